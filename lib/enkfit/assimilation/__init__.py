@@ -1,0 +1,1 @@
+"""The ensemble filter, its smoothers, and the likelihood and score that they give."""
