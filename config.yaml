@@ -1,0 +1,87 @@
+# The paper's experiments at full size. docs/configuration.md explains how to override them.
+
+seed: 0  # master seed: every random number follows from it and from the identity of its job
+
+nature:  # the true systems
+  size: 8  # N, the number of (slow) variables
+  dt: 0.001  # RK4 step
+  interval: 0.05  # time between observations: one cycle
+  spin_up: 400  # cycles discarded before cycle 0
+  additive:  # section 4.1: constant forcing, and noise added to the state
+    forcing: 17.0  # F
+    alpha_q: 1.0  # the true Q is this times I, per cycle
+  walk:  # section 4.2: a quadratic parameterization whose coefficients walk
+    coefficients: [17.0, -1.15, 0.04]  # a0, a1, a2 at cycle 0
+    walks: [0.5, 0.05, 0.002]  # standard deviations σ0, σ1, σ2
+    walk_per: time  # time: σ is per √(unit time); cycle: σ is per cycle
+  two_scale:  # section 4.3
+    fast: 32  # fast variables for each slow one
+    forcing: 18.0  # F
+    h: 1.0  # coupling
+    b: 10.0  # ratio of amplitudes
+    c: 10.0  # ratio of time scales
+
+filter:  # shared by figures 2 to 9, where an experiment does not vary them
+  cycles: 500  # K, the length of the window
+  members: 50  # Ne
+  alpha_r: 0.5  # the true R is this times I
+
+likelihood:  # figure 2
+  true_alpha_r: [0.1, 0.5, 1.0]  # one curve against αQ for each
+  curve: {low: 0.2, high: 3.0, points: 29}  # αQ along the curves
+  surface_q: {low: 0.4, high: 2.0, points: 17}  # αQ across the surface
+  surface_r: {low: 0.2, high: 1.0, points: 17}  # αR across the surface
+
+noise:  # figures 3 to 5: the full Q
+  windows: [100, 500, 1000]  # values of K
+  large_ensemble: 500  # Ne of one more EM run, over filter.cycles
+  start: 0.5  # the first guess of Q is this times I
+  em: {max_passes: 50, tolerance: 0}  # a pass is an iteration; tolerance 0 never stops early
+  nr: {max_passes: 1000, tolerance: 0.05}  # a pass is one likelihood; the tolerance is in nats
+
+parameters:  # figure 6: coefficients and their walks, in a twin experiment
+  prior_mean: [16.0, -1.0, 0.03]  # first guess of a0, a1, a2
+  prior_sd: [1.0, 0.1, 0.01]  # its uncertainty
+  start_walks: [1.0, 0.1, 0.004]  # first guess of σ, in the units of nature.walk.walk_per
+  start_q: 0.1  # EM's first guess of the state's Q is this times I, per cycle; NR keeps it zero
+  scaling: [1, 10, 100]  # the paper's S: NR searches over S σ
+  em: {max_passes: 100, tolerance: 0}  # on the full Q of the augmented state
+  nr: {max_passes: 200, tolerance: 0.01}  # on the three σ
+
+identification:  # figure 7: the one-scale model fitted to two-scale nature
+  starts: 20  # random first guesses, the same for EM and NR
+  starts_per_job: 10  # changes no result
+  prior_mean: {low: [15.0, -1.5, 0.02], high: [20.0, -0.8, 0.07]}  # a is drawn uniformly from here
+  prior_sd: [1.0, 0.1, 0.01]  # uncertainty of the drawn a
+  start_walks: {low: [0.2, 0.02, 0.002], high: [1.2, 0.15, 0.015]}  # so is σ, per cycle
+  scaling: [1, 10, 100]  # the paper's S: NR searches over S σ
+  em: {max_passes: 80, tolerance: 0}  # on the three σ and the initial distribution
+  nr: {max_passes: 200, tolerance: 0.01}  # on the three σ
+
+sensitivity:  # figure 8
+  walk: {low: 0.1, high: 1.5, points: 29}  # values of σ0, per cycle
+
+climate:  # figure 9
+  cycles: 1000000  # length of each free run
+  limit: 4.0  # the constrained walk stays within this many σ of its mean
+
+sweep:  # every combination of the four lists, on the system of section 4.1
+  cycles: [100, 500, 1000]  # K
+  members: [20, 50, 100]  # Ne
+  alpha_r: [0.1, 0.5, 1.0]  # true αR
+  methods: [em, nr, gradient]  # each has its options below
+  replicates: 5  # independent data sets in each cell
+  replicates_per_job: 5  # changes no result
+  structure: diagonal  # of the estimated Q: scalar, diagonal or full
+  start: 0.5  # the first guess of Q is this times I
+  em: {sampling: random, max_passes: 20, tolerance: 0}  # as in the paper
+  nr: {sampling: random, max_passes: 500, tolerance: 0.05}  # as in the paper
+  gradient: {sampling: exact, max_passes: 50, tolerance: 0.05}  # enkfit's default method
+
+scorecard:
+  replicates:  # independent data sets behind each interval; the first is the one in the figures
+    likelihood: 6  # figure 2
+    noise: 5  # figures 3 to 5
+    parameters: 10  # figure 6
+    identification: 10  # figures 7 and 8; all but the first have one start
+  trials: 200  # runs behind each piece of evidence on how to read the paper

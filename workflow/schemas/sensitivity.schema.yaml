@@ -1,0 +1,5 @@
+type: object
+additionalProperties: false
+required: [walk]
+properties:
+  walk: {$ref: "types#/$defs/grid"}
