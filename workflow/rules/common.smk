@@ -7,9 +7,8 @@ WORKFLOW = Path(workflow.current_basedir.get_path_or_uri(secret_free=True)).pare
 # A stage appends the files that a plain `snakemake` should make.
 DEFAULT_TARGETS = []
 
-# Jobs use the Python that runs Snakemake. Only `--sdm conda` makes them activate a conda
-# environment of this name, in which enkfit must already be installed.
-ENVIRONMENT = "enkfit"
+# For each rule's `conda:`, which lint asks for. Nothing here needs conda to be installed.
+ENVIRONMENT = str(WORKFLOW / "environment.yaml")
 
 
 # Lint keeps functions and rules in separate files. These only define, so their order is free.
