@@ -1,0 +1,191 @@
+"""The one filter: for each cycle, run the model, add noise, and analyse."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from enkfit.arrays import Array, Matrix
+from enkfit.assimilation import noise
+from enkfit.assimilation.etkf import analyse, analyse_many, inflate_and_rotate
+from enkfit.assimilation.linalg import first_wild_member
+from enkfit.assimilation.options import Options
+from enkfit.augmentation import Dynamics
+from enkfit.errors import Diverged
+from enkfit.series import Series
+from enkfit.unknowns import Statistics, Unknowns
+
+BLOW_UP = 1e9  # times the problem's own scale
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """A pass of the filter. Ensembles are (cycles, rows, members), if they were kept.
+
+    Their rows are the augmented state and, unless H is the identity, the predicted observations.
+    """
+
+    statistics: Statistics
+    cycles: range
+    logliks: Array  # (cycles,)
+    propagated: Array  # before the noise; the augmented state alone
+    forecast: Array
+    analysis: Array  # one longer: it begins with the initial ensemble
+    last: Array  # (augmented, members) the final analysis
+    mean: Array  # (augmented,) the analyses' mean over time
+
+    @property
+    def loglik(self) -> float:
+        return float(self.logliks.sum())
+
+
+class Filter:
+    """A problem, its observations and the filter's options, ready to run for any statistics."""
+
+    def __init__(self, unknowns: Unknowns, series: Series, options: Options) -> None:
+        self.unknowns, self.series, self.options = unknowns, series, options
+        self.problem, self.size = unknowns.problem, unknowns.layout.size
+        self.observed = series.values.shape[1]
+        self.first_observed = 0 if self.problem.observe is None else self.size
+        self.rows = max(self.size, self.first_observed + self.observed)
+        self.local = None
+        if options.localization is not None:
+            from enkfit.assimilation.letkf import LocalAnalysis
+
+            self.local = LocalAnalysis(unknowns, options.localization)
+        start = unknowns.statistics(unknowns.start)
+        self.rank = start.noise_root.shape[1]
+        self.level = self._level(self.size if self.rank else 0, self.rank)
+        self._draws = noise.Draws((), 0, 0, 0)
+        spreads = [start.prior.mean, start.prior.root, start.noise_root]
+        sizes = [abs(each).max() for each in spreads if each.size]
+        largest = max(*sizes, np.nanmax(series.values), -np.nanmin(series.values))
+        self._limit = BLOW_UP * (float(largest) or 1.0)
+
+    def run(
+        self,
+        statistics: Statistics,
+        *,
+        keep: bool = False,
+        stream: int = 0,
+        cycles: range | None = None,
+        ensemble: Array | None = None,
+    ) -> Run:
+        """Filter the observations. Passes with the same `stream` share their random numbers."""
+        series, options, size, first = self.series, self.options, self.size, self.first_observed
+        cycles = range(len(series.rows)) if cycles is None else cycles
+        depth = len(cycles) if keep else 1
+        propagated = np.empty((depth, size, options.members))
+        forecast = np.empty((depth, self.rows, options.members))
+        analysis = np.zeros((depth + 1, self.rows, options.members))
+        analysis[0, :size] = (
+            self._initial_ensemble(statistics, stream) if ensemble is None else ensemble
+        )
+        dynamics, draws = self.dynamics(statistics), self._draws_of(stream)
+        add_noise = noise.add_sparse_noise if self.local else noise.add_noise
+        update = analyse_many if self.observed > options.members else analyse
+        rng = (
+            np.random.default_rng([options.seed, 2, stream, cycles.start])
+            if options.rotate
+            else None
+        )
+        decays = bool((statistics.memory < 1).any())
+        y, variances = self.observations(statistics, cycles)
+        window = slice(cycles.start, cycles.stop)
+        starts, shares = series.starts[window].tolist(), series.shares[window].tolist()
+        logliks, total = np.empty(len(cycles)), np.zeros(analysis.shape[1:])
+
+        current, moved, noisy, following = analysis[0], propagated[0], forecast[0], analysis[1]
+        for k, (cycle, t, share) in enumerate(zip(cycles, starts, shares, strict=True)):
+            if keep:
+                moved, noisy, following = propagated[k], forecast[k], analysis[k + 1]
+            dt = share * series.interval
+            dynamics.advance(current, t, dt, moved)
+            if decays:
+                moved *= statistics.memory[:, None] ** share
+            root = statistics.noise_root if share == 1 else self.noise_root(statistics, share)
+            wild = add_noise(moved, root, draws.at(cycle), self.level, self._limit, noisy)
+            if first and wild < 0:
+                noisy[first:] = dynamics.observe(noisy, t + dt, self.observed)
+                wild = first_wild_member(noisy, np.finfo(float).max)
+            if wild >= 0:
+                raise self._blow_up(
+                    cycle,
+                    t + dt,
+                    wild,
+                    observing=np.isfinite(noisy[:size]).all() and not np.isfinite(noisy).all(),
+                )
+            if self.local:
+                loglik = self.local.analyse(
+                    moved, root, noisy, first, y[k], variances[k], following
+                )
+            else:
+                loglik = update(
+                    noisy, first, y[k], variances[k], statistics.error_covariances, following
+                )
+            if not -np.inf < loglik < np.inf:
+                raise self._degenerate(cycle, t + dt)
+            if (rng or options.inflation != 1) and not np.isnan(y[k]).all():
+                inflate_and_rotate(following, options.inflation, rng)
+            logliks[k], current = loglik, following
+            if size > self.unknowns.layout.variables:  # only parameters' means are reported
+                total += current
+        mean = total[:size].mean(axis=1) / len(cycles)
+        return Run(
+            statistics, cycles, logliks, propagated, forecast, analysis, current[:size].copy(), mean
+        )
+
+    def dynamics(self, statistics: Statistics) -> Dynamics:
+        layout = self.unknowns.layout
+        return Dynamics(self.problem, layout, statistics.constants, self.options.members)
+
+    def observations(self, statistics: Statistics, cycles: range) -> tuple[Array, Array]:
+        """Each cycle's observations and their error variances, both (cycles, observed)."""
+        y = self.series.by_cycle(self.series.values, cycles, np.nan)
+        variances = np.tile(statistics.error_variances, (len(cycles), 1))
+        if self.series.variances is not None:
+            variances += self.series.by_cycle(self.series.variances, cycles, 0.0)
+        return y, variances
+
+    def noise_root(self, statistics: Statistics, share: float) -> Matrix:
+        """The root of the noise in a cycle that lasts `share` of an interval."""
+        return statistics.noise_root * statistics.noise_scale(np.array([share])).T
+
+    def _level(self, variables: int, rank: int) -> int:
+        if self.options.sampling == "random":
+            return noise.RANDOM
+        return (
+            noise.CENTRED if self.local else noise.attainable(self.options.members, variables, rank)
+        )
+
+    def _initial_ensemble(self, statistics: Statistics, stream: int) -> Array:
+        prior, members = statistics.prior, self.options.members
+        rank = prior.root.shape[1]
+        draws = np.random.default_rng([self.options.seed, 0, stream]).standard_normal(
+            (rank, members)
+        )
+        spread = noise.corrected(draws, np.empty((0, members)), self._level(0, rank))
+        return prior.mean[:, None] + prior.root @ spread
+
+    def _draws_of(self, stream: int) -> noise.Draws:
+        seed = (self.options.seed, 1, stream)
+        if self._draws.seed != seed:
+            self._draws = noise.Draws(seed, self.rank, self.options.members, len(self.series.rows))
+        return self._draws
+
+    def _blow_up(self, cycle: int, t: float, member: int, *, observing: bool) -> Diverged:
+        where = f"at cycle {cycle + 1} (time {t:g}), member {member + 1}"
+        if observing:
+            return Diverged(
+                f"observe gave a value that is not finite {where}. Make it defined for every "
+                "state that the ensemble can reach."
+            )
+        return Diverged(
+            f"The ensemble blew up {where}: it is not finite, or beyond ±{self._limit:.0e}. Check "
+            "the model, shorten its time step, or lower the first guesses of the noise."
+        )
+
+    def _degenerate(self, cycle: int, t: float) -> Diverged:
+        return Diverged(
+            f"The observations at cycle {cycle + 1} (time {t:g}) have no likelihood: neither the "
+            "ensemble nor R leaves room for an error in them. Give Q or R a variance above zero."
+        )

@@ -1,0 +1,101 @@
+"""Adding model noise to an ensemble: x = M(x) + L z, with Q = L Lᵀ.
+
+`random` takes z as drawn, as the paper does. `exact` first makes the rows of z orthonormal, and
+orthogonal to the constant and to the ensemble's anomalies. The ensemble then keeps its mean and
+gains exactly Q in covariance.
+"""
+
+import numpy as np
+
+from enkfit.arrays import Array, Matrix
+from enkfit.assimilation.linalg import first_wild_member
+from enkfit.compilation import kernel
+
+# How far the draws are corrected. Each level includes those before it.
+RANDOM, CENTRED, WHITENED, EXACT = range(4)
+
+BATCH = 2**16  # numbers drawn at a time
+KEPT_BATCHES = 64  # a longer window draws its numbers again on each pass
+
+
+def attainable(members: int, variables: int, rank: int) -> int:
+    """The highest level of correction for which the ensemble has room."""
+    return EXACT if members > variables + rank else WHITENED if members > rank else CENTRED
+
+
+class Draws:
+    """Standard normal numbers (rank, members) for each cycle, the same on every pass."""
+
+    def __init__(self, seed: tuple[int, ...], rank: int, members: int, cycles: int) -> None:
+        self.seed = seed
+        self._length = max(1, BATCH // max(1, rank * members))
+        self._shape = (self._length, rank, members)
+        self._keeps = cycles <= KEPT_BATCHES * self._length
+        self._batches: dict[int, Array] = {}
+
+    def at(self, cycle: int) -> Array:
+        batch = cycle // self._length
+        if batch not in self._batches:
+            if not self._keeps:
+                self._batches.clear()
+            rng = np.random.default_rng([*self.seed, batch])
+            self._batches[batch] = rng.standard_normal(self._shape)
+        return self._batches[batch][cycle % self._length]
+
+
+@kernel
+def add_noise(
+    ensemble: Array, root: Array, draws: Array, level: int, limit: float, out: Array
+) -> int:
+    """Write the perturbed ensemble to `out`. Returns a member beyond ±limit, or −1."""
+    noise = root @ corrected(draws, ensemble, level)
+    for i in range(len(ensemble)):
+        for m in range(ensemble.shape[1]):
+            out[i, m] = ensemble[i, m] + noise[i, m]
+    wild = first_wild_member(ensemble, limit)  # before its NaN spreads through the correction
+    return wild if wild >= 0 else first_wild_member(out[: len(ensemble)], limit)
+
+
+def add_sparse_noise(
+    ensemble: Array, root: Matrix, draws: Array, level: int, limit: float, out: Array
+) -> int:
+    """As `add_noise`, for a sparse root."""
+    out[: len(ensemble)] = ensemble + root @ corrected(draws, ensemble, level)
+    return first_wild_member(out[: len(ensemble)], limit)
+
+
+@kernel
+def corrected(draws: Array, ensemble: Array, level: int) -> Array:
+    """Modified Gram-Schmidt on the rows: the constant, the ensemble, then the draws."""
+    rank, members = draws.shape
+    if level == RANDOM or rank == 0:
+        return draws
+    first_draw = 1 + (len(ensemble) if level == EXACT else 0)
+    rows = np.empty((first_draw + rank, members))
+    floors = np.empty(len(rows))
+    for i in range(len(rows)):
+        square = 0.0
+        for m in range(members):
+            if i == 0:
+                rows[i, m] = 1.0
+            else:
+                rows[i, m] = ensemble[i - 1, m] if i < first_draw else draws[i - first_draw, m]
+            square += rows[i, m] ** 2
+        floors[i] = 1e-28 * square  # what is left of a row that depends on those above it
+    for i in range(1 if level == CENTRED else len(rows)):
+        square = 0.0
+        for m in range(members):
+            square += rows[i, m] ** 2
+        if not square > floors[i]:
+            continue
+        for j in range(i + 1, len(rows)):
+            overlap = 0.0
+            for m in range(members):
+                overlap += rows[i, m] * rows[j, m]
+            overlap /= square
+            for m in range(members):
+                rows[j, m] -= overlap * rows[i, m]
+        stretch = np.sqrt((members - 1) / square)
+        for m in range(members):
+            rows[i, m] *= stretch
+    return rows[first_draw:]

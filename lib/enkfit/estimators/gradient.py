@@ -1,0 +1,122 @@
+"""Quasi-Newton ascent on the smoother's score: L-BFGS, started afresh at each step from the
+Fisher information that the same smoother pass gives.
+
+For a nonlinear model the score is approximate. Close to the top it can point uphill where the
+likelihood falls, which no library's line search expects: that is where the search ends.
+"""
+
+from collections import deque
+from collections.abc import Callable
+
+import numpy as np
+
+from enkfit.arrays import Array
+from enkfit.estimators.likelihood import Likelihood, Stop, Tangent
+from enkfit.unknowns import Unknowns
+
+TOLERANCE = 1e-4
+MAX_PASSES = 500
+MEMORY = 30
+REACH = 2.5  # the longest step, in units of a coordinate's present size
+
+Pairs = deque[tuple[Array, Array]]  # steps, and the fall of the gradient over each
+
+
+def search(likelihood: Likelihood, tolerance: float) -> Stop:
+    start = likelihood.unknowns.start
+    return climb(likelihood, likelihood.tangent, likelihood.tangent(start), tolerance)[1]
+
+
+def climb(
+    likelihood: Likelihood, tangent: Callable[[Array], Tangent], here: Tangent, tolerance: float
+) -> tuple[Tangent, Stop]:
+    """Maximise the function that `tangent` evaluates, from `here`."""
+    unknowns = likelihood.unknowns
+    # What the score's own error may be worth: it grows with the data, as the likelihood does.
+    negligible = max(1.0, 1e-3 * likelihood.filter.series.count)
+    pairs: Pairs = deque(maxlen=MEMORY)
+    gain = np.inf
+    while True:
+        curvature, reach = _curvature(unknowns, here), REACH * _sizes(unknowns, here.theta)
+        plain = _ratio(here.gradient, curvature)
+        too_far = np.abs(plain) > reach
+        if too_far.any():
+            pairs.clear()  # curvature met this far away says nothing about the top
+        step = (
+            np.clip(plain, -reach, reach)
+            if too_far.any()
+            else _two_loop(here.gradient, pairs, curvature)
+        )
+        step /= max(1.0, _ratio(np.abs(step), reach).max())
+        promised = max(here.gradient @ step, here.gradient @ plain) / 2
+        if promised <= tolerance and (gain <= 100 * tolerance or promised == 0):
+            return here, Stop("converged", f"The score promises less than {tolerance:g} nats more.")
+        there = _line_search(tangent, here, step, patient=promised > negligible)
+        if there is not None:
+            change, fall = there.theta - here.theta, here.gradient - there.gradient
+            if change @ fall > 0 and not too_far.any():
+                pairs.append((change, fall))
+            gain, here = there.loglik - here.loglik, there
+        elif promised <= negligible:
+            return here, Stop(
+                "converged",
+                f"The likelihood no longer rises along the score, which promises only "
+                f"{promised:.2g} nats more.",
+            )
+        elif pairs:
+            pairs.clear()
+        else:
+            return here, Stop(
+                "stalled",
+                f"The score promises {promised:.3g} nats more, but the likelihood does not rise "
+                "along it. Try other first guesses, more members, or the method nr.",
+            )
+
+
+def _sizes(unknowns: Unknowns, theta: Array) -> Array:
+    sizes = np.maximum(unknowns.units, np.abs(theta)) / (2 * REACH)  # for memories and settings
+    for block in unknowns.free_blocks:
+        sizes[block.at] = block.factor.units(theta[block.at])
+    return sizes
+
+
+def _curvature(unknowns: Unknowns, here: Tangent) -> Array:
+    """The information, raised where a step on it would carry a standard deviation past zero."""
+    curvature = here.information.copy()
+    for block in unknowns.free_blocks:
+        towards_zero = -_ratio(here.gradient[block.at], here.theta[block.at])
+        curvature[block.at] = np.maximum(
+            curvature[block.at], towards_zero * block.factor.is_variance
+        )
+    return curvature
+
+
+def _two_loop(gradient: Array, pairs: Pairs, curvature: Array) -> Array:
+    """The L-BFGS step (Nocedal 1980)."""
+    weights = []
+    for change, fall in reversed(pairs):
+        weights.append(change @ gradient / (change @ fall))
+        gradient = gradient - weights[-1] * fall
+    step = _ratio(gradient, curvature)
+    for (change, fall), weight in zip(pairs, reversed(weights), strict=True):
+        step += (weight - fall @ step / (change @ fall)) * change
+    return step
+
+
+def _line_search(
+    tangent: Callable[[Array], Tangent], here: Tangent, step: Array, *, patient: bool
+) -> Tangent | None:
+    """A higher point along the step, if the score and the likelihood agree that there is one."""
+    for _ in range(8):
+        there = tangent(here.theta + step)
+        if there.loglik > here.loglik:
+            return there
+        before, after = here.gradient @ step, there.gradient @ step
+        if there.loglik > -np.inf and after > -0.2 * before and not patient:
+            return None  # by the score, this step did not overshoot
+        step = step * np.clip(before / (2 * (before + here.loglik - there.loglik)), 0.2, 0.5)
+    return None
+
+
+def _ratio(top: Array, bottom: Array) -> Array:
+    return np.divide(top, bottom, out=np.zeros_like(top), where=bottom != 0)

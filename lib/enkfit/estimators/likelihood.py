@@ -1,0 +1,185 @@
+"""The log-likelihood as a function of θ: what every search calls, counts and records."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from enkfit.arrays import Array
+from enkfit.assimilation.filter import Filter, Run
+from enkfit.assimilation.smoother import Score, Slope, Smoother
+from enkfit.errors import Diverged
+from enkfit.estimators.checkpoint import Journal, Record
+from enkfit.unknowns import Block, Prior, Unknowns
+
+Progress = Callable[[str, int, float], None]
+
+
+class OutOfPasses(Exception):
+    """The search has spent its passes."""
+
+
+@dataclass(frozen=True)
+class Stop:
+    """Why a search ended."""
+
+    status: str
+    message: str
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """One evaluation. A trial that blew up has a log-likelihood of −∞."""
+
+    theta: Array
+    loglik: float
+    mean: Array  # (augmented,) the state's mean over time
+    prior: Prior | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Tangent:
+    """An evaluation with its slope."""
+
+    theta: Array
+    loglik: float
+    gradient: Array
+    information: Array  # a guess of the Hessian's diagonal, negated
+
+    @property
+    def promised_gain(self) -> float:
+        known = self.information > 0
+        return float(np.sum(self.gradient[known] ** 2 / self.information[known]) / 2)
+
+
+class Likelihood:
+    def __init__(
+        self,
+        filter: Filter,
+        journal: Journal,
+        *,
+        prior: Prior | None,
+        progress: Progress | None = None,
+        max_passes: float = np.inf,
+    ) -> None:
+        self.filter, self.unknowns, self.journal = filter, filter.unknowns, journal
+        self.prior, self.progress, self.max_passes = prior, progress, max_passes
+        self.stage, self.passes = "search", 0
+        self.points: list[Point] = []
+        self.steps = 0.02 * self.unknowns.units  # of the differences for memories and settings
+
+    @property
+    def best(self) -> Point:
+        return max(self.points, key=lambda point: point.loglik)
+
+    def evaluate(
+        self,
+        theta: Array,
+        summarise: Callable[[Run], Record] | None = None,
+        *,
+        prior: Prior | None = None,
+        stream: int = 0,
+        trial: bool = True,
+    ) -> Record:
+        """One pass. A `trial` may blow up, unless it is the first; any other pass raises."""
+        if self.passes >= self.max_passes:
+            raise OutOfPasses
+
+        def compute() -> Record:
+            statistics = self.unknowns.statistics(theta, prior or self.prior)
+            try:
+                run = self.filter.run(statistics, keep=summarise is not None, stream=stream)
+                return {"loglik": run.loglik, "mean": run.mean} | (
+                    summarise(run) if summarise else {}
+                )
+            except Diverged:
+                if not (trial and self.passes):
+                    raise
+                return {"loglik": -np.inf, "mean": np.full(self.filter.size, np.nan)}
+
+        record = self.journal.recall(theta.tobytes() + str(self.passes).encode(), compute)
+        self.record(Point(theta.copy(), record["loglik"], record["mean"], prior))
+        return record
+
+    def record(self, point: Point) -> None:
+        self.points.append(point)
+        self.passes += 1
+        if self.progress:
+            self.progress(self.stage, self.passes, point.loglik)
+
+    def value(self, theta: Array) -> float:
+        return self.evaluate(theta)["loglik"]
+
+    def tangent(self, theta: Array, about: Array | None = None) -> Tangent:
+        """The slope at θ: from the score for covariances, by differences for the rest.
+
+        With `about`, the chain rule from covariances to θ is taken there instead, and the steps
+        of the differences are left alone.
+        """
+
+        def summarise(run: Run) -> Record:
+            score = make_smoother(self.filter, run).score()
+            return slope_in_theta(
+                self.unknowns, theta if about is None else about, score, self.prior is None
+            )
+
+        record = self.evaluate(theta, summarise)
+        loglik = record["loglik"]
+        if loglik == -np.inf:
+            return Tangent(theta, loglik, np.zeros_like(theta), np.zeros_like(theta))
+        gradient, information = record["gradient"], record["information"]
+        for i in self.unknowns.direct.values():
+            gradient[i], information[i] = self._difference(theta, i, loglik, adapt=about is None)
+        return Tangent(theta, loglik, gradient, information)
+
+    def _difference(
+        self, theta: Array, i: int, middle: float, *, adapt: bool
+    ) -> tuple[float, float]:
+        """Slope and curvature in θ[i], over a step that shrinks to a share of its standard error.
+
+        A much shorter step would measure the roughness of the ensemble's likelihood.
+        """
+        for _ in range(8):
+            step = self.steps[i] * np.eye(1, len(theta), i)[0]
+            up, down, length = self.value(theta + step), self.value(theta - step), self.steps[i]
+            bend = abs(2 * middle - up - down)
+            if adapt and 0 < bend < np.inf and not 0.005 < bend < 0.1:
+                self.steps[i] = min(
+                    length * np.clip(np.sqrt(0.03 / bend), 0.05, 5), 0.2 * self.unknowns.units[i]
+                )
+            if np.isfinite(bend):
+                return (up - down) / (2 * length), bend / length**2
+            self.steps[i] /= 10
+        raise Diverged(f"The filter blows up at the slightest change of {self.unknowns.names[i]}.")
+
+
+def make_smoother(filter: Filter, run: Run) -> Any:
+    if filter.local is None:
+        return Smoother(filter, run)
+    from enkfit.assimilation.local_smoother import LocalSmoother
+
+    return LocalSmoother(filter, run)
+
+
+def block_slope(block: Block, score: Score) -> Slope:
+    """The part of a score that concerns one block."""
+    if block.name == "R":
+        return score.errors
+    rows, noise = block.rows, score.noise
+    return Slope(noise.score[rows][:, rows], noise.precision[rows], noise.count)
+
+
+def slope_in_theta(
+    unknowns: Unknowns, theta: Array, score: Score, stationary_start: bool
+) -> Record:
+    """Carry the score through the factors. Entries for memories and settings stay zero."""
+    gradient, information = np.zeros_like(theta), np.zeros_like(theta)
+    for block in unknowns.free_blocks:
+        factor, part, slope = block.factor, theta[block.at], block_slope(block, score)
+        renewal = unknowns.renewal(theta, block)
+        gradient[block.at] = renewal * factor.gradient(part, slope.score, unknowns.sparse)
+        information[block.at] = 2 * factor.information(part, renewal * slope.precision)
+        if stationary_start and block.name.endswith(".amplitude"):
+            gradient[block.at] += factor.gradient(part, score.prior[block.rows], False)
+    return {"gradient": gradient, "information": information, "mean": score.mean}

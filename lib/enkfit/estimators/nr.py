@@ -1,0 +1,53 @@
+"""The paper's "Newton-Raphson": Powell's NEWUOA on the likelihood (Pulido et al. 2018, §2.3).
+
+Every evaluation uses the same random numbers, and each coordinate is measured in its own unit.
+"""
+
+import nlopt
+import numpy as np
+
+from enkfit.arrays import Array
+from enkfit.estimators.likelihood import Likelihood, Stop
+
+TOLERANCE = 1e-3
+MAX_PASSES = 5000
+FIRST_RADIUS, LAST_RADIUS = 0.25, 1e-6  # of the trust region
+
+
+class _Settled(Exception):
+    """The likelihood has stopped rising."""
+
+
+def search(likelihood: Likelihood, tolerance: float) -> Stop:
+    start, units = likelihood.unknowns.start, likelihood.unknowns.units
+    free = np.flatnonzero(units > 0)
+    size = max(len(free), 2)  # NEWUOA needs two coordinates; a spare one is held near zero
+    patience = max(2 * size + 1, 20)  # long enough to renew the whole quadratic model
+    known: dict[bytes, float] = {}
+    highest: list[float] = []
+
+    def objective(scaled: Array, _: Array) -> float:
+        theta = start.copy()
+        theta[free] += units[free] * scaled[: len(free)]
+        if (key := theta.tobytes()) not in known:
+            known[key] = likelihood.value(theta)
+            highest.append(max([known[key], *highest[-1:]]))
+            if len(highest) > 2 * patience and highest[-1] - highest[-1 - patience] < tolerance:
+                raise _Settled
+        value = known[key]
+        if value == -np.inf:  # a poor value turns the search back; a huge one wrecks its model
+            lowest = min(each for each in known.values() if each > -np.inf)
+            value = lowest - max(highest[-1] - lowest, 10.0)
+        return value - float(np.sum(scaled[len(free) :] ** 2))
+
+    optimiser = nlopt.opt(nlopt.LN_NEWUOA, size)
+    optimiser.set_max_objective(objective)
+    optimiser.set_initial_step(FIRST_RADIUS)
+    optimiser.set_xtol_abs(LAST_RADIUS)
+    try:
+        optimiser.optimize(np.zeros(size))
+    except _Settled:
+        return Stop("converged", f"The last {patience} passes gained less than {tolerance:g} nats.")
+    except nlopt.RoundoffLimited:
+        return Stop("converged", "NEWUOA can do no better within rounding error.")
+    return Stop("converged", "NEWUOA's trust region has shrunk to nothing.")

@@ -1,0 +1,76 @@
+"""Online EM (Cocucci et al. 2021): one pass, in memory that does not grow with its length.
+
+The filter runs over a short block of cycles, which is then smoothed and forgotten. After block
+number b, each covariance moves a share b^−0.6 of the way to that block's EM update.
+"""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from enkfit.arrays import Array
+from enkfit.assimilation.filter import Filter
+from enkfit.estimators import em
+from enkfit.estimators.checkpoint import Record
+from enkfit.estimators.likelihood import Likelihood, Point
+from enkfit.unknowns import Prior, Unknowns
+
+BLOCK = 10  # cycles
+DECAY = 0.6
+TRACE_ROWS = 200  # at most; each is also a checkpoint
+
+
+@dataclass(frozen=True, eq=False)
+class Passage:
+    """The end of the pass, and the way there."""
+
+    last: Point  # its log-likelihood sums one-step predictions, each at the estimates of its time
+    ensemble: Array
+    points: list[Point]
+    cycles: list[int]
+
+
+def search(likelihood: Likelihood, horizon: int | None) -> Passage:
+    filter, total = likelihood.filter, len(likelihood.filter.series.rows)
+    stride = BLOCK * -(-total // (BLOCK * TRACE_ROWS))
+    state: Record = {"theta": filter.unknowns.start, "ensemble": None, "loglik": 0.0}
+    points, ends, mean = [], [], np.zeros(filter.size)
+    for begin in range(0, total, stride):
+        cycles = range(begin, min(begin + stride, total))
+        advance = partial(_advance, filter, state, cycles, likelihood.prior, horizon)
+        state = likelihood.journal.recall(state["theta"].tobytes() + str(begin).encode(), advance)
+        points.append(Point(state["theta"], state["loglik"], state["mean"]))
+        ends.append(cycles.stop)
+        mean += state["mean"] * len(cycles) / total
+        if likelihood.progress:
+            likelihood.progress(f"cycle {cycles.stop} of {total}", 1, state["loglik"])
+    return Passage(replace(points[-1], mean=mean), state["ensemble"], points, ends)
+
+
+def _advance(
+    filter: Filter, state: Record, cycles: range, prior: Prior | None, horizon: int | None
+) -> Record:
+    unknowns = filter.unknowns
+    theta, ensemble, loglik, mean = state["theta"], state["ensemble"], state["loglik"], 0.0
+    for begin in cycles[::BLOCK]:
+        block = range(begin, min(begin + BLOCK, cycles.stop))
+        statistics = unknowns.statistics(theta, prior)
+        prior = statistics.prior  # only the first block uses it, so it need not be rebuilt
+        run = filter.run(statistics, keep=True, cycles=block, ensemble=ensemble)
+        record = em.update(filter, run, theta)
+        # Starting at the second weight keeps one short block from making a full Q singular.
+        weight = max((begin / BLOCK + 2) ** -DECAY, BLOCK / horizon if horizon else 0)
+        theta = _blend(unknowns, theta, record["theta"], weight * len(block) / BLOCK)
+        ensemble, loglik = run.last, loglik + run.loglik
+        mean += record["mean"] * len(block) / len(cycles)
+    return {"theta": theta, "ensemble": ensemble, "loglik": loglik, "mean": mean}
+
+
+def _blend(unknowns: Unknowns, old: Array, new: Array, weight: float) -> Array:
+    blended = old.copy()
+    for block in unknowns.free_blocks:
+        blended[block.at] = block.factor.blend(
+            old[block.at], new[block.at], weight, unknowns.sparse
+        )
+    return blended

@@ -1,0 +1,125 @@
+"""The profile likelihood: one quantity is held at each of several values, and the rest refitted."""
+
+from dataclasses import dataclass
+from difflib import get_close_matches
+from typing import Any
+
+import numpy as np
+
+from enkfit.arrays import Array, finite_array
+from enkfit.errors import InputError
+from enkfit.estimators import gradient
+from enkfit.estimators.likelihood import Likelihood, Tangent
+from enkfit.estimators.uncertainty import Z_95, is_positive, quantity_slopes
+
+DROP = Z_95**2 / 2  # nats below the top at the ends of a 95% interval
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """`low` and `high` bound the 95% interval; None where `values` do not reach that far."""
+
+    name: str
+    values: Array
+    loglik: Array
+    low: float | None
+    high: float | None
+
+
+def profile(likelihood: Likelihood, theta: Array, name: str, values: Any) -> Profile:
+    names = likelihood.unknowns.names
+    if name not in names:
+        close = get_close_matches(name, names, 5, 0.3) or names[:5]
+        raise InputError(
+            f"{name!r} was not estimated; choose a name from `estimates`, such as {close}."
+        )
+    held = _Held(likelihood, likelihood.tangent(theta), names.index(name))
+    if values is None:
+        found = {held.estimate: held.top.loglik} | held.walk_out(-1) | held.walk_out(1)
+    else:
+        wanted = np.unique(finite_array(values, "The values of a profile"))
+        if wanted[0] < held.least or wanted[-1] > held.most:
+            raise InputError(f"{name} lies between {held.least:g} and {held.most:g}; keep to that.")
+        found = held.follow(wanted[wanted < held.estimate][::-1]) | held.follow(
+            wanted[wanted >= held.estimate]
+        )
+    grid, logliks = np.array(sorted(found.items())).T
+    curve = found | {held.estimate: held.top.loglik}
+    return Profile(
+        name, grid, logliks, _crossing(curve, -1, held.least), _crossing(curve, 1, held.most)
+    )
+
+
+class _Held:
+    """The likelihood on the surface where quantity i has a given value."""
+
+    def __init__(self, likelihood: Likelihood, top: Tangent, i: int) -> None:
+        self.likelihood, self.unknowns, self.top, self.i = likelihood, likelihood.unknowns, top, i
+        self.estimate = float(self.unknowns.quantities(top.theta)[i])
+        self.least = 0.0 if is_positive(self.unknowns)[i] else -np.inf
+        self.most = 0.999 if self.unknowns.names[i].endswith(".memory") else np.inf
+        self.units = np.where(self.unknowns.units > 0, self.unknowns.units, 1.0)
+
+    def follow(self, values: Array) -> dict[float, float]:
+        here, found = self.top, {}
+        for value in values.tolist():
+            here = self._maximise(here, value)
+            found[value] = here.loglik
+        return found
+
+    def walk_out(self, sign: int) -> dict[float, float]:
+        """Step away from the estimate, in growing steps, until the interval's end is passed."""
+        here, value, found = self.top, self.estimate, {}
+        known = self.top.information > 0
+        spread = np.sum(self._slope(here.theta)[known] ** 2 / self.top.information[known])
+        step = float(np.sqrt(spread)) / 2 or abs(value) / 4 or float(self.units[self.i])
+        while len(found) < 25 and value != (self.least, self.most)[sign > 0]:
+            value = float(np.clip(value + sign * step, self.least, self.most))
+            before, here = here, self._maximise(here, value)
+            found[value] = here.loglik
+            if here.loglik < self.top.loglik - DROP - 0.5:
+                break
+            step *= 2 if before.loglik - here.loglik < 0.3 else 1
+        return found
+
+    def _maximise(self, near: Tangent, value: float) -> Tangent:
+        def tangent(theta: Array) -> Tangent:
+            theta = self._project(theta, value)
+            free, slope = self.likelihood.tangent(theta), self._slope(theta)
+            normal = np.divide(
+                slope, free.information, out=np.zeros_like(slope), where=free.information > 0
+            )
+            pull = free.gradient @ normal / (slope @ normal) if slope @ normal > 0 else 0.0
+            return Tangent(theta, free.loglik, free.gradient - pull * slope, free.information)
+
+        start = tangent(near.theta)
+        return gradient.climb(self.likelihood, tangent, start, gradient.TOLERANCE)[0]
+
+    def _project(self, theta: Array, value: float) -> Array:
+        """Newton's method for the nearest θ on the surface. It runs no filter."""
+        theta = theta.copy()
+        for _ in range(100):
+            miss = value - self.unknowns.quantities(theta)[self.i]
+            if abs(miss) <= 1e-12 * (abs(value) + abs(self.estimate)):
+                break
+            slope = self._slope(theta)
+            if slope.any():
+                theta += miss * slope * self.units**2 / np.sum((slope * self.units) ** 2)
+            else:  # at a variance of zero, every direction is flat
+                theta[self.i] += 1e-3 * self.units[self.i]
+        return theta
+
+    def _slope(self, theta: Array) -> Array:
+        every = np.arange(len(theta))
+        return quantity_slopes(self.unknowns, theta, every, self.units)[self.i] / self.units
+
+
+def _crossing(curve: dict[float, float], sign: int, bound: float) -> float | None:
+    """Where the profile has dropped by DROP. The root of the drop is nearly linear in the value."""
+    peak = max(curve, key=curve.__getitem__)
+    values = sorted((value for value in curve if sign * (value - peak) >= 0), reverse=sign < 0)
+    roots = np.sqrt([curve[peak] - curve[value] for value in values])
+    if not (beyond := np.flatnonzero(roots >= np.sqrt(DROP))).size:
+        return bound if values[-1] == bound else None
+    pair = slice(beyond[0] - 1, beyond[0] + 1)
+    return float(np.interp(np.sqrt(DROP), roots[pair], values[pair]))

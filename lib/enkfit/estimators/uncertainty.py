@@ -1,0 +1,140 @@
+"""Standard errors and intervals from the observed information: differences of the score."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from enkfit.arrays import Array
+from enkfit.estimators.likelihood import Likelihood, Tangent
+from enkfit.unknowns import Unknowns
+
+Z_95 = 1.959963984540054
+MOST_QUANTITIES = 300  # each costs two passes
+
+AT_ZERO = "at zero"
+ON_BOUNDARY = "on the boundary"
+NOT_IDENTIFIED = "not identified"
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """One estimated number, with its standard error and 95% interval where they exist."""
+
+    name: str
+    value: float
+    se: float | None = None
+    low: float | None = None
+    high: float | None = None
+    note: str = ""  # why there is no standard error
+
+
+def with_error_bars(likelihood: Likelihood, theta: Array) -> tuple[Estimate, ...]:
+    unknowns, top = likelihood.unknowns, likelihood.tangent(theta)
+    notes = np.full(len(theta), "", dtype=object)
+    notes[top.information <= 0] = NOT_IDENTIFIED
+    _mark_boundaries(unknowns, top, notes)
+    free = np.flatnonzero(notes == "")
+    variances = np.zeros(len(theta))
+    if free.size:
+        units = top.information[free] ** -0.5  # about a standard error
+        information = _information(likelihood, top, free, units)
+        slopes = quantity_slopes(unknowns, theta, free, units)
+        variances, unseen = _propagate(information, slopes)
+        notes[unseen & (notes == "")] = NOT_IDENTIFIED
+    values, positive = unknowns.quantities(theta), is_positive(unknowns)
+    return tuple(
+        Estimate(name, float(values[i]), note=notes[i])
+        if notes[i]
+        else _with_interval(name, float(values[i]), float(np.sqrt(variances[i])), positive[i])
+        for i, name in enumerate(unknowns.names)
+    )
+
+
+def explain(estimates: tuple[Estimate, ...]) -> list[str]:
+    """A sentence for each reason that error bars are missing."""
+    reasons = {
+        AT_ZERO: "At zero, where a standard error has no meaning (a profile gives an upper limit)",
+        ON_BOUNDARY: "On the boundary, since their covariance matrix is singular; no error bars",
+        NOT_IDENTIFIED: "Not identified by these data (other values fit as well); no error bars",
+    }
+    named = {note: [each.name for each in estimates if each.note == note] for note in reasons}
+    return [f"{reasons[note]}: {', '.join(names)}." for note, names in named.items() if names]
+
+
+def is_positive(unknowns: Unknowns) -> np.ndarray:
+    """Which quantities cannot be negative."""
+    positive = np.array([name.endswith(".memory") for name in unknowns.names])
+    for block in unknowns.free_blocks:
+        positive[block.at] = block.factor.is_variance
+    return positive
+
+
+def quantity_slopes(unknowns: Unknowns, theta: Array, free: np.ndarray, units: Array) -> Array:
+    """(quantities, free): how far each quantity moves for one unit of each free coordinate."""
+    steps = 1e-5 * units[:, None] * np.eye(len(theta))[free]
+    rises = [
+        unknowns.quantities(theta + step) - unknowns.quantities(theta - step) for step in steps
+    ]
+    return np.array(rises).T / 2e-5
+
+
+def _mark_boundaries(unknowns: Unknowns, top: Tangent, notes: np.ndarray) -> None:
+    """A pivot is at zero if it is lost in its own error, or a scoring step would cross zero."""
+    distance = top.theta**2 * top.information / 4  # (variance / its standard error)²
+    vanishes = (distance < 1e-3) | (top.theta * top.gradient / 2 < -distance)
+    vanishes &= (notes == "") | (top.theta == 0)
+    for block in unknowns.free_blocks:
+        factor, at = block.factor, np.arange(block.at.start, block.at.stop)
+        rows, columns = factor.entries
+        whole_row = top.theta[at] ** 2 >= 0.5 * factor.units(top.theta[at]) ** 2
+        for pivot in np.flatnonzero(vanishes[at] & factor.is_variance):
+            notes[at[(rows == rows[pivot]) | (columns == rows[pivot])]] = ON_BOUNDARY
+            if whole_row[pivot]:
+                notes[at[pivot]] = AT_ZERO
+    for name, i in unknowns.direct.items():
+        if name.endswith(".memory") and (distance[i] < 0.02 or vanishes[i]):
+            notes[i] = AT_ZERO if top.theta[i] ** 2 < 0.05 else NOT_IDENTIFIED
+
+
+def _information(likelihood: Likelihood, top: Tangent, free: np.ndarray, units: Array) -> Array:
+    """The negative Hessian in the covariances themselves, expressed in `units` of θ."""
+    unknowns, theta = likelihood.unknowns, top.theta
+    lengths = 0.25 * top.information.clip(1e-300) ** -0.5
+    for block in unknowns.free_blocks:  # stay where θ → covariance is nearly linear
+        lengths[block.at] = np.minimum(
+            lengths[block.at], 0.03 * block.factor.units(theta[block.at])
+        )
+    columns = []
+    for i, unit in zip(free, units, strict=True):
+        step = lengths[i] * np.eye(1, len(theta), i)[0]
+        down, up = (likelihood.tangent(theta + sign * step, about=theta) for sign in (-1, 1))
+        blew_up = min(down.loglik, up.loglik) == -np.inf
+        columns.append(
+            (down.gradient - up.gradient)[free] * unit / (2 * lengths[i]) * (not blew_up)
+        )
+    return np.array(columns) * units
+
+
+def _propagate(information: Array, slopes: Array) -> tuple[Array, np.ndarray]:
+    """Each quantity's variance, and whether it moves along a direction that the data do not see.
+
+    The information should be symmetric, so its asymmetry measures its error. A curvature no
+    larger than that error counts as none.
+    """
+    curvatures, directions = np.linalg.eigh((information + information.T) / 2)
+    errors = np.linalg.norm((information - information.T) / 2 @ directions, axis=0)
+    flat = curvatures <= np.maximum(errors, 1e-6 * max(curvatures.max(), 1.0))
+    moves = (slopes @ directions) ** 2
+    unseen = moves[:, flat].sum(axis=1) > 0.01 * moves.sum(axis=1)
+    return moves[:, ~flat] @ (1 / curvatures[~flat]), unseen
+
+
+def _with_interval(name: str, value: float, se: float, positive: bool) -> Estimate:
+    """Intervals are symmetric in the logarithm of a variance or sd, whose likelihood is skewed."""
+    reach = Z_95 * se
+    if name.endswith(".memory"):
+        return Estimate(name, value, se, max(value - reach, 0.0), min(value + reach, 1.0))
+    if positive and reach < 2 * value:
+        ratio = float(np.exp(reach / value))
+        return Estimate(name, value, se, value / ratio, value * ratio)
+    return Estimate(name, value, se, 0.0 if positive else value - reach, value + reach)

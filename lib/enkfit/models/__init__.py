@@ -1,0 +1,8 @@
+"""Built-in models and the RK4 integrator. Each instance is a `step(x, t, dt, p)`."""
+
+from enkfit.models.integrator import RK4
+from enkfit.models.lorenz63 import Lorenz63
+from enkfit.models.lorenz96 import Lorenz96
+from enkfit.models.two_scale import TwoScaleLorenz96
+
+__all__ = ["RK4", "Lorenz63", "Lorenz96", "TwoScaleLorenz96"]

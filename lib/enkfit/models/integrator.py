@@ -1,0 +1,97 @@
+"""The classical Runge-Kutta method, which turns a tendency into a step."""
+
+import math
+from collections import namedtuple
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+from numba.core.errors import NumbaError
+
+from enkfit.arrays import Array, check_number
+from enkfit.augmentation import checked_output
+from enkfit.compilation import OPTIONS
+from enkfit.errors import InputError
+from enkfit.models.lanes import compile_lanes
+from enkfit.models.tracing import trace
+
+Tendency = Callable[[Array, float, Any], Array]
+Integrate = Callable[[Array, float, float, int, dict[str, Any]], Array]
+
+
+class RK4:
+    """A step function that integrates `tendency(x, t, p)` in equal steps of at most `dt`.
+
+    With `compiled`, a tendency of plain arithmetic on a small state is rewritten so that members
+    run side by side in vector registers. Any other is compiled by numba as it stands.
+    """
+
+    def __init__(self, tendency: Tendency, *, dt: float, compiled: bool = False) -> None:
+        check_number(dt, "The integrator's dt", least=0, strict=True)
+        self.tendency, self.dt, self.compiled = tendency, dt, compiled
+        self._integrators: dict[tuple[Any, ...], Integrate] = {}
+
+    def __call__(self, x: Array, t: float, dt: float, p: Any = None) -> Array:
+        """The ensemble (variables, members) at t + dt."""
+        steps = count_steps(dt, self.dt)
+        if not self.compiled:
+            return runge_kutta(self._checked_tendency, x, t, dt / steps, steps, p)
+        values = {} if p is None else vars(p)
+        key = (len(x), *values, *[getattr(value, "ndim", 0) for value in values.values()])
+        if key not in self._integrators:
+            self._checked_tendency(x, t, p)  # a fault in it should surface in plain Python
+            self._integrators[key] = self._compile(len(x), values)
+        return self._integrators[key](x, float(t), dt / steps, steps, values)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_integrators": {}}  # compiled code is rebuilt, not pickled
+
+    def _checked_tendency(self, x: Array, t: float, p: Any) -> Array:
+        tendency = getattr(self.tendency, "py_func", self.tendency)
+        # The copies guard against tendencies that overwrite their input or reuse their output.
+        return checked_output(tendency(x.copy(), t, p), x.shape, "The tendency").copy()
+
+    def _compile(self, variables: int, values: dict[str, Any]) -> Integrate:
+        tendency = getattr(self.tendency, "py_func", self.tendency)
+        formula = trace(tendency, variables, {name: np.ndim(v) == 2 for name, v in values.items()})
+        return compile_lanes(formula) if formula else _compile_whole(tendency, list(values))
+
+
+def count_steps(length: float, longest: float) -> int:
+    steps = max(1, math.ceil(length / longest - 1e-6))
+    if steps > 10_000_000:
+        raise InputError(
+            f"A cycle of {length:g} needs {steps:,} steps of dt = {longest:g}. "
+            "Check that the times and dt are in the same unit."
+        )
+    return steps
+
+
+def runge_kutta(tendency: Tendency, x: Array, t: float, h: float, steps: int, p: Any) -> Array:
+    for step in range(steps):
+        now = t + step * h
+        k1 = tendency(x, now, p)
+        k2 = tendency(x + h / 2 * k1, now + h / 2, p)
+        k3 = tendency(x + h / 2 * k2, now + h / 2, p)
+        k4 = tendency(x + h * k3, now + h, p)
+        x = x + h / 6 * (k1 + 2 * (k2 + k3) + k4)
+    return x
+
+
+def _compile_whole(tendency: Tendency, names: list[str]) -> Integrate:
+    parameters: Any = namedtuple("Parameters", names or ["unused"])  # type: ignore[misc]
+    compiled, loop = numba.njit(**OPTIONS)(tendency), numba.njit(**OPTIONS)(runge_kutta)
+    guarded = numba.njit(lambda x, t, p: compiled(x.copy(), t, p))
+
+    def integrate(x: Array, t: float, h: float, steps: int, values: dict[str, Any]) -> Array:
+        p = parameters(*(values.values() or [0.0]))
+        try:
+            return loop(guarded, np.ascontiguousarray(x, dtype=float), t, h, steps, p)
+        except NumbaError as error:
+            reason = " ".join(str(error).split())[:400]
+            raise InputError(
+                f"numba cannot compile the tendency; simplify it or drop `compiled`. {reason}"
+            ) from None
+
+    return integrate

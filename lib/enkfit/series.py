@@ -1,0 +1,175 @@
+"""Observations as the filter meets them: an array, and the cycles that lead to its rows."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from enkfit.arrays import Array, Indices, finite_array
+from enkfit.errors import InputError
+
+ROUNDING = 1e-4  # a gap this close to a whole number of cycles is that number
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    values: Array  # (rows, observed); NaN where missing
+    variances: Array | None  # known error variances, like values
+    times: Array  # (rows,)
+    interval: float
+    starts: Array  # (cycles,) the time at which each cycle begins
+    shares: Array  # (cycles,) its length, in intervals
+    rows: Indices  # (cycles,) the row observed at its end, or −1
+
+    @property
+    def count(self) -> int:
+        return int(np.isfinite(self.values).sum())
+
+    def by_cycle(self, by_row: Array, cycles: range, fill: float) -> Array:
+        """Rearrange (rows, observed) as (cycles, observed)."""
+        rows = self.rows[cycles.start : cycles.stop]
+        return np.where(rows[:, None] >= 0, by_row[rows], fill)
+
+
+def make_series(
+    observations: Any,
+    *,
+    times: Any,
+    variances: Any,
+    interval: float | str | None,
+    origin: float | None = None,
+) -> Series:
+    """Check the observations and cut their gaps into cycles, from `origin` if it is given."""
+    values = _table(observations, "The observations")
+    if np.isnan(values).all():
+        raise InputError("The observations hold no value at all; check the data.")
+    if times is None:
+        times = _index_times(observations)
+    if times is not None and _holds_dates(times):
+        if origin is not None:
+            raise InputError("Continuing an earlier fit needs numeric times; convert the dates.")
+        import pandas as pd
+
+        from enkfit.dates import count_intervals
+
+        times, interval = count_intervals(pd.DatetimeIndex(times), interval), 1.0
+    if isinstance(interval, str):
+        raise InputError(f"The interval {interval!r} needs dates as times; give it as a number.")
+    if times is None:
+        interval = interval or 1.0
+        times = (origin or 0.0) + interval * np.arange(1, len(values) + 1)
+    times = _checked_times(times, len(values), origin)
+    interval = float(interval or usual_gap(times))
+    origin = times[0] - interval if origin is None else origin
+    schedule = _cut_into_cycles(times, origin, interval)
+    return Series(values, _known_variances(variances, values), times, interval, *schedule)
+
+
+def usual_gap(times: Array) -> float:
+    """The commonest gap between rows, or the median if none repeats."""
+    gaps = np.sort(np.diff(times))
+    if not gaps.size:
+        return 1.0
+    alike = np.searchsorted(gaps, gaps * (1 + ROUNDING)) - np.arange(len(gaps))
+    first = int(alike.argmax())
+    gap = gaps[first : first + alike[first]].mean() if alike[first] > 1 else np.median(gaps)
+    return float(f"{gap:.12g}")
+
+
+def _table(data: Any, name: str) -> Array:
+    try:
+        if hasattr(data, "to_numpy") and hasattr(data, "iloc"):
+            kinds = {dtype.kind for dtype in np.atleast_1d(data.dtypes)}
+            if kinds & {"M", "m"}:
+                raise TypeError("a column holds dates, which belong in the index")
+            table = data.to_numpy(dtype=float, na_value=np.nan)
+        else:
+            table = np.ma.asarray(data, dtype=float).filled(np.nan)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must be numbers, with NaN where missing: {error}.") from None
+    if table.ndim == 1:
+        table = table[:, None]  # the width is checked against the problem later
+    if table.ndim != 2 or not table.size:
+        raise InputError(f"{name} have shape {table.shape}; give an array (times, variables).")
+    if np.isinf(table).any():
+        row, column = np.argwhere(np.isinf(table))[0] + 1
+        raise InputError(f"{name} are infinite in row {row}, column {column}; use NaN if missing.")
+    return np.array(table, order="C")
+
+
+def _index_times(observations: Any) -> Any:
+    """A pandas index is the time, unless it merely numbers the rows."""
+    if not hasattr(observations, "iloc"):
+        return None
+    index = observations.index
+    if hasattr(index, "to_timestamp"):
+        return index.to_timestamp()
+    if index.name is not None or index.dtype.kind not in "iu":
+        return index
+    if (np.diff(index) != 1).any():
+        raise InputError(
+            "The index of the observations has no name and skips or reorders rows. Name it if it "
+            "holds the times, or reset it if the rows are one interval apart."
+        )
+    return None
+
+
+def _holds_dates(times: Any) -> bool:
+    return getattr(getattr(times, "dtype", None), "kind", "") == "M"
+
+
+def _checked_times(times: Any, rows: int, origin: float | None) -> Array:
+    if getattr(getattr(times, "dtype", None), "kind", "") == "m":
+        raise InputError("The times are durations; divide them by the model's unit of time.")
+    checked = finite_array(times, "The time of the observations")
+    if checked.shape != (rows,):
+        raise InputError(f"There are {rows} rows of observations, but {checked.size} times.")
+    if (backward := np.flatnonzero(np.diff(checked) <= 0)).size:
+        row = backward[0] + 1
+        raise InputError(
+            f"Row {row + 1} has time {checked[row]:g}, not after {checked[row - 1]:g}. "
+            "Sort the rows, and merge any that share a time."
+        )
+    if origin is not None and checked[0] <= origin:
+        raise InputError(
+            f"The earlier fit ended at time {origin:g}, but these observations begin at "
+            f"{checked[0]:g}; give only later ones."
+        )
+    return checked
+
+
+def _known_variances(variances: Any, values: Array) -> Array | None:
+    if variances is None:
+        return None
+    table = _table(variances, "The known variances")
+    if table.shape != values.shape:
+        raise InputError(
+            f"The known variances have shape {table.shape}, but the observations {values.shape}; "
+            "give one for each observation."
+        )
+    if (bad := np.argwhere(np.isfinite(values) & ~(table >= 0))).size:
+        row, column = bad[0] + 1
+        raise InputError(
+            f"The known variance in row {row}, column {column} is negative or missing, though "
+            "there is an observation; give one of 0 or more."
+        )
+    return np.where(np.isfinite(values), table, 0.0)
+
+
+def _cut_into_cycles(times: Array, origin: float, interval: float) -> tuple[Array, Array, Indices]:
+    """Each gap becomes whole cycles, then a remainder."""
+    gaps = np.diff(times, prepend=origin) / interval
+    whole = np.round(gaps)
+    gaps = np.where((np.abs(gaps - whole) < ROUNDING) & (whole > 0), whole, gaps)
+    counts = np.ceil(gaps)
+    if counts.sum() > max(100_000, 200 * len(times)):
+        widest = int(gaps.argmax())
+        raise InputError(
+            f"With an interval of {interval:g}, {len(times):,} rows need {counts.sum():,.0f} "
+            f"cycles; the widest gap, before time {times[widest]:g}, needs {counts[widest]:,.0f}. "
+            "Check the times, or set a longer interval."
+        )
+    ends = np.cumsum(counts).astype(np.intp) - 1
+    shares, rows = np.ones(ends[-1] + 1), np.full(ends[-1] + 1, -1, dtype=np.intp)
+    shares[ends], rows[ends] = gaps - (counts - 1), np.arange(len(times))
+    return origin + interval * (np.cumsum(shares) - shares), shares, rows
