@@ -3,7 +3,7 @@ nature: {spin_up: 20}
 filter: {cycles: 20, members: 24}
 likelihood:
   true_alpha_r: [0.5]
-  curve: {points: 4}
+  curve: {low: 0.5, high: 2.0, points: 4}
   surface_q: {points: 3}
   surface_r: {points: 3}
 noise:

@@ -25,6 +25,7 @@ def check_config(config, schemas):
 
     finite = _validator(schema, number=lambda value: type(value) is int or _is_float(value))
     mistakes = sorted(map(_describe, finite.iter_errors(config)))
+    mistakes += _reversed_ranges(config)
     if mistakes:
         raise WorkflowError("The config is not valid:\n  " + "\n  ".join(mistakes))
 
@@ -92,3 +93,15 @@ def _describe(error):
         advice = f"Did you mean {close[0]}?" if close else f"The keys are {', '.join(known)}."
         lines.append(f"{'.'.join([*place, key])}: unknown key. {advice}")
     return "\n  ".join(lines)
+
+
+def _reversed_ranges(section, place=""):
+    """A schema cannot compare two values, so every pair of `low` and `high` is checked here."""
+    if not isinstance(section, dict):
+        return
+    low, high = section.get("low"), section.get("high")
+    pairs = zip(low, high) if type(low) is type(high) is list else [(low, high)]
+    if any(_is_float(a) and _is_float(b) and a >= b for a, b in pairs):
+        yield f"{place}: low ({low}) must be below high ({high})"
+    for key, value in section.items():
+        yield from _reversed_ranges(value, f"{place}.{key}" if place else key)

@@ -1,0 +1,90 @@
+"""Private copies of the project, in which tests run the real workflow on the tiny config."""
+
+import fcntl
+import os
+import re
+import shutil
+import subprocess
+import sys
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+
+import pytest
+
+from enkfit.io.tables import read_table
+
+ROOT = Path(__file__).parents[2]
+PARTS = ["Snakefile", "config.yaml", "config.d", "workflow", "profiles", "lib", "examples"]
+
+
+@dataclass(frozen=True)
+class Project:
+    """A folder with its own workflow and library, which a test may edit."""
+
+    path: Path
+    targets = ("paper", "sweeps", "scorecard")  # what `finished_run` has made
+
+    @classmethod
+    def create(cls, path):
+        path.mkdir(parents=True)
+        for part in PARTS:
+            if (ROOT / part).is_dir():
+                shutil.copytree(ROOT / part, path / part)
+            elif (ROOT / part).exists():
+                shutil.copy2(ROOT / part, path / part)
+        shutil.copy2(Path(__file__).with_name("tiny.yaml"), path / "tiny.yaml")
+        return cls(path)
+
+    def snakemake(self, *arguments, config=(), cores=2, check=True):
+        """Run with the tiny config; `config` holds overrides such as "sweep={replicates: 2}"."""
+        command = [sys.executable, "-m", "snakemake", *arguments, "--cores", str(cores)]
+        command += ["--configfile", "tiny.yaml", *(["--config", *config] if config else [])]
+        done = subprocess.run(
+            command,
+            cwd=self.path,
+            env=os.environ | {"PYTHONPATH": str(self.path / "lib")},
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            text=True,
+        )
+        assert done.returncode == 0 or not check, done.stdout[-6000:]
+        return done
+
+    def planned(self, *targets, config=()):
+        """How many jobs of each rule a dry run lists, leaving out rules that only collect."""
+        done = self.snakemake(*(targets or self.targets), "--dry-run", config=config)
+        jobs = re.findall(
+            r"^(?:local)?rule (\w+):\n(?:    input: .*\n)?    output:", done.stdout, re.M
+        )
+        return Counter(jobs)
+
+    def table(self, name):
+        return read_table(self.path / "results" / name)
+
+
+@pytest.fixture(scope="session")
+def finished_run(tmp_path_factory):
+    """A finished tiny run, to read only. Parallel test workers share the one run."""
+    shared = tmp_path_factory.getbasetemp()
+    shared = shared.parent if "PYTEST_XDIST_WORKER" in os.environ else shared
+    path, done = shared / "finished_run", shared / "finished_run.done"
+    with (shared / "finished_run.lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        if not done.exists():
+            shutil.rmtree(path, ignore_errors=True)
+            Project.create(path).snakemake(*Project.targets)
+            done.touch()
+    return Project(path)
+
+
+@pytest.fixture
+def project(finished_run, tmp_path):
+    """A copy of the finished run, with its file times and Snakemake's records, to change freely."""
+    return Project(shutil.copytree(finished_run.path, tmp_path / "project"))
+
+
+@pytest.fixture
+def empty_project(tmp_path):
+    """A copy of the project in which nothing has run."""
+    return Project.create(tmp_path / "project")

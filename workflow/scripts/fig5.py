@@ -1,0 +1,26 @@
+"""Figure 5: the diagonal and off-diagonal entries of EM's estimate of Q."""
+
+from support.convergence import draw_runs
+from support.frames import read_frame
+from support.job import Job, run
+from support.paper import Q_ERROR
+from support.style import PAPER, TRUTH, panels, save, shared_legend
+
+
+def main(job: Job) -> None:
+    passes = read_frame(job.input.summary).query("method == 'em'")
+    figure, (left, right) = panels(1, 2)
+    draw_runs(left, passes, "mean_diagonal", "Mean of the diagonal of $Q$")
+    draw_runs(right, passes, "mean_off_diagonal", "Mean absolute off-diagonal of $Q$")
+    left.axhline(job.settings["alpha_q"], **TRUTH)
+    right.axhline(0.0, **TRUTH)
+    for cycles, error in Q_ERROR.items():
+        right.axhline(error, **PAPER)
+        where = right.get_yaxis_transform()
+        right.text(1, error, f"$K$ = {cycles}", transform=where, ha="right", va="bottom", size=7)
+    shared_legend(figure)
+    save(figure, job)
+
+
+if __name__ == "__main__":
+    run(main)

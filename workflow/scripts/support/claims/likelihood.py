@@ -1,0 +1,59 @@
+"""Section 4.1, on the shape of the likelihood (figure 2)."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from support.claims.verdicts import Finding, holds, matches
+
+
+def curve_shape(curve: pd.DataFrame) -> pd.Series:
+    q, loglik = curve.alpha_q.to_numpy(), curve.loglik.to_numpy()
+    top = int(np.clip(loglik.argmax(), 1, len(q) - 2))
+    near = slice(max(top - 2, 0), top + 3)
+    rising = np.diff(loglik) > 0
+    half, one_and_a_half = np.interp([0.5 * q[top], 1.5 * q[top]], q, loglik)
+    return pd.Series(
+        {
+            "maxima": np.sum(rising[:-1] & ~rising[1:]),
+            "curvature": -2 * np.polyfit(q[near], loglik[near], 2)[0],
+            "skew": one_and_a_half - half,
+        }
+    )
+
+
+def surface_shape(plane: pd.DataFrame) -> pd.Series:
+    best, near = plane.loc[plane.loglik.idxmax()], plane.nlargest(25, "loglik")
+    # The slope of the ridge: the best αR for each αQ near the top.
+    ridge = plane.loc[plane[plane.alpha_q.isin(near.alpha_q)].groupby("alpha_q").loglik.idxmax()]
+    slope = np.polyfit(ridge.alpha_q, ridge.alpha_r, 1)[0]
+    return pd.Series({"alpha_q": best.alpha_q, "alpha_r": best.alpha_r, "slope": slope})
+
+
+def findings(scans: pd.DataFrame) -> Iterator[Finding]:
+    by_curve = scans[scans.scan == "curve"].groupby(["replicate", "true_alpha_r"])
+    curves = by_curve.apply(curve_shape).unstack()
+    surfaces = scans[scans.scan == "surface"].groupby("replicate").apply(surface_shape)
+
+    yield holds(
+        "The likelihood has one well-defined maximum in αQ (maxima on a curve)",
+        curves["maxima"].mean(axis=1),
+        above=0.5,
+        below=1.5,
+        paper=1,
+    )
+    yield holds(
+        "Smaller αR conditions it better (curvature at the smallest αR over that at the largest)",
+        curves["curvature"].iloc[:, 0] / curves["curvature"].iloc[:, -1],
+        above=1,
+    )
+    yield holds(
+        "It falls more slowly toward larger αQ (nats at 1.5 times the peak less those at half)",
+        curves["skew"].mean(axis=1),
+        above=0,
+    )
+    why = "Random draws of the noise make the ensemble too confident, and a larger Q offsets that."
+    yield matches("The surface peaks at αQ ≈ 1.0", surfaces.alpha_q, 1.0, 0.1, why)
+    yield matches("The surface peaks at αR ≈ 0.5", surfaces.alpha_r, 0.5, 0.1)
+    yield holds("The larger αQ, the smaller the best αR (slope)", surfaces.slope, below=0)

@@ -1,0 +1,40 @@
+"""The joint density of X and the subgrid term, as counts in the occupied square bins."""
+
+from typing import Any
+
+import numpy as np
+
+from enkfit.io.tables import Table
+
+WIDTH = 0.25
+BLOCKS = 10  # a run is counted in consecutive parts, whose spread gives a statistic its interval
+REACH = 50  # half the side of the square that `gridded` covers
+
+
+def count_bins(x: np.ndarray, subgrid: np.ndarray) -> list[dict[str, Any]]:
+    """Blocks of rows for a run of (cycles, sites), with the sites pooled. No value is left out."""
+    blocks = []
+    for block, cycles in enumerate(np.array_split(np.arange(len(x)), BLOCKS)):
+        bins = np.floor(x[cycles] / WIDTH) + 1j * np.floor(subgrid[cycles] / WIDTH)
+        occupied, counts = np.unique(bins, return_counts=True)
+        centres = {"x": (occupied.real + 0.5) * WIDTH, "subgrid": (occupied.imag + 0.5) * WIDTH}
+        blocks.append({"block": block, **centres, "count": counts})
+    return blocks
+
+
+def edges(width: float) -> np.ndarray:
+    return np.arange(-REACH, REACH + width, width)
+
+
+def gridded(table: Table, width: float, block: int | None = None) -> np.ndarray:
+    """Probabilities (X, subgrid) between `edges(width)`. The border bins take what lies beyond."""
+    rows = slice(None) if block is None else table["block"] == block
+    x, subgrid = (table[name][rows].clip(-REACH, REACH) for name in ("x", "subgrid"))
+    counts, *_ = np.histogram2d(x, subgrid, [edges(width)] * 2, weights=table["count"][rows])
+    return counts / counts.sum()
+
+
+def distance(first: Table, second: Table, block: int | None = None) -> float:
+    """Hellinger distance between two joint densities, in bins of width 1: from 0 to 1."""
+    overlap = np.sqrt(gridded(first, 1.0, block) * gridded(second, 1.0, block)).sum()
+    return float(np.sqrt(max(1.0 - overlap, 0.0)))
