@@ -1,0 +1,152 @@
+"""The `enkfit` command. Each subcommand imports what it needs, so that --help answers at once."""
+
+import os
+import sys
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, redirect_stdout
+from pathlib import Path
+
+import click
+
+from enkfit import __version__
+from enkfit.errors import Diverged, InputError, ModelError
+
+_PATH = click.Path(path_type=Path, readable=False)
+_observations_option = click.option(
+    "--observations", type=_PATH, metavar="FILE", help="Read this file instead of the study's own."
+)
+_json_option = click.option(
+    "--json", "as_json", is_flag=True, help="Print one JSON object and nothing else."
+)
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="enkfit")
+def main() -> None:
+    """Estimate model error, observation error and parameters from noisy observations."""
+
+
+@main.command()
+@click.argument("study", type=_PATH)
+@_observations_option
+@click.option(
+    "--out",
+    type=_PATH,
+    metavar="DIR",
+    help="Write tables and an HTML report here. An interrupted fit resumes from here.",
+)
+@_json_option
+def fit(study: Path, observations: Path | None, out: Path | None, as_json: bool) -> None:
+    """Fit the model in a STUDY file to its observations.
+
+    The Python file that the study names is executed.
+    """
+    with _short_errors(), _output_to_stderr(), _progress() as progress:
+        from enkfit.io.study import load_study
+
+        outcome = load_study(study, observations=observations).run(out=out, progress=progress)
+    _print(outcome.json() if as_json else outcome.summary())
+    if out is not None:
+        click.echo(f"The report is {out / 'report.html'}", err=True)
+
+
+@main.command()
+@click.argument("studies", nargs=-1, required=True, type=_PATH, metavar="STUDY...")
+@_observations_option
+@click.option(
+    "--heldout",
+    type=click.FloatRange(0, 1, min_open=True, max_open=True),
+    default=0.25,
+    show_default=True,
+    metavar="SHARE",
+    help="The share of rows, at the end, on which predictions are scored.",
+)
+@_json_option
+def compare(
+    studies: tuple[Path, ...], observations: Path | None, heldout: float, as_json: bool
+) -> None:
+    """Rank the models of several studies on the same observations.
+
+    The Python files that the studies name are executed.
+    """
+    with _short_errors(), _output_to_stderr(), _progress() as progress:
+        from enkfit.io.ranking import compare_studies, comparison_json, comparison_summary
+        from enkfit.io.study import load_study
+
+        loaded = [load_study(study, observations=observations) for study in studies]
+        comparison = compare_studies(loaded, heldout=heldout, progress=progress)
+    _print(comparison_json(comparison) if as_json else comparison_summary(comparison))
+
+
+@main.command()
+@click.argument("directory", type=_PATH, metavar="DIR")
+def init(directory: Path) -> None:
+    """Make a folder that holds the workflow and an example study."""
+    with _short_errors():
+        from enkfit.io.scaffold import initialise
+
+        initialise(directory)
+
+
+def _print(text: str) -> None:
+    """Print even where the terminal cannot show a column's name."""
+    encoding = sys.stdout.encoding or "utf-8"
+    click.echo(text.encode(encoding, "backslashreplace").decode(encoding))
+
+
+@contextmanager
+def _short_errors() -> Iterator[None]:
+    """End with a message, and with a traceback only through the user's own code."""
+    try:
+        yield
+    except ModelError as error:
+        if error.__cause__ is not None:
+            cause = traceback.TracebackException.from_exception(error.__cause__)
+            while cause.stack and Path(cause.stack[0].filename).is_relative_to(
+                Path(__file__).parent
+            ):
+                del cause.stack[0]
+            click.echo("".join(cause.format()), err=True, nl=False)
+        raise click.ClickException(str(error)) from None
+    except (InputError, Diverged) as error:
+        raise click.ClickException(str(error)) from None
+    except OSError as error:
+        named = error.strerror if error.strerror and not error.filename else str(error)
+        raise click.ClickException(named) from None
+    except MemoryError as error:
+        raise click.ClickException(f"Out of memory: use fewer members or rows. {error}") from None
+
+
+@contextmanager
+def _output_to_stderr() -> Iterator[None]:
+    """Keep what a model prints, from Python or from compiled code, out of the results."""
+    sys.stdout.flush()
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        if os.name == "posix":
+            import ctypes
+
+            ctypes.CDLL(None).fflush(None)  # C holds its output back until exit
+        os.dup2(saved, 1)
+        os.close(saved)
+
+
+@contextmanager
+def _progress() -> Iterator[Callable[[str, int, float], None]]:
+    """A line of progress, shown only on a terminal."""
+    from tqdm import tqdm
+
+    layout = "{desc} [{elapsed}]"
+    with tqdm(desc="loading", bar_format=layout, disable=None, leave=False, miniters=1) as line:
+
+        def show(stage: str, passes: int, loglik: float) -> None:
+            text = f"{stage}: pass {passes}, log-likelihood {loglik:.3f}"
+            line.set_description_str(text, refresh=False)
+            line.update()
+
+        yield show

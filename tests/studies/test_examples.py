@@ -1,0 +1,41 @@
+import runpy
+
+import numpy as np
+import pytest
+
+import enkfit
+
+
+@pytest.mark.parametrize("method", ["gradient", "em", "nr"])
+def test_the_nile_reaches_the_known_maximum(examples, method):
+    fit = enkfit.load_study(examples / "nile/study.yaml").fit(method=method)
+    assert fit.converged and fit.loglik == pytest.approx(-641.52389, abs=0.001)
+    # Durbin and Koopman (2012). A shortfall of 0.001 nats allows 0.045 standard errors.
+    assert fit.Q.item() == pytest.approx(1469.1, abs=0.05 * 1280)
+    assert fit.R.item() == pytest.approx(15099, abs=0.05 * 3146)
+    assert [fit.Q_se.item(), fit.R_se.item()] == pytest.approx([1280, 3146], rel=0.05)
+
+
+def test_lorenz63_matches_dreano_et_al(examples):
+    states, _ = runpy.run_path(str(examples / "lorenz63/twin.py"))["nature"]()
+    fit = enkfit.load_study(examples / "lorenz63/study.yaml").fit(standard_errors=False)
+    rmse = np.sqrt(np.mean((fit.assimilate().smoothed.mean - states) ** 2))
+    assert rmse == pytest.approx(0.39, abs=0.02)
+    assert np.abs(fit.Q - 0.05 * np.eye(3)).max() < 0.02
+
+
+def test_the_pendulum_is_recovered_through_its_camera(desk, examples):
+    result = desk.json("fit", examples / "pendulum/study.yaml")
+    gravity = result["parameters"]["gravity"]
+    for value, error, truth in [
+        (result["Q"][1][1], result["Q_se"][1][1], 0.02),
+        (result["R"][0][0], result["R_se"][0][0], 0.0025),
+        (gravity["mean"], gravity["mean_se"], 9.81),
+    ]:
+        assert abs(value - truth) < 3 * error < truth
+    assert result["Q"][0] == [0, 0] and result["warnings"] == []
+
+
+def test_the_factual_world_explains_the_warming(desk, examples):
+    worlds = [examples / f"attribution/{name}.yaml" for name in ("counterfactual", "factual")]
+    assert desk.json("compare", *worlds)["best"]["aic"] == [str(worlds[1])]
