@@ -3,6 +3,9 @@
 Every evaluation uses the same random numbers, and each coordinate is measured in its own unit.
 """
 
+from collections.abc import Callable
+from contextlib import suppress
+
 import nlopt
 import numpy as np
 
@@ -26,7 +29,7 @@ def search(likelihood: Likelihood, tolerance: float) -> Stop:
     known: dict[bytes, float] = {}
     highest: list[float] = []
 
-    def objective(scaled: Array, _: Array) -> float:
+    def objective(scaled: Array) -> float:
         theta = start.copy()
         theta[free] += units[free] * scaled[: len(free)]
         if (key := theta.tobytes()) not in known:
@@ -40,14 +43,30 @@ def search(likelihood: Likelihood, tolerance: float) -> Stop:
             value = lowest - max(highest[-1] - lowest, 10.0)
         return value - float(np.sum(scaled[len(free) :] ** 2))
 
-    optimiser = nlopt.opt(nlopt.LN_NEWUOA, size)
-    optimiser.set_max_objective(objective)
-    optimiser.set_initial_step(FIRST_RADIUS)
-    optimiser.set_xtol_abs(LAST_RADIUS)
     try:
-        optimiser.optimize(np.zeros(size))
+        _newuoa(objective, size)
     except _Settled:
         return Stop("converged", f"The last {patience} passes gained less than {tolerance:g} nats.")
-    except nlopt.RoundoffLimited:
-        return Stop("converged", "NEWUOA can do no better within rounding error.")
     return Stop("converged", "NEWUOA's trust region has shrunk to nothing.")
+
+
+def _newuoa(objective: Callable[[Array], float], size: int) -> None:
+    """Maximise from the origin. nlopt garbles an exception, so it is carried round by hand."""
+    raised: list[BaseException] = []
+
+    def guarded(point: Array, _: Array) -> float:
+        try:
+            return 0.0 if raised else objective(point)
+        except BaseException as error:
+            raised.append(error)
+            optimiser.force_stop()
+            return 0.0
+
+    optimiser = nlopt.opt(nlopt.LN_NEWUOA, size)
+    optimiser.set_max_objective(guarded)
+    optimiser.set_initial_step(FIRST_RADIUS)
+    optimiser.set_xtol_abs(LAST_RADIUS)
+    with suppress(nlopt.ForcedStop, nlopt.RoundoffLimited):
+        optimiser.optimize(np.zeros(size))
+    if raised:
+        raise raised[0]
