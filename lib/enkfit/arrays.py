@@ -1,5 +1,6 @@
 """Array types, and the checks that turn what a user typed into them."""
 
+import math
 import numbers
 from typing import Any, TypeAlias
 
@@ -8,7 +9,7 @@ from numpy.typing import NDArray
 
 from enkfit.errors import InputError
 
-Array: TypeAlias = NDArray[np.float64]
+Array: TypeAlias = NDArray[Any]  # of float64
 Indices: TypeAlias = NDArray[np.intp]
 Matrix: TypeAlias = Any  # a NumPy array, or a SciPy sparse array for large states
 
@@ -33,6 +34,11 @@ def assemble(values: Array, rows: Indices, columns: Indices, shape: Any, sparse:
     return matrix
 
 
+def ratio(top: Any, bottom: Array) -> Array:
+    """top / bottom, and zero where bottom is."""
+    return np.divide(top, bottom, out=np.zeros(np.broadcast(top, bottom).shape), where=bottom != 0)
+
+
 def finite_array(value: Any, name: str) -> Array:
     try:
         array = np.array(value, dtype=float)
@@ -45,7 +51,7 @@ def finite_array(value: Any, name: str) -> Array:
 
 def check_number(value: Any, name: str, *, least: float = -np.inf, strict: bool = False) -> None:
     """Require a finite number of at least `least`, or above it if `strict`."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not np.isfinite(value):
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
         raise InputError(f"{name} must be a finite number, not {value!r}.")
     if float(value) < least or (strict and value == least):
         bound = "above" if strict else "at least"

@@ -66,3 +66,8 @@ def kernel(function: Function) -> Function:
     if hasattr(compiled, "compile"):  # NUMBA_DISABLE_JIT hands the function back
         compiled.compile = lock(compiled.compile)
     return cast(Function, compiled)
+
+
+def inlined(function: Function) -> Function:
+    """A helper of kernels that is too short to be worth a call."""
+    return cast(Function, numba.njit(forceinline=True, **OPTIONS)(function))

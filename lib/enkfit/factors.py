@@ -76,7 +76,7 @@ class Factor:
         return self.total(2 * self.weights * by_entry)
 
     def information(self, theta: Array, precision: Array) -> Array:
-        """The diagonal of the Fisher information, if that of C[a,b] is precision[a]·precision[b]."""
+        """The Fisher information's diagonal, if that of C[a,b] is precision[a]·precision[b]."""
         share = precision[self.rows] * self.values(theta) ** 2
         whole_column = np.bincount(self.columns, share, self.shape[1])[self.columns]
         return self.total(self.weights**2 * precision[self.rows] * (whole_column + share))

@@ -130,8 +130,10 @@ class Problem:
         for name, parameter in self.parameters.items():
             if not (isinstance(name, str) and name.isidentifier()) or keyword.iskeyword(name):
                 raise InputError(f"A model cannot read p.{name}; rename that parameter.")
-            if name in ("Q", "R"):
-                raise InputError(f"{name} is the name of a covariance; rename that parameter.")
+            if name in ("Q", "R", "loglik", "cycle", "window"):
+                raise InputError(
+                    f"{name} already names a column of the results; rename that parameter."
+                )
             if not isinstance(parameter, Parameter):
                 raise InputError(f"Parameter {name} must be given as Parameter(mean=...).")
         for name in ("model_noise", "observation_noise"):

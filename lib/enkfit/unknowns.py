@@ -167,13 +167,20 @@ class Unknowns:
                 constants[slot.values] = self.problem.parameters[name].mean
         return constants
 
-    def off_the_boundary(self, theta: Array) -> Array:
-        """θ with no pivot near zero, from where a new search could never leave."""
-        lifted = theta.copy()
-        for block in self.free_blocks:
-            floor = 1e-3 * np.abs(self.start[block.at]) * block.factor.is_variance
-            lifted[block.at] = np.where(np.abs(theta[block.at]) < floor, floor, theta[block.at])
-        return lifted
+    def resume(self, earlier: "Unknowns", theta: Array) -> None:
+        """Start from another fit's θ, wherever the two estimate the same things."""
+        for name, i in self.direct.items():
+            if name in earlier.direct:
+                self.start[i] = theta[earlier.direct[name]]
+                if name.endswith(".memory"):
+                    self.start[i] = max(abs(self.start[i]), 0.1)
+        for name, block in self.blocks.items():
+            twin = earlier.blocks.get(name)
+            if twin and earlier.names[twin.at] == self.names[block.at]:
+                # A search cannot leave a variance of zero, so one that vanished starts afresh.
+                own, found = self.start[block.at], theta[twin.at]
+                vanished = block.factor.is_variance & (np.abs(found) < 0.01 * own)
+                self.start[block.at] = np.where(vanished, 0.1 * own, found)
 
     def statistics(self, theta: Array, prior: Prior | None = None) -> Statistics:
         layout, errors = self.layout, self.blocks["R"]
@@ -203,7 +210,7 @@ class Unknowns:
             mean[slot.level] = problem.parameters[name].mean
             variances[slot.level] = problem.parameters[name].sd ** 2
         state = np.arange(layout.variables)
-        parts = [
+        parts: list[tuple[Indices, Factor, Array, float]] = [
             (state, FixedFactor(problem.initial_covariance), theta[:0], 1.0),
             (np.arange(layout.size), FixedFactor(variances), theta[:0], 1.0),
         ]
@@ -220,8 +227,8 @@ class Unknowns:
             rows.append(where[factor.rows])
             columns.append(width + factor.columns)
             width += factor.shape[1]
-        entries = map(np.concatenate, (values, rows, columns))
-        return assemble(*entries, (self.layout.size, width), self.sparse)  # type: ignore[call-arg]
+        places = np.concatenate(rows), np.concatenate(columns)
+        return assemble(np.concatenate(values), *places, (self.layout.size, width), self.sparse)
 
     def problem_at(self, theta: Array, prior: Prior | None = None) -> Problem:
         """The problem whose first guesses are θ."""

@@ -107,7 +107,7 @@ def square_root(matrix: Array) -> Array:
 
 @kernel
 def pseudo_inverse(covariance: Array) -> Array:
-    """The inverse; if there is none, the SVD pseudo-inverse taken in units of each variable's sd."""
+    """The inverse, or else the SVD pseudo-inverse in units of each variable's sd."""
     inverse, definite = inverse_cholesky(covariance, 1e-9)
     if definite:
         return inverse.T @ inverse

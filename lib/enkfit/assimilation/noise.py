@@ -9,7 +9,7 @@ import numpy as np
 
 from enkfit.arrays import Array, Matrix
 from enkfit.assimilation.linalg import first_wild_member
-from enkfit.compilation import kernel
+from enkfit.compilation import inlined, kernel
 
 # How far the draws are corrected. Each level includes those before it.
 RANDOM, CENTRED, WHITENED, EXACT = range(4)
@@ -72,30 +72,42 @@ def corrected(draws: Array, ensemble: Array, level: int) -> Array:
         return draws
     first_draw = 1 + (len(ensemble) if level == EXACT else 0)
     rows = np.empty((first_draw + rank, members))
-    floors = np.empty(len(rows))
+    sizes = np.empty(len(rows))
     for i in range(len(rows)):
-        square = 0.0
         for m in range(members):
             if i == 0:
                 rows[i, m] = 1.0
             else:
                 rows[i, m] = ensemble[i - 1, m] if i < first_draw else draws[i - first_draw, m]
-            square += rows[i, m] ** 2
-        floors[i] = 1e-28 * square  # what is left of a row that depends on those above it
+        sizes[i] = _overlap(rows, i, i)
     for i in range(1 if level == CENTRED else len(rows)):
-        square = 0.0
+        size = _overlap(rows, i, i)
+        if size < 1e-6 * sizes[i]:  # what is left is partly rounding error: project once more
+            for j in range(i):
+                _remove(rows, j, i)
+            size = _overlap(rows, i, i)
+        unit = size**-0.5 if size > 1e-28 * sizes[i] else 0.0
         for m in range(members):
-            square += rows[i, m] ** 2
-        if not square > floors[i]:
-            continue
+            rows[i, m] *= unit
         for j in range(i + 1, len(rows)):
-            overlap = 0.0
+            _remove(rows, i, j)
+    if level >= WHITENED:
+        for i in range(first_draw, len(rows)):
             for m in range(members):
-                overlap += rows[i, m] * rows[j, m]
-            overlap /= square
-            for m in range(members):
-                rows[j, m] -= overlap * rows[i, m]
-        stretch = np.sqrt((members - 1) / square)
-        for m in range(members):
-            rows[i, m] *= stretch
+                rows[i, m] *= np.sqrt(members - 1)
     return rows[first_draw:]
+
+
+@inlined
+def _overlap(rows: Array, i: int, j: int) -> float:
+    total = 0.0
+    for m in range(rows.shape[1]):
+        total += rows[i, m] * rows[j, m]
+    return total
+
+
+@inlined
+def _remove(rows: Array, unit: int, target: int) -> None:
+    overlap = _overlap(rows, unit, target)
+    for m in range(rows.shape[1]):
+        rows[target, m] -= overlap * rows[unit, m]

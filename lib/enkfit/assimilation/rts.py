@@ -60,7 +60,7 @@ def member_error_slope(filter: Filter, run: Run, smoothed: Array) -> Slope:
     if filter.unknowns.blocks["R"].factor.is_diagonal:
         return error_slope(filter, run, mean, fitted.var(axis=2))
     anomalies = fitted - mean[:, :, None]
-    return error_slope(filter, run, mean, anomalies @ anomalies.mT / fitted.shape[2])
+    return error_slope(filter, run, mean, anomalies @ anomalies.mT / filter.options.members)
 
 
 @kernel

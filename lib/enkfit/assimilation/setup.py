@@ -43,7 +43,7 @@ def make_filter(
             "variable, or set `observe`."
         )
     cycles = len(series.rows) if keeps_ensembles else 1
-    _check_memory(problem, layout.size, observed, cycles, options)
+    check_memory(problem, layout.size, observed, cycles, options)
     problem = _with_first_guesses(problem, layout, series)
     unknowns = Unknowns(problem, observed, sparse=options.localization is not None)
     return Filter(unknowns, series, options)
@@ -74,9 +74,7 @@ def sampling_notes(filter: Filter) -> list[str]:
     return notes
 
 
-def _check_memory(
-    problem: Problem, size: int, observed: int, cycles: int, options: Options
-) -> None:
+def check_memory(problem: Problem, size: int, observed: int, cycles: int, options: Options) -> None:
     rows = size + (0 if problem.observe is None else observed)
     numbers = (cycles + 2) * (3 * rows * options.members + 8 * observed)
     if options.localization is None:
@@ -87,9 +85,9 @@ def _check_memory(
     if needed > available:
         raise InputError(
             f"{cycles:,} cycles of {size:,} variables, {observed:,} observations and "
-            f"{options.members:,} members need about {needed / 1e9:,.0f} GB, but this machine has "
-            f"{available / 1e9:,.0f} GB. Use fewer members, shorter windows, localization, or "
-            "the online method."
+            f"{options.members:,} members need about {needed / 1e9:,.0f} GB of memory, but this "
+            f"machine has {available / 1e9:,.0f} GB. Use fewer members, shorter windows, "
+            "localization, or the online method."
         )
 
 

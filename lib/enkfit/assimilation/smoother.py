@@ -50,7 +50,7 @@ class Smoother:
         self.means, self.covariances, self._r, self._N, self._C, self._lagged = moments
 
     def spread(self, rows: slice, *, diagonal: bool) -> Array:
-        """The smoothed covariance, or its diagonal, of any of the run's rows at each cycle's end."""
+        """The smoothed covariance, or its diagonal, of some rows at each cycle's end."""
         if rows.stop <= self.filter.size:
             covariances = self.covariances[1:, rows, rows]
             return np.einsum("kii->ki", covariances) if diagonal else covariances

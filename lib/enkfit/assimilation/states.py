@@ -9,7 +9,7 @@ from enkfit.arrays import Array
 from enkfit.assimilation.filter import Filter, Run
 from enkfit.assimilation.linalg import centre, one_blas_thread
 from enkfit.assimilation.options import Options
-from enkfit.assimilation.setup import make_filter, sampling_notes
+from enkfit.assimilation.setup import check_memory, make_filter, sampling_notes
 from enkfit.assimilation.smoother import Smoother
 from enkfit.problem import Localization, Problem
 from enkfit.unknowns import Statistics
@@ -65,6 +65,7 @@ def assimilate(
 
 def estimate_states(filter: Filter, statistics: Statistics, *, smooth: bool) -> Assimilation:
     layout, series = filter.unknowns.layout, filter.series
+    check_memory(filter.problem, filter.size, filter.observed, len(series.rows), filter.options)
     ends = np.flatnonzero(series.rows >= 0)
     rows = slice(None) if len(ends) == len(series.rows) else ends  # a slice copies nothing
     with one_blas_thread(), np.errstate(all="ignore"):

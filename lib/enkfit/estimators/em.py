@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from enkfit.arrays import Array
+from enkfit.arrays import Array, ratio
 from enkfit.assimilation import noise, rts
 from enkfit.assimilation.filter import Filter, Run
 from enkfit.estimators.checkpoint import Record
@@ -82,11 +82,10 @@ def _extrapolate(
     units = np.zeros_like(second.theta)
     for block in likelihood.unknowns.free_blocks:
         units[block.at] = block.factor.units(second.theta[block.at])
-    weights = np.divide(1, units, out=np.zeros_like(units), where=units > 0)
     step = second.theta - first.theta
     bend = second.next_theta - second.theta - step
-    length = np.linalg.norm(weights * step) / max(np.linalg.norm(weights * bend), 1e-300)
-    length = float(np.clip(length, 1, longest))
+    speed, turn = (float(np.linalg.norm(ratio(each, units))) for each in (step, bend))
+    length = min(max(speed / turn, 1.0), longest) if turn else longest
     jump = first.theta + 2 * length * step + length**2 * bend
     landed = _iterate(likelihood, jump, second.next_prior, trial=True)
     if landed.loglik > -np.inf:
@@ -113,7 +112,10 @@ def _iterate(
     )
     promised = 0.0
     if "gradient" in record:
-        promised = Tangent(theta, 0.0, record["gradient"], record["information"]).promised_gain
+        tangent = Tangent(theta, record["loglik"], record["gradient"], record["information"])
+        promised = float(
+            ratio(tangent.gradient**2, tangent.curvature(likelihood.unknowns)).sum() / 2
+        )
     if "prior_mean" in record:
         prior = Prior(record["prior_mean"], record["prior_root"])
     return Iterate(theta, record["loglik"], promised, record.get("theta", theta), prior)

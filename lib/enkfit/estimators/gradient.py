@@ -10,7 +10,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from enkfit.arrays import Array
+from enkfit.arrays import Array, ratio
 from enkfit.estimators.likelihood import Likelihood, Stop, Tangent
 from enkfit.unknowns import Unknowns
 
@@ -37,8 +37,8 @@ def climb(
     pairs: Pairs = deque(maxlen=MEMORY)
     gain = np.inf
     while True:
-        curvature, reach = _curvature(unknowns, here), REACH * _sizes(unknowns, here.theta)
-        plain = _ratio(here.gradient, curvature)
+        curvature, reach = here.curvature(unknowns), REACH * _sizes(unknowns, here.theta)
+        plain = ratio(here.gradient, curvature)
         too_far = np.abs(plain) > reach
         if too_far.any():
             pairs.clear()  # curvature met this far away says nothing about the top
@@ -47,8 +47,8 @@ def climb(
             if too_far.any()
             else _two_loop(here.gradient, pairs, curvature)
         )
-        step /= max(1.0, _ratio(np.abs(step), reach).max())
-        promised = max(here.gradient @ step, here.gradient @ plain) / 2
+        step /= max(1.0, ratio(np.abs(step), reach).max())
+        promised = float(max(here.gradient @ step, here.gradient @ plain)) / 2
         if promised <= tolerance and (gain <= 100 * tolerance or promised == 0):
             return here, Stop("converged", f"The score promises less than {tolerance:g} nats more.")
         there = _line_search(tangent, here, step, patient=promised > negligible)
@@ -80,24 +80,13 @@ def _sizes(unknowns: Unknowns, theta: Array) -> Array:
     return sizes
 
 
-def _curvature(unknowns: Unknowns, here: Tangent) -> Array:
-    """The information, raised where a step on it would carry a standard deviation past zero."""
-    curvature = here.information.copy()
-    for block in unknowns.free_blocks:
-        towards_zero = -_ratio(here.gradient[block.at], here.theta[block.at])
-        curvature[block.at] = np.maximum(
-            curvature[block.at], towards_zero * block.factor.is_variance
-        )
-    return curvature
-
-
 def _two_loop(gradient: Array, pairs: Pairs, curvature: Array) -> Array:
     """The L-BFGS step (Nocedal 1980)."""
     weights = []
     for change, fall in reversed(pairs):
         weights.append(change @ gradient / (change @ fall))
         gradient = gradient - weights[-1] * fall
-    step = _ratio(gradient, curvature)
+    step = ratio(gradient, curvature)
     for (change, fall), weight in zip(pairs, reversed(weights), strict=True):
         step += (weight - fall @ step / (change @ fall)) * change
     return step
@@ -116,7 +105,3 @@ def _line_search(
             return None  # by the score, this step did not overshoot
         step = step * np.clip(before / (2 * (before + here.loglik - there.loglik)), 0.2, 0.5)
     return None
-
-
-def _ratio(top: Array, bottom: Array) -> Array:
-    return np.divide(top, bottom, out=np.zeros_like(top), where=bottom != 0)

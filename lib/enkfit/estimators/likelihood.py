@@ -6,18 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from enkfit.arrays import Array
+from enkfit.arrays import Array, ratio
 from enkfit.assimilation.filter import Filter, Run
 from enkfit.assimilation.smoother import Score, Slope, Smoother
 from enkfit.errors import Diverged
 from enkfit.estimators.checkpoint import Journal, Record
+from enkfit.series import Series
 from enkfit.unknowns import Block, Prior, Unknowns
 
 Progress = Callable[[str, int, float], None]
-
-
-class OutOfPasses(Exception):
-    """The search has spent its passes."""
 
 
 @dataclass(frozen=True)
@@ -26,6 +23,13 @@ class Stop:
 
     status: str
     message: str
+
+
+class Halted(Exception):
+    """A search is ended from outside its own loop."""
+
+    def __init__(self, status: str, message: str) -> None:
+        self.stop = Stop(status, message)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,10 +51,15 @@ class Tangent:
     gradient: Array
     information: Array  # a guess of the Hessian's diagonal, negated
 
-    @property
-    def promised_gain(self) -> float:
-        known = self.information > 0
-        return float(np.sum(self.gradient[known] ** 2 / self.information[known]) / 2)
+    def curvature(self, unknowns: Unknowns) -> Array:
+        """The information, raised where a step on it would carry an sd past zero."""
+        curvature = self.information.copy()
+        for block in unknowns.free_blocks:
+            towards_zero = -ratio(self.gradient[block.at], self.theta[block.at])
+            curvature[block.at] = np.maximum(
+                curvature[block.at], towards_zero * block.factor.is_variance
+            )
+        return curvature
 
 
 class Likelihood:
@@ -61,10 +70,10 @@ class Likelihood:
         *,
         prior: Prior | None,
         progress: Progress | None = None,
-        max_passes: float = np.inf,
     ) -> None:
         self.filter, self.unknowns, self.journal = filter, filter.unknowns, journal
-        self.prior, self.progress, self.max_passes = prior, progress, max_passes
+        self.prior, self.progress = prior, progress
+        self.max_passes = self.ceiling = np.inf  # a search halts at either
         self.stage, self.passes = "search", 0
         self.points: list[Point] = []
         self.steps = 0.02 * self.unknowns.units  # of the differences for memories and settings
@@ -84,7 +93,11 @@ class Likelihood:
     ) -> Record:
         """One pass. A `trial` may blow up, unless it is the first; any other pass raises."""
         if self.passes >= self.max_passes:
-            raise OutOfPasses
+            raise Halted(
+                "max_passes",
+                f"Not converged: the search used all {self.passes} passes. Raise max_passes, or "
+                "start again from these estimates.",
+            )
 
         def compute() -> Record:
             statistics = self.unknowns.statistics(theta, prior or self.prior)
@@ -99,14 +112,17 @@ class Likelihood:
                 return {"loglik": -np.inf, "mean": np.full(self.filter.size, np.nan)}
 
         record = self.journal.recall(theta.tobytes() + str(self.passes).encode(), compute)
-        self.record(Point(theta.copy(), record["loglik"], record["mean"], prior))
-        return record
-
-    def record(self, point: Point) -> None:
-        self.points.append(point)
+        self.points.append(Point(theta.copy(), record["loglik"], record["mean"], prior))
         self.passes += 1
         if self.progress:
-            self.progress(self.stage, self.passes, point.loglik)
+            self.progress(self.stage, self.passes, record["loglik"])
+        if record["loglik"] > self.ceiling:
+            raise Halted(
+                "stalled",
+                "The model reproduces the observations exactly, so the likelihood grows without "
+                "limit as the noise shrinks. Fix R at the precision of the measurements.",
+            )
+        return record
 
     def value(self, theta: Array) -> float:
         return self.evaluate(theta)["loglik"]
@@ -152,6 +168,14 @@ class Likelihood:
                 return (up - down) / (2 * length), bend / length**2
             self.steps[i] /= 10
         raise Diverged(f"The filter blows up at the slightest change of {self.unknowns.names[i]}.")
+
+
+def exact_fit_ceiling(series: Series) -> float:
+    """The log-likelihood of predictions so sharp that the data can hold no noise at all."""
+    high, low = np.fmax.reduce(series.values), np.fmin.reduce(series.values)
+    ranges = (high - low)[high > low]
+    sharpest = 1e-10 * ranges.min() if ranges.size else 1e-5 * (np.nanmax(np.abs(high)) or 1.0)
+    return -series.count * float(np.log(sharpest))
 
 
 def make_smoother(filter: Filter, run: Run) -> Any:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from enkfit.arrays import Array, finite_array
+from enkfit.arrays import Array, finite_array, ratio
 from enkfit.errors import InputError
 from enkfit.estimators import gradient
 from enkfit.estimators.likelihood import Likelihood, Tangent
@@ -69,10 +69,11 @@ class _Held:
 
     def walk_out(self, sign: int) -> dict[float, float]:
         """Step away from the estimate, in growing steps, until the interval's end is passed."""
-        here, value, found = self.top, self.estimate, {}
-        known = self.top.information > 0
-        spread = np.sum(self._slope(here.theta)[known] ** 2 / self.top.information[known])
-        step = float(np.sqrt(spread)) / 2 or abs(value) / 4 or float(self.units[self.i])
+        here, value = self.top, self.estimate
+        found: dict[float, float] = {}
+        spread = np.sqrt(ratio(self._slope(here.theta) ** 2, self.top.information).sum())
+        first_guess = abs(self.unknowns.quantities(self.unknowns.start)[self.i])
+        step = float(max(spread / 2, 1e-4 * first_guess) or self.units[self.i])
         while len(found) < 25 and value != (self.least, self.most)[sign > 0]:
             value = float(np.clip(value + sign * step, self.least, self.most))
             before, here = here, self._maximise(here, value)
@@ -80,15 +81,16 @@ class _Held:
             if here.loglik < self.top.loglik - DROP - 0.5:
                 break
             step *= 2 if before.loglik - here.loglik < 0.3 else 1
+        end = _crossing(found | {self.estimate: self.top.loglik}, sign, self.least)
+        if end is not None and end not in found:  # one more point sharpens the interpolation
+            found[end] = self._maximise(here, end).loglik
         return found
 
     def _maximise(self, near: Tangent, value: float) -> Tangent:
         def tangent(theta: Array) -> Tangent:
             theta = self._project(theta, value)
             free, slope = self.likelihood.tangent(theta), self._slope(theta)
-            normal = np.divide(
-                slope, free.information, out=np.zeros_like(slope), where=free.information > 0
-            )
+            normal = ratio(slope, free.information)
             pull = free.gradient @ normal / (slope @ normal) if slope @ normal > 0 else 0.0
             return Tangent(theta, free.loglik, free.gradient - pull * slope, free.information)
 

@@ -23,7 +23,7 @@ class ParameterFit:
     """None marks what a parameter does not have, and a standard error that does not exist."""
 
     mean: float  # a setting's estimate, or else the smoothed mean over time and sites
-    mean_se: float | None = None  # for a setting
+    mean_se: float | None = None  # for a setting, or a constant that the filter estimates
     walk: float | None = None
     walk_se: float | None = None
     amplitude: float | None = None
@@ -49,7 +49,7 @@ class Solution:
         mean = ensemble.mean(axis=1)
         root = (ensemble - mean[:, None]) / np.sqrt(ensemble.shape[1] - 1)
         if len(root) < root.shape[1]:  # exact sampling needs a root narrower than the ensemble
-            root = np.linalg.qr(root.T, mode="r").T
+            root = root @ np.linalg.qr(root.T).Q
         return float(self.filter.series.times[-1]), Prior(mean, root)
 
 

@@ -3,7 +3,7 @@
 from textwrap import fill
 from typing import TYPE_CHECKING
 
-from enkfit.estimators.uncertainty import Estimate
+from enkfit.estimators.uncertainty import Z_95, Estimate
 
 if TYPE_CHECKING:
     from enkfit.estimators.result import Fit
@@ -28,8 +28,11 @@ def summarise(fit: "Fit") -> str:
         lines.append(f"... and {len(fit.estimates) - MOST_ROWS} more")
     for name, parameter in fit.parameters.items():
         given = fit.problem.parameters[name]
-        if given.sd > 0 or given.walk is not None:
+        if given.walk is not None or (given.sd > 0 and parameter.mean_se is None):
             lines.append(_row(Estimate(name, parameter.mean, note="mean over time")))
+        elif given.sd > 0 and parameter.mean_se is not None:
+            mean, reach = parameter.mean, Z_95 * parameter.mean_se
+            lines.append(_row(Estimate(name, mean, parameter.mean_se, mean - reach, mean + reach)))
     lines += ["=" * WIDTH, fill(fit.message, WIDTH)]
     lines += [fill(f"[{i}] {note}", WIDTH) for i, note in enumerate(fit.notes, 1)]
     return "\n".join(lines)

@@ -1,10 +1,12 @@
 """Standard errors and intervals from the observed information: differences of the score."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from enkfit.arrays import Array
+from enkfit.estimators.confounding import confounded_walks
 from enkfit.estimators.likelihood import Likelihood, Tangent
 from enkfit.unknowns import Unknowns
 
@@ -33,6 +35,9 @@ def with_error_bars(likelihood: Likelihood, theta: Array) -> tuple[Estimate, ...
     notes = np.full(len(theta), "", dtype=object)
     notes[top.information <= 0] = NOT_IDENTIFIED
     _mark_boundaries(unknowns, top, notes)
+    confounded, redundant = _confounded(likelihood, theta)
+    if (notes[confounded] == "").all():  # one that sits at zero is held already
+        notes[redundant] = NOT_IDENTIFIED
     free = np.flatnonzero(notes == "")
     variances = np.zeros(len(theta))
     if free.size:
@@ -41,6 +46,7 @@ def with_error_bars(likelihood: Likelihood, theta: Array) -> tuple[Estimate, ...
         slopes = quantity_slopes(unknowns, theta, free, units)
         variances, unseen = _propagate(information, slopes)
         notes[unseen & (notes == "")] = NOT_IDENTIFIED
+    notes[confounded] = NOT_IDENTIFIED
     values, positive = unknowns.quantities(theta), is_positive(unknowns)
     return tuple(
         Estimate(name, float(values[i]), note=notes[i])
@@ -78,10 +84,23 @@ def quantity_slopes(unknowns: Unknowns, theta: Array, free: np.ndarray, units: A
     return np.array(rises).T / 2e-5
 
 
+def _confounded(likelihood: Likelihood, theta: Array) -> tuple[list[int], list[int]]:
+    """Where in θ the confounded walks are, and the redundant ones."""
+    unknowns = likelihood.unknowns
+    if all(each.walk is None for each in unknowns.problem.parameters.values()):
+        return [], []
+    found = likelihood.evaluate(theta, partial(confounded_walks, likelihood.filter), trial=False)
+
+    def place(name: str) -> int:
+        return unknowns.names.index(unknowns.joint_walk(name) if unknowns.joint else f"{name}.walk")
+
+    return list(map(place, found["confounded"])), list(map(place, found["redundant"]))
+
+
 def _mark_boundaries(unknowns: Unknowns, top: Tangent, notes: np.ndarray) -> None:
     """A pivot is at zero if it is lost in its own error, or a scoring step would cross zero."""
     distance = top.theta**2 * top.information / 4  # (variance / its standard error)²
-    vanishes = (distance < 1e-3) | (top.theta * top.gradient / 2 < -distance)
+    vanishes = (distance < 1e-3) | ((distance < 1) & (top.theta * top.gradient / 2 < -distance))
     vanishes &= (notes == "") | (top.theta == 0)
     for block in unknowns.free_blocks:
         factor, at = block.factor, np.arange(block.at.start, block.at.stop)

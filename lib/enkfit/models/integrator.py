@@ -89,7 +89,8 @@ def _compile_whole(tendency: Tendency, names: list[str]) -> Integrate:
         try:
             return loop(guarded, np.ascontiguousarray(x, dtype=float), t, h, steps, p)
         except NumbaError as error:
-            reason = " ".join(str(error).split())[:400]
+            lines = [line for line in str(error).splitlines() if "nopython mode" not in line]
+            reason = " ".join(" ".join(lines).split())[:300]
             raise InputError(
                 f"numba cannot compile the tendency; simplify it or drop `compiled`. {reason}"
             ) from None

@@ -20,13 +20,12 @@ from enkfit.models.tracing import Formula
 LANES = 8  # doubles in the widest vector register
 
 TEMPLATE = """\
-import numba
 import numpy as np
 
-from enkfit.compilation import OPTIONS, kernel
+from enkfit.compilation import inlined, kernel
 
 
-@numba.njit(forceinline=True, **OPTIONS)
+@inlined
 def tendency(t, {inputs}):
     {statements}
     return {results}

@@ -1,0 +1,54 @@
+"""Parameters that the model ignores, and walks that it sees only in one combination.
+
+In a chaotic model the ensemble's sampling error gives such a ridge of the likelihood a false
+slope and curvature, so the Hessian cannot be trusted to find it. The model's own response can:
+walk i adds σ(i)² J(i) J(i)ᵀ to the noise, with J(i) the response to it, and the σ are identified
+only if those matrices are independent.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from enkfit.assimilation.filter import Filter, Run
+from enkfit.augmentation import Dynamics
+
+
+def confounded_walks(filter: Filter, run: Run) -> dict[str, list[str]]:
+    """The walks that are `confounded`, and those of them that are `redundant` given the rest."""
+    layout, series = filter.unknowns.layout, filter.series
+    names = [
+        name
+        for name, parameter in filter.problem.parameters.items()
+        if parameter.walk and not (parameter.fixed or parameter.per_site)
+    ]
+    if not names:
+        return {"confounded": [], "redundant": []}
+    rows = [layout.slots[name].level[0] for name in names]
+    nudges = np.zeros((filter.size, 1 + len(names)))  # member 0 is the analysis mean itself
+    nudges[rows, 1 + np.arange(len(names))] = 1e-4 * run.analysis[:, rows].std(axis=(0, 2))
+    dynamics = Dynamics(filter.problem, layout, run.statistics.constants, nudges.shape[1])
+    moved, responses = np.empty_like(nudges), []
+    for k, cycle in enumerate(run.cycles):
+        t, dt = series.starts[cycle], series.shares[cycle] * series.interval
+        dynamics.advance(
+            run.analysis[k, : filter.size].mean(axis=1)[:, None] + nudges, t, dt, moved
+        )
+        effects = np.vstack(
+            [moved[: layout.variables], dynamics.observe(moved, t + dt, filter.observed)]
+        )
+        responses.append(effects[:, 1:] - effects[:, :1])
+    J = np.nan_to_num(responses, posinf=0, neginf=0)
+    J /= np.abs(J).max(axis=(0, 2), keepdims=True).clip(1e-300)  # variables have any units
+    overlap = np.sum((J.mT @ J) ** 2, axis=0)
+    sizes = np.sqrt(overlap.diagonal()).clip(1e-150)
+    overlap /= sizes * sizes[:, None]
+
+    def rank(chosen: Any) -> int:
+        return int(np.sum(np.linalg.eigvalsh(overlap[np.ix_(chosen, chosen)]) > 1e-6))
+
+    every = np.arange(len(names))
+    return {
+        "confounded": [names[i] for i in every if rank(np.delete(every, i)) == rank(every)],
+        "redundant": [names[i] for i in every if rank(every[: i + 1]) == rank(every[:i])],
+    }

@@ -1,0 +1,74 @@
+"""An interrupted fit resumes to the same result, and only from its own checkpoint."""
+
+import numpy as np
+import pytest
+from linear import Linear
+
+from enkfit import Diagonal, InputError, Scalar, fit
+
+MODEL = Linear()
+Y = MODEL.draw(100)
+
+
+class Counting:
+    """The linear model, which counts its cycles and can be made to die or to change unseen."""
+
+    def __init__(self, dies_at=np.inf, gain=1.0):
+        self._cycles, self._dies_at, self._gain = 0, dies_at, gain
+
+    def __call__(self, x, t, dt, p):
+        self._cycles += 1
+        if self._cycles > self._dies_at:
+            raise KeyboardInterrupt
+        return self._gain * MODEL.M @ x
+
+
+def run(model, checkpoint=None, y=Y, initial=False, **options):
+    problem = MODEL.problem(
+        model=model, model_noise=Diagonal(), observation_noise=Scalar(), estimate_initial=initial
+    )
+    return fit(problem, y, members=8, max_passes=30, checkpoint=checkpoint, **options)
+
+
+def assert_same(first, second):
+    assert first.summary() == second.summary()
+    assert first.estimates == second.estimates
+    np.testing.assert_equal(first.trace, second.trace)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"method": "gradient"},
+        {"method": "nr"},
+        {"method": "em", "initial": True},
+        {"method": "em", "sampling": "random", "initial": True},
+        {"method": "online"},
+    ],
+    ids=str,
+)
+def test_resuming_gives_the_same_result_without_redoing_the_work(options, tmp_path):
+    whole, resumed, path = Counting(), Counting(), tmp_path / "checkpoint"
+    expected = run(whole, **options)
+    with pytest.raises(KeyboardInterrupt):
+        run(Counting(dies_at=0.7 * whole._cycles), path, **options)
+    path.write_bytes(path.read_bytes()[:-9])  # as if killed in the middle of a line
+    assert_same(run(resumed, path, **options), expected)
+    assert resumed._cycles < 0.7 * whole._cycles
+
+
+@pytest.mark.parametrize(
+    ("gain", "changes"),
+    [(1.0, {"seed": 1}), (1.0, {"y": Y + 1e-9}), (0.9, {})],
+    ids=["settings", "data", "code"],
+)
+def test_a_checkpoint_of_something_else_is_not_used(gain, changes, tmp_path):
+    run(Counting(), tmp_path / "checkpoint")
+    fresh, second = Counting(gain=gain), Counting(gain=gain)
+    assert_same(run(second, tmp_path / "checkpoint", **changes), run(fresh, **changes))
+    assert second._cycles == fresh._cycles
+
+
+def test_a_checkpoint_that_cannot_be_written_is_named(tmp_path):
+    with pytest.raises(InputError, match=tmp_path.name):
+        run(Counting(), tmp_path)
