@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from enkfit.arrays import Array, Indices, Matrix, is_sparse
+from enkfit.arrays import Array, Indices, Matrix, is_sparse, ratio
 from enkfit.errors import InputError
 from enkfit.factors import Factor
 
@@ -76,7 +76,7 @@ class BandedFactor(Factor):
             value = np.linalg.slogdet(matrix)[1] + np.trace(ratio)
             return value, self.gradient(scaled * units, slope, False) * units
 
-        scaled = np.divide(theta, units, out=np.zeros_like(theta), where=units > 0)
+        scaled = ratio(theta, units)
         return minimize(cost, scaled, jac=True, method="BFGS", options={"gtol": 1e-8}).x * units
 
 
@@ -106,7 +106,7 @@ def _banded_root(bands: Array, name: str) -> Array:
                 "large for its variances. Reduce them."
             )
         pivots = np.sqrt(rest[0].clip(0))
-        previous, root = root, np.divide(rest, pivots, out=np.zeros_like(rest), where=pivots > 0)
+        previous, root = root, ratio(rest, pivots)
         if np.allclose(root, previous, rtol=1e-15, atol=0):
             break
     return root

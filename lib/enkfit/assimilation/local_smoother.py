@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from enkfit.arrays import Array
+from enkfit.arrays import Array, ratio
 from enkfit.assimilation.filter import Filter, Run
 from enkfit.assimilation.localization import row_products, tapered_covariance
 from enkfit.assimilation.smoother import Score, Slope, noise_precision
@@ -34,7 +34,7 @@ class LocalSmoother:
         scales = run.statistics.noise_scale(
             filter.series.shares[run.cycles.start : run.cycles.stop]
         )
-        weights = np.divide(~np.isnan(y), variances, out=np.zeros_like(y), where=variances > 0)
+        weights = ratio(~np.isnan(y), variances)
         signs = np.r_[0.5, np.full(PROBES, -0.5 / PROBES)]  # column 0 is the data's
         noise_score, error_score = np.zeros(pattern.nnz), np.zeros(filter.observed)
         noise_diagonal, error_diagonal = np.zeros(size), np.zeros(filter.observed)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import psutil
 
-from enkfit.arrays import Array
+from enkfit.arrays import Array, ratio
 from enkfit.assimilation import noise
 from enkfit.assimilation.filter import Filter
 from enkfit.assimilation.options import Options
@@ -133,9 +133,7 @@ def _in_state_units(problem: Problem, layout: Layout, variances: Array, t: float
     information = (
         (sensitivity**2).T @ (1 / variances) / np.maximum((sensitivity != 0).sum(axis=0), 1)
     )
-    return _fill_zeros(
-        np.divide(1, information, out=np.zeros_like(information), where=information > 0)
-    )
+    return _fill_zeros(ratio(1, information))
 
 
 def _fill_zeros(variances: Array) -> Array:

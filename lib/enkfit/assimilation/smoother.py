@@ -14,7 +14,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from enkfit.arrays import Array, Matrix
+from enkfit.arrays import Array, Matrix, ratio
 from enkfit.assimilation import noise
 from enkfit.assimilation.filter import Filter, Run
 from enkfit.assimilation.linalg import centre, pseudo_inverse
@@ -103,7 +103,7 @@ def error_slope(filter: Filter, run: Run, fitted: Array, spread: Array) -> Slope
     y, variances = filter.observations(run.statistics, run.cycles)
     seen = ~np.isnan(y)
     residuals = np.where(seen, y - fitted, 0.0)
-    weights = np.divide(seen, variances, out=np.zeros_like(y), where=variances > 0)
+    weights = ratio(seen, variances)
     if spread.ndim == 2:
         diagonals = weights - weights**2 * spread
         score = np.sum((weights * residuals) ** 2 - diagonals, axis=0) / 2

@@ -17,7 +17,8 @@ from enkfit.unknowns import Unknowns
 TOLERANCE = 1e-4
 MAX_PASSES = 500
 MEMORY = 30
-REACH = 2.5  # the longest step, in units of a coordinate's present size
+GROWTH = 3.5
+FURTHEST = 1e4  # times its first guess: the most that the noise of a parameter may grow
 
 Pairs = deque[tuple[Array, Array]]  # steps, and the fall of the gradient over each
 
@@ -37,24 +38,21 @@ def climb(
     pairs: Pairs = deque(maxlen=MEMORY)
     gain = np.inf
     while True:
-        curvature, reach = here.curvature(unknowns), REACH * _sizes(unknowns, here.theta)
-        plain = ratio(here.gradient, curvature)
-        too_far = np.abs(plain) > reach
-        if too_far.any():
+        curvature, (low, high) = here.curvature(unknowns), _reach(unknowns, here.theta)
+        scoring = ratio(here.gradient, curvature)
+        far = ((np.abs(scoring) > np.maximum(high, -low)) & (high > 0)).any()
+        if far:
             pairs.clear()  # curvature met this far away says nothing about the top
-        step = (
-            np.clip(plain, -reach, reach)
-            if too_far.any()
-            else _two_loop(here.gradient, pairs, curvature)
-        )
-        step /= max(1.0, ratio(np.abs(step), reach).max())
-        promised = float(max(here.gradient @ step, here.gradient @ plain)) / 2
+        step = np.clip(_two_loop(here.gradient, pairs, curvature), low, high)
+        if here.gradient @ step <= 0:  # clipping has turned it downhill
+            step = np.clip(scoring, low, high)
+        promised = float(max(here.gradient @ step, here.gradient @ scoring)) / 2
         if promised <= tolerance and (gain <= 100 * tolerance or promised == 0):
             return here, Stop("converged", f"The score promises less than {tolerance:g} nats more.")
         there = _line_search(tangent, here, step, patient=promised > negligible)
         if there is not None:
             change, fall = there.theta - here.theta, here.gradient - there.gradient
-            if change @ fall > 0 and not too_far.any():
+            if change @ fall > 0 and not far:
                 pairs.append((change, fall))
             gain, here = there.loglik - here.loglik, there
         elif promised <= negligible:
@@ -73,11 +71,20 @@ def climb(
             )
 
 
-def _sizes(unknowns: Unknowns, theta: Array) -> Array:
-    sizes = np.maximum(unknowns.units, np.abs(theta)) / (2 * REACH)  # for memories and settings
+def _reach(unknowns: Unknowns, theta: Array) -> tuple[Array, Array]:
+    """The bounds of a step: no standard deviation changes by more than a factor of GROWTH."""
+    high = np.maximum(unknowns.units, np.abs(theta)) / 2  # for memories and settings
+    is_pivot = np.full(len(theta), False)
     for block in unknowns.free_blocks:
-        sizes[block.at] = block.factor.units(theta[block.at])
-    return sizes
+        high[block.at] = (GROWTH - 1) * block.factor.units(theta[block.at])
+        if block.parameter:  # noise that the model ignores would drift upward for ever
+            room = FURTHEST * unknowns.start[block.at] - np.abs(theta[block.at])
+            high[block.at] = np.clip(room, 0, high[block.at])
+        is_pivot[block.at] = block.factor.is_variance
+    shrunk = theta / GROWTH - theta
+    return np.where(is_pivot & (theta > 0), shrunk, -high), np.where(
+        is_pivot & (theta < 0), shrunk, high
+    )
 
 
 def _two_loop(gradient: Array, pairs: Pairs, curvature: Array) -> Array:
