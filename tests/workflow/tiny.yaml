@@ -32,3 +32,25 @@ sweep:
 scorecard:
   replicates: {likelihood: 1, noise: 1, parameters: 1, identification: 1}
   trials: 3
+selection:
+  candidates: [additive, shared_walk, local_ar1]
+  replicates: 1
+  heldout: 10
+  stopping: {max_passes: 4}
+  forecasts: {every: 3, leads: 3}
+  autocorrelation: {cycles: 200, lags: 3}
+  twins: {truths: [local_ar1], replicates: 1}
+accuracy:
+  intervals: {replicates: 1}
+  searches: {replicates: 1, seeds: 2, plain_iterations: 6}
+  gradient: {max_passes: 4}
+  nr: {max_passes: 10}
+scaling:
+  threads: 1
+  ring: {spin_up: 20}
+  gradient: {size: 48, cycles: 10, max_passes: 2}
+  em: {size: 48, cycles: 10, max_passes: 2}
+  cost: {size: 48, cycles: 2, passes: 1}
+  online: {cycles: 100, horizon: 20}
+studies:
+  sweep: {rows: [30], members: [10]}

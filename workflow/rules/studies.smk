@@ -1,0 +1,109 @@
+# The user's own models and observations, each fitted as it stands and over a grid.
+
+
+wildcard_constraints:
+    study=r"[\w.-]+",
+    rows=r"all|[1-9]\d*",
+
+
+rule study:
+    input:
+        files=study_inputs,
+        code=study_code(),
+    output:
+        estimates=f"{STUDY}/estimates.parquet",
+        trace=f"{STUDY}/trace.parquet",
+        states=f"{STUDY}/states.parquet",
+        json=f"{STUDY}/fit.json",
+        html=report(
+            f"{STUDY}/report.html",
+            caption="../report/study.rst",
+            category="Studies",
+            labels={"study": "{study}", "result": "fit"},
+        ),
+    log:
+        "results/logs/studies/{study}/fit.log",
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=memory_for(study_work),
+        runtime=runtime_for(study_work),
+    params:
+        settings={},  # the study file has them all, its seed included
+    script:
+        "../scripts/study.py"
+
+
+rule study_cell:
+    input:
+        files=study_inputs,
+        code=study_cell_code(),
+    output:
+        table=f"{STUDY}/cells/{STUDY_CELL}.parquet",
+    log:
+        f"results/logs/studies/{{study}}/{STUDY_CELL}.log",
+    wildcard_constraints:
+        method="em|nr|gradient|online",
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=memory_for(study_work),
+        runtime=runtime_for(study_work),
+    params:
+        settings=study_cell_settings,
+    script:
+        "../scripts/study_cell.py"
+
+
+rule study_summary:
+    input:
+        cells=study_cells,
+        code=imported_by("study_summary.py"),
+    output:
+        table=f"{STUDY}/sweep.parquet",
+        summary=f"{STUDY}/sweep_summary.parquet",
+    log:
+        "results/logs/studies/{study}/summary.log",
+    localrule: True
+    conda:
+        ENVIRONMENT
+    params:
+        settings=settings(**config["studies"]["sweep"]),
+    script:
+        "../scripts/study_summary.py"
+
+
+rule study_figure:
+    input:
+        table=rules.study_summary.output.table,
+        code=imported_by("study_figure.py"),
+    output:
+        png=report(
+            f"{STUDY}/sweep.png",
+            caption="../report/study_sweep.rst",
+            category="Studies",
+            labels={"study": "{study}", "result": "sweep"},
+        ),
+        pdf=f"{STUDY}/sweep.pdf",
+    log:
+        "results/logs/studies/{study}/figure.log",
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=memory_for(),
+        runtime=runtime_for(),
+    params:
+        settings={},
+    script:
+        "../scripts/study_figure.py"
+
+
+rule studies:
+    """Each study in studies.files, and its sweep if one is set."""
+    input:
+        expand(rules.study.output, study=study_paths()),
+        expand(rules.study_summary.output, study=swept_studies()),
+        expand(rules.study_figure.output, study=swept_studies()),
+
+
+DEFAULT_TARGETS.extend(rules.studies.input)
