@@ -54,13 +54,13 @@ def _cache_for(source_folder: Path) -> tuple[Path, BaseFileLock]:
     return folder, FileLock(folder / "lock")
 
 
-def kernel(function: Function) -> Function:
+def kernel(function: Function, **options: Any) -> Function:
     """Compile `function` when it is first called, or load it from the cache."""
     folder, lock = _cache_for(Path(inspect.getfile(function)).parent)
     config: Any = numba.config
     usual, config.CACHE_DIR = config.CACHE_DIR, str(folder)
     try:
-        compiled: Any = numba.njit(cache=True, **OPTIONS)(function)
+        compiled: Any = numba.njit(cache=True, **OPTIONS | options)(function)
     finally:
         config.CACHE_DIR = usual
     if hasattr(compiled, "compile"):  # NUMBA_DISABLE_JIT hands the function back
@@ -68,6 +68,6 @@ def kernel(function: Function) -> Function:
     return cast(Function, compiled)
 
 
-def inlined(function: Function) -> Function:
+def inlined(function: Function, **options: Any) -> Function:
     """A helper of kernels that is too short to be worth a call."""
-    return cast(Function, numba.njit(forceinline=True, **OPTIONS)(function))
+    return cast(Function, numba.njit(forceinline=True, **OPTIONS | options)(function))

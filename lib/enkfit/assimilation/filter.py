@@ -73,10 +73,7 @@ class Filter:
         """Filter the observations. Passes with the same `stream` share their random numbers."""
         series, options, size, first = self.series, self.options, self.size, self.first_observed
         cycles = range(len(series.rows)) if cycles is None else cycles
-        depth = len(cycles) if keep else 1
-        propagated = np.empty((depth, size, options.members))
-        forecast = np.empty((depth, self.rows, options.members))
-        analysis = np.zeros((depth + 1, self.rows, options.members))
+        propagated, forecast, analysis = self._storage(len(cycles) if keep else 1)
         analysis[0, :size] = (
             self._initial_ensemble(statistics, stream) if ensemble is None else ensemble
         )
@@ -149,6 +146,17 @@ class Filter:
     def noise_root(self, statistics: Statistics, share: float) -> Matrix:
         """The root of the noise in a cycle that lasts `share` of an interval."""
         return statistics.noise_root * statistics.noise_scale(np.array([share])).T
+
+    def _storage(self, depth: int) -> tuple[Array, Array, Array]:
+        """Cut from one allocation, which the next pass gets back without page faults."""
+        shapes = (depth, self.size), (depth, self.rows), (depth + 1, self.rows)
+        ends, members = np.cumsum([a * b for a, b in shapes]), self.options.members
+        parts = np.split(np.empty((ends[-1], members)), ends[:-1])
+        propagated, forecast, analysis = (
+            part.reshape(*shape, members) for part, shape in zip(parts, shapes, strict=True)
+        )
+        analysis[0] = 0.0  # nothing is observed at the initial time
+        return propagated, forecast, analysis
 
     def _level(self, variables: int, rank: int) -> int:
         if self.options.sampling == "random":

@@ -78,27 +78,32 @@ def matrix_power(matrix: Array, power: float, cutoff: float) -> Array:
 def square_root(matrix: Array) -> Array:
     """The symmetric root of a matrix whose eigenvalues lie in [0, 1].
 
-    The Newton-Schulz iteration needs only products. It is slow where an eigenvalue is near
-    zero, and there an eigendecomposition takes over.
+    The Newton-Schulz iteration needs only products. Each step is stretched to suit a guess of
+    the smallest eigenvalue (Chen and Chow 2014). Where that is near zero the iteration is slow,
+    and an eigendecomposition takes over.
     """
     size = len(matrix)
     root, inverse_root = matrix.copy(), np.zeros((size, size))
     step, spare = np.empty((size, size)), np.empty((size, size))
+    least = 1.0
     for i in range(size):
-        inverse_root[i, i] = 1.0
-    for iteration in range(20):
+        inverse_root[i, i], least = 1.0, min(least, matrix[i, i])
+    least = np.sqrt(max(least / 2, 1e-3))  # of the roots of the eigenvalues of inverse_root · root
+    for _ in range(18):
         np.dot(inverse_root, root, step)
-        # While far off, stretching the eigenvalues towards 2.6 saves iterations.
-        stretch = 2.6 if iteration == 0 else 1.0
         shortfall = 0.0
         for i in range(size):
             shortfall += 1 - step[i, i]
+        last = shortfall < 1e-7  # one more step squares this
+        stretch = 1.0 if last else np.sqrt(3 / (1 + least + least**2))
+        least *= stretch * (3 - (stretch * least) ** 2) / 2
+        for i in range(size):
             for j in range(size):
-                step[i, j] *= -0.5 * stretch**1.5
-            step[i, i] += 1.5 * stretch**0.5
+                step[i, j] *= -0.5 * stretch**3
+            step[i, i] += 1.5 * stretch
         np.dot(root, step, spare)
         root, spare = spare, root
-        if iteration > 0 and shortfall < 1e-7:  # the step just taken has squared this
+        if last:
             return root
         np.dot(step, inverse_root, spare)
         inverse_root, spare = spare, inverse_root

@@ -14,8 +14,8 @@ from enkfit.compilation import inlined, kernel
 # How far the draws are corrected. Each level includes those before it.
 RANDOM, CENTRED, WHITENED, EXACT = range(4)
 
-BATCH = 2**16  # numbers drawn at a time
-KEPT_BATCHES = 64  # a longer window draws its numbers again on each pass
+BATCH = 2**14  # numbers drawn at a time
+KEPT_BATCHES = 256  # a longer window draws its numbers again on each pass
 
 
 def attainable(members: int, variables: int, rank: int) -> int:
@@ -38,7 +38,7 @@ class Draws:
         if batch not in self._batches:
             if not self._keeps:
                 self._batches.clear()
-            rng = np.random.default_rng([*self.seed, batch])
+            rng = np.random.Generator(np.random.SFC64([*self.seed, batch]))
             self._batches[batch] = rng.standard_normal(self._shape)
         return self._batches[batch][cycle % self._length]
 
@@ -71,14 +71,17 @@ def corrected(draws: Array, ensemble: Array, level: int) -> Array:
     if level == RANDOM or rank == 0:
         return draws
     first_draw = 1 + (len(ensemble) if level == EXACT else 0)
-    rows = np.empty((first_draw + rank, members))
+    width = -(-members // 32) * 32  # zeros to pad the rows spare vector loops their slow remainders
+    rows = np.zeros((first_draw + rank, width))
     sizes = np.empty(len(rows))
     for i in range(len(rows)):
-        for m in range(members):
-            if i == 0:
+        if i == 0:
+            for m in range(members):
                 rows[i, m] = 1.0
-            else:
-                rows[i, m] = ensemble[i - 1, m] if i < first_draw else draws[i - first_draw, m]
+        else:
+            source = ensemble[i - 1] if i < first_draw else draws[i - first_draw]
+            for m in range(members):
+                rows[i, m] = source[m]
         sizes[i] = _overlap(rows, i, i)
     for i in range(1 if level == CENTRED else len(rows)):
         size = _overlap(rows, i, i)
@@ -87,15 +90,15 @@ def corrected(draws: Array, ensemble: Array, level: int) -> Array:
                 _remove(rows, j, i)
             size = _overlap(rows, i, i)
         unit = size**-0.5 if size > 1e-28 * sizes[i] else 0.0
-        for m in range(members):
+        for m in range(width):
             rows[i, m] *= unit
         for j in range(i + 1, len(rows)):
             _remove(rows, i, j)
-    if level >= WHITENED:
-        for i in range(first_draw, len(rows)):
-            for m in range(members):
-                rows[i, m] *= np.sqrt(members - 1)
-    return rows[first_draw:]
+    result, scale = np.empty((rank, members)), np.sqrt(members - 1) if level >= WHITENED else 1.0
+    for i in range(rank):
+        for m in range(members):
+            result[i, m] = scale * rows[first_draw + i, m]
+    return result
 
 
 @inlined

@@ -20,22 +20,26 @@ from enkfit.models.tracing import Formula
 LANES = 8  # doubles in the widest vector register
 
 TEMPLATE = """\
+from functools import partial
+
 import numpy as np
 
 from enkfit.compilation import inlined, kernel
 
 
-@inlined
+# Left free to reorder sums, the compiler keeps more numbers than there are registers.
+@partial(inlined, fastmath={{"contract"}})
 def tendency(t, {inputs}):
     {statements}
     return {results}
 
 
-@kernel
+@partial(kernel, fastmath={{"contract"}})
 def integrate(rows, start, h, steps):
     members = rows.shape[1]
     half, third, sixth = h / 2, h / 3, h / 6
-    z = np.empty({count} * {lanes})
+    z = np.empty(({count} + 1) * {lanes})
+    z = z[-np.intp(z.ctypes.data) % (8 * {lanes}) // 8 :]  # aligned for vector loads
     for first in range(0, members, {lanes}):
         for i in range({count}):
             for lane in range({lanes}):  # spare lanes repeat the last member

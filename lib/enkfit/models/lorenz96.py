@@ -26,17 +26,26 @@ class Lorenz96(RK4):
 
     def parameterization(self, x: Array, p: Any = None) -> Array:
         """G(x), with the shape of x."""
+        return np.zeros_like(x) + _polynomial(self._coefficients(p), x)
+
+    def _tendency(self, x: Array, t: float, p: Any) -> Array:
+        coefficients = self._coefficients(p)
+        coefficients[1] = coefficients.get(1, 0.0) - 1  # the damping, −X
+        ring = np.concatenate([x[-2:], x, x[:1]])
+        return ring[1:-2] * (ring[3:] - ring[:-3]) + _polynomial(coefficients, x)
+
+    def _coefficients(self, p: Any) -> dict[int, Any]:
         coefficients = {0: self.forcing}
         for name, value in ({} if p is None else vars(p)).items():
             if re.fullmatch(r"a\d+", name):
                 coefficients[int(name[1:])] = value
             elif name in ("forcing", "F"):
                 raise InputError(f"Lorenz-96 reads its forcing from a0; rename {name} to that.")
-        total: Any = coefficients[max(coefficients)]
-        for power in reversed(range(max(coefficients))):
-            total = total * x + coefficients.get(power, 0.0)
-        return np.broadcast_to(total, np.shape(x))
+        return coefficients
 
-    def _tendency(self, x: Array, t: float, p: Any) -> Array:
-        ring = np.concatenate([x[-2:], x, x[:1]])
-        return ring[1:-2] * (ring[3:] - ring[:-3]) + (self.parameterization(x, p) - x)
+
+def _polynomial(coefficients: dict[int, Any], x: Array) -> Any:
+    total = coefficients[max(coefficients)]
+    for power in reversed(range(max(coefficients))):
+        total = total * x + coefficients.get(power, 0.0)
+    return total
