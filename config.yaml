@@ -80,8 +80,8 @@ sweep:  # every combination of the four lists, on the system of section 4.1
 
 scorecard:
   replicates:  # independent data sets behind each interval; the first is the one in the figures
-    likelihood: 6  # figure 2
+    likelihood: 5  # figure 2
     noise: 5  # figures 3 to 5
-    parameters: 10  # figure 6
-    identification: 10  # figures 7 and 8; all but the first have one start
+    parameters: 8  # figure 6
+    identification: 8  # figures 7 and 8; all but the first have one start
   trials: 200  # runs behind each piece of evidence on how to read the paper

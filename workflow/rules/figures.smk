@@ -116,7 +116,7 @@ rule fig7:
         mem_mb=memory_for(),
         runtime=runtime_for(),
     params:
-        settings=settings(),
+        settings=settings(prior_mean=config["identification"]["prior_mean"]),
     script:
         "../scripts/fig7.py"
 

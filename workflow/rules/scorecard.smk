@@ -3,6 +3,7 @@
 
 rule evidence:
     input:
+        observations=standard_data(OBSERVATIONS, "additive", replicates=SHOWN),
         climate=CLIMATE.format(scheme="truth"),
         summary=SUMMARY.format(experiment="identification", replicates=SHOWN),
         code=imported_by("evidence.py"),
@@ -24,7 +25,7 @@ rule evidence:
             model=model_settings(),
             spin_up=config["nature"]["spin_up"],
             **pick(config["nature"], "additive", "walk"),
-            cycles=config["filter"]["cycles"],
+            **pick(config["filter"], "cycles", "members"),
             windows=config["noise"]["windows"],
             trials=config["scorecard"]["trials"],
         ),

@@ -8,10 +8,11 @@ from support.density import BLOCKS
 from support.job import Job, run, stack
 from support.optimum import optimum
 from support.paper import IDENTIFIED_MEANS, PRINTED_A2
+from support.problems import pose
 from support.q_errors import q_errors
 from support.systems import coefficients, one_scale, spin_up
 
-from enkfit import Diverged, simulate
+from enkfit import Diverged, Scalar, fit, simulate
 from enkfit.io.tables import read_table
 
 Trials = Iterator[tuple[str, str, Any]]  # a reading, a quantity, and its value in each trial
@@ -98,7 +99,27 @@ def error_floor(job: Job) -> Trials:
         yield f"K = {cycles}", "error of the mean diagonal", abs(errors["mean_diagonal"] - 1)
 
 
+def likelihood_peak(job: Job) -> Trials:
+    """Is it the random draws that move figure 2's peak from the true αQ and αR?"""
+    problem, observations = pose(
+        job.settings,
+        read_table(job.input.observations),
+        0,
+        parameters=coefficients([job.settings["additive"]["forcing"]]),
+        model_noise=Scalar(),
+        observation_noise=Scalar(),
+    )
+    options = {"members": job.settings["members"], "seed": job.seed("filter", "noise", 0, 0)}
+    for sampling in ("random", "exact"):
+        peak = fit(
+            problem, observations, method="nr", sampling=sampling, standard_errors=False, **options
+        )
+        yield f"{sampling} sampling", "αQ", peak.Q[0, 0]
+        yield f"{sampling} sampling", "αR", peak.R[0, 0]
+
+
 TOPICS = {
+    "Peak of figure 2b": likelihood_peak,
     "When Q is added": noise_interval,
     "σ in section 4.2": walk_units,
     "a2 in section 4.3": quadratic_term,

@@ -23,7 +23,7 @@ def main(job: Job) -> None:
         )
     left.axvline(alpha_q, **TRUTH)
     left.set(xlabel=r"Model noise $\alpha_Q$", ylabel="Log-likelihood")
-    left.legend(loc="lower right")
+    left.legend(loc="lower right", ncols=2, columnspacing=1, handlelength=1.5)
 
     plane = scans[scans.scan == "surface"]
     best = plane.loc[plane.loglik.idxmax()]
@@ -35,11 +35,11 @@ def main(job: Job) -> None:
     figure.colorbar(shading, ticks=LEVELS, label="Log-likelihood minus its maximum")
     marks = {"linestyle": "none", "markeredgecolor": "black", "markerfacecolor": "white"}
     right.plot(
-        alpha_q, best.true_alpha_r, marker="*", markersize=9, label="Truth, and paper", **marks
+        alpha_q, best.true_alpha_r, marker="*", markersize=9, label="Truth; paper's peak", **marks
     )
-    right.plot(best.alpha_q, best.alpha_r, marker="o", label="Maximum", **marks)
+    right.plot(best.alpha_q, best.alpha_r, marker="o", label="Our peak", **marks)
     right.set(xlabel=r"Model noise $\alpha_Q$", ylabel=r"Observation noise $\alpha_R$")
-    right.legend(loc="upper right", frameon=True)
+    right.legend(loc="lower left", frameon=True)
     save(figure, job)
 
 

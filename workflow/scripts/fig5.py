@@ -15,10 +15,11 @@ def main(job: Job) -> None:
     left.axhline(job.settings["alpha_q"], **TRUTH)
     right.axhline(0.0, **TRUTH)
     for cycles, error in Q_ERROR.items():
-        right.axhline(error, **PAPER)
-        where = right.get_yaxis_transform()
-        right.text(1, error, f"$K$ = {cycles}", transform=where, ha="right", va="bottom", size=7)
-    shared_legend(figure)
+        for panel, level in [(left, (1 - error) * job.settings["alpha_q"]), (right, error)]:
+            panel.axhline(level, **PAPER | {"label": "Paper's errors"})
+            margin = panel.get_yaxis_transform()
+            panel.text(1.01, level, f"$K$ = {cycles}", transform=margin, va="center", size=6.5)
+    shared_legend(figure, columns=3)
     save(figure, job)
 
 

@@ -35,6 +35,10 @@ def main(job: Job) -> None:
             strip = draw_starts(panel, passes, name, label)
             panel.axhline(paper["em"][j], **PAPER | {"label": "Paper's EM", "color": "black"})
             panel.plot(strip, paper["nr"][j], "kx", markersize=5, label="Paper's NR")
+        # On a tighter scale the filter's jitter would hide that all starts agree.
+        guesses = [job.settings["prior_mean"][end][j] for end in ("low", "high")]
+        axes[j].update_datalim([(0, guess) for guess in guesses], updatex=False)
+        axes[j].autoscale_view(scalex=False)
 
     # The likelihood takes the whole of the last row.
     axes[6].set_subplotspec(axes[6].get_gridspec()[2, :])

@@ -43,12 +43,13 @@ def main(job: Job) -> None:
         note = f"Hellinger distance {distance(tables[model], tables['truth']):.2f}"
         note = f"Deterministic: {note}" if scheme == "truth" else note
         panel.text(0.03, 0.03, note, transform=panel.transAxes)
-        panel.set(xlabel="$X$", ylabel="Forcing with subgrid term")
+        panel.set(xlabel="$X$", ylabel="Forcing and subgrid term")
         panel.label_outer()
 
-    visible = np.maximum.reduce(list(density.values())) >= FAINTEST
+    visible = np.maximum.reduce(list(density.values())) >= 10 * FAINTEST
     x, subgrid = centres[visible.any(axis=0)], centres[visible.any(axis=1)]
-    axes[0].set(xlim=(x[0], x[-1]), ylim=(subgrid[0] - 2, subgrid[-1]))
+    axes[0].set(xlim=(x[0], x[-1]), ylim=(subgrid[0] - 4, subgrid[-1]))
+    x = centres[(density["truth"] >= FAINTEST).any(axis=0)]
     ours = np.polynomial.Polynomial(optimum(read_table(job.input.summary), "em", "mean"))
     paper = np.polynomial.Polynomial(IDENTIFIED_MEANS["em"])
     axes[0].plot(x, ours(x), color=COLOURS[0], label="Deterministic, EM")

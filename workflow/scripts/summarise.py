@@ -4,21 +4,12 @@ from typing import Any
 
 import numpy as np
 from support.job import Job, run, stack
-from support.q_errors import q_errors
+from support.q_errors import q_errors, state_q
 
 from enkfit.io.tables import Table, read_table
 
 KEYS = ["method", "cycles", "members", "replicate", "start", "pass", "final", "status", "loglik"]
 COEFFICIENTS = ["a0", "a1", "a2"]
-
-
-def state_q(trace: Table, size: int) -> np.ndarray:
-    """(passes, N, N) from the trace's lower triangle. Zero where the fit held Q at zero."""
-    q = np.zeros((len(trace), size, size))
-    if "Q[0,0]" in trace.names:
-        for i, j in zip(*np.tril_indices(size), strict=True):
-            q[:, i, j] = q[:, j, i] = trace[f"Q[{i},{j}]"]
-    return q
 
 
 def realised_means(trace: Table, nature: Table) -> dict[str, np.ndarray]:
@@ -33,12 +24,13 @@ def realised_means(trace: Table, nature: Table) -> dict[str, np.ndarray]:
 
 def summary_rows(experiment: str, trace: Table, nature: Table) -> dict[str, Any]:
     rows = {key: trace[key] for key in KEYS}
-    q = state_q(trace, nature.settings["model"]["size"])
+    size = nature.settings["model"]["size"]
     if experiment == "noise":
-        return rows | q_errors(q, nature.settings["truth"]["alpha_q"])
+        return rows | q_errors(state_q(trace, size), nature.settings["truth"]["alpha_q"])
     names = [f"{name}.{part}" for part in ("mean", "walk") for name in COEFFICIENTS]
     rows |= {name: trace[name] for name in names}
     if experiment == "parameters":
+        q = state_q(trace, size) if "Q[0,0]" in trace.names else np.zeros((size, size))  # NR's
         rows["mean_diagonal"] = q_errors(q, 0.0)["mean_diagonal"]
         rows |= realised_means(trace, nature)
     return rows

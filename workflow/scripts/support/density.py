@@ -34,7 +34,11 @@ def gridded(table: Table, width: float, block: int | None = None) -> np.ndarray:
     return counts / counts.sum()
 
 
+def hellinger(p: np.ndarray, q: np.ndarray) -> float:
+    """From 0 for equal probabilities to 1 for probabilities with no bin in common."""
+    return float(np.sqrt(max(1.0 - np.sqrt(p * q).sum(), 0.0)))
+
+
 def distance(first: Table, second: Table, block: int | None = None) -> float:
-    """Hellinger distance between two joint densities, in bins of width 1: from 0 to 1."""
-    overlap = np.sqrt(gridded(first, 1.0, block) * gridded(second, 1.0, block)).sum()
-    return float(np.sqrt(max(1.0 - overlap, 0.0)))
+    """Hellinger distance between two joint densities, in bins of width 1."""
+    return hellinger(gridded(first, 1.0, block), gridded(second, 1.0, block))

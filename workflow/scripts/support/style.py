@@ -5,6 +5,7 @@ from typing import Any
 
 import matplotlib as mpl
 from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
 
 from enkfit.io.atomic import atomic_path
 from support.job import Job
@@ -24,7 +25,7 @@ PAGE_WIDTH = 7.0  # inches: two journal columns
 
 mpl.rcParams.update(
     {
-        "axes.prop_cycle": mpl.cycler(color=COLOURS),
+        "axes.prop_cycle": cycler(color=COLOURS),
         "axes.linewidth": 0.6,
         "axes.spines.right": False,
         "axes.spines.top": False,

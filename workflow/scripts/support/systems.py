@@ -8,6 +8,8 @@ import numpy as np
 from enkfit import Fixed, Parameter, Problem, simulate
 from enkfit.models import Lorenz96, TwoScaleLorenz96
 
+Numbers = Sequence[float] | np.ndarray
+
 
 def one_scale(
     model: dict[str, Any],
@@ -27,7 +29,7 @@ def one_scale(
     )
 
 
-def coefficients(means: Sequence[float], **each: Sequence[float]) -> dict[str, Parameter]:
+def coefficients(means: Numbers, **each: Numbers) -> dict[str, Parameter]:
     """The parameters a0, a1, ...: `coefficients([17, -1], walk=[0.5, 0.05])`."""
     return {
         f"a{j}": Parameter(mean=mean, **{key: values[j] for key, values in each.items()})
@@ -35,7 +37,7 @@ def coefficients(means: Sequence[float], **each: Sequence[float]) -> dict[str, P
     }
 
 
-def spin_up(model: dict[str, Any], means: Sequence[float], cycles: int, seed: int) -> np.ndarray:
+def spin_up(model: dict[str, Any], means: Numbers, cycles: int, seed: int) -> np.ndarray:
     """A state (size,) on the attractor of the one-scale model with constant coefficients."""
     state = np.random.default_rng(seed).standard_normal(model["size"])
     return simulate(one_scale(model, state, coefficients(means)), cycles).states[-1]

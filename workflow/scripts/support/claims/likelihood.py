@@ -53,7 +53,7 @@ def findings(scans: pd.DataFrame) -> Iterator[Finding]:
         curves["skew"].mean(axis=1),
         above=0,
     )
-    why = "Random draws of the noise make the ensemble too confident, and a larger Q offsets that."
+    why = "The sampling error of random draws moves the peak: see the evidence on figure 2b."
     yield matches("The surface peaks at αQ ≈ 1.0", surfaces.alpha_q, 1.0, 0.1, why)
-    yield matches("The surface peaks at αR ≈ 0.5", surfaces.alpha_r, 0.5, 0.1)
+    yield matches("The surface peaks at αR ≈ 0.5", surfaces.alpha_r, 0.5, 0.1, why)
     yield holds("The larger αQ, the smaller the best αR (slope)", surfaces.slope, below=0)

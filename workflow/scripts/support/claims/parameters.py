@@ -51,7 +51,7 @@ def findings(passes: pd.DataFrame, settings: dict[str, Any]) -> Iterator[Finding
         why="It is still falling toward the true zero, so it depends on when EM stops.",
     )
     for j, step in enumerate([0.01, 0.001, 0.0001]):
-        yield matches(f"NR's σ{j}", nr[WALKS[j]] / unit, TWIN_NR_WALKS[j], step, WEAK)
+        yield matches(f"NR's σ{j} in the twin", nr[WALKS[j]] / unit, TWIN_NR_WALKS[j], step, WEAK)
     error = abs(nr[WALKS] / true_walks - 1).mean(axis=1)
     yield matches("NR's relative error in σ is about 25%", error, 0.25, 0.01, WEAK)
     yield untestable("NR's log-likelihood", nr.loglik, -491, NO_SCALE)
