@@ -114,6 +114,8 @@ def _short_errors() -> Iterator[None]:
     except OSError as error:
         named = error.strerror if error.strerror and not error.filename else str(error)
         raise click.ClickException(named) from None
+    except SystemExit as error:
+        raise click.ClickException(f"The model called sys.exit({error.code!r}).") from None
     except MemoryError as error:
         raise click.ClickException(f"Out of memory: use fewer members or rows. {error}") from None
 

@@ -144,7 +144,7 @@ def _faults(column: ColumnDiagnostics, values: Array, z: Array, level: float) ->
     if len(z) < FEWEST:
         return
     changes = np.flatnonzero(np.diff(values, prepend=np.nan, append=np.nan))
-    if np.diff(changes).max() >= max(2 * LAGS, len(values) / 10):
+    if stuck := np.diff(changes).max() >= max(2 * LAGS, len(values) / 10):
         yield (
             "A long stretch of {} is constant, which pulls the variances towards zero. "
             "If an instrument was stuck, mark those values as missing."
@@ -156,7 +156,7 @@ def _faults(column: ColumnDiagnostics, values: Array, z: Array, level: float) ->
         )
     elif (np.abs(z[1:]) > 6).any():
         yield "There are outliers in {}, over 6 standard deviations from the forecast. Check them."
-    if column.rms < 0.5 and special.chdtr(len(z), z @ z) < level:
+    if not stuck and column.rms < 0.5 and special.chdtr(len(z), z @ z) < level:
         yield "The forecasts of {} are far better than their spread says: Q or R is too large."
     if (
         abs(column.mean) > 0.5

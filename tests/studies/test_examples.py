@@ -19,9 +19,13 @@ def test_the_nile_reaches_the_known_maximum(examples, method):
 def test_lorenz63_matches_dreano_et_al(examples):
     states, _ = runpy.run_path(str(examples / "lorenz63/twin.py"))["nature"]()
     fit = enkfit.load_study(examples / "lorenz63/study.yaml").fit(standard_errors=False)
-    rmse = np.sqrt(np.mean((fit.assimilate().smoothed.mean - states) ** 2))
-    assert rmse == pytest.approx(0.39, abs=0.02)
-    assert np.abs(fit.Q - 0.05 * np.eye(3)).max() < 0.02
+    blocks = ((fit.assimilate().smoothed.mean - states) ** 2).reshape(20, -1).mean(axis=1)
+    rmse = np.sqrt(blocks.mean())
+    error = blocks.std(ddof=1) / np.sqrt(20) / (2 * rmse)
+    # Their 0.39 is rounded, and comes from another record of the same length.
+    assert rmse == pytest.approx(0.39, abs=0.005 + 3 * np.sqrt(2) * error)
+    # The largest standard error of Q's entries is 0.0047; computing it would double the time.
+    assert np.abs(fit.Q - 0.05 * np.eye(3)).max() < 3 * 0.0047
 
 
 def test_the_pendulum_is_recovered_through_its_camera(desk, examples):
@@ -32,7 +36,8 @@ def test_the_pendulum_is_recovered_through_its_camera(desk, examples):
         (result["R"][0][0], result["R_se"][0][0], 0.0025),
         (gravity["mean"], gravity["mean_se"], 9.81),
     ]:
-        assert abs(value - truth) < 3 * error < truth
+        # On the log scale, like the intervals: the error of a variance grows with its value.
+        assert abs(np.log(value / truth)) < 3 * error / value < 1
     assert result["Q"][0] == [0, 0] and result["warnings"] == []
 
 

@@ -7,6 +7,7 @@ import re
 import signal
 import subprocess
 import sys
+import termios
 
 import numpy as np
 import pandas as pd
@@ -29,6 +30,18 @@ def test_help_imports_nothing_heavy():
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "--observations" in done.stdout and " click" in done.stderr
     assert not re.search("numpy|pandas|pydantic|numba|tqdm", done.stderr)
+
+
+def test_a_terminal_shows_progress(desk):
+    source = "import time\ndef step(x, t, dt, p):\n    time.sleep(0.06)\n    return x\n"
+    screen, terminal = os.openpty()
+    termios.tcsetwinsize(terminal, (24, 100))
+    command = [*COMMAND, "fit", desk.write(desk.walk(2), source, **desk.known()), "--json"]
+    done = subprocess.run(command, stdout=subprocess.PIPE, stderr=terminal, check=True)
+    shown = os.read(screen, 4096).decode()
+    os.close(screen)
+    os.close(terminal)
+    assert f"pass 1, log-likelihood {json.loads(done.stdout)['loglik']:.3f}" in shown
 
 
 def test_json_has_the_documented_keys_and_nothing_is_written(desk):
@@ -165,7 +178,7 @@ def test_windows_continue_one_another(desk):
     days = pd.date_range("2020", periods=48).delete([20, 21, 33])
     frame = pd.DataFrame(values).assign(day=days)
     result = desk.fit(frame, observations={"time": "day"}, window=10, **desk.known())
-    expected = desk.exact(values, q=1, r=1, cycles=days.dayofyear)
+    expected = desk.exact(values, q=1, r=1, cycles=days.day_of_year)
     assert len(result["windows"]) == 4
     assert result["loglik"] == pytest.approx(expected, abs=1e-8)
 
@@ -185,8 +198,18 @@ def test_windows_follow_a_changing_q(desk):
         study.fit()
 
 
+@pytest.mark.parametrize("method", ["gradient", "em", "nr"])
+def test_a_variance_comes_back_after_windows_at_zero(desk, method):
+    quiet = np.tile([[1.0], [-1.0]], (150, 1)) * (1 + 0.1 * desk.walk(300, q=0))
+    values = np.vstack([quiet, desk.walk(100, q=4, seed=1)])
+    result = desk.fit(values, window=50, method=method, initial={"mean": 0, "covariance": 1})
+    alone = desk.fit(values[-50:], method=method)
+    assert result["windows"][5]["Q"][0][0] < 1e-3
+    assert abs(result["Q"][0][0] - alone["Q"][0][0]) < alone["Q_se"][0][0]
+
+
 def test_online(desk):
     keys = {**desk.known(), "model_noise": {"start": 10}}
     result = desk.fit(desk.walk(600), method="online", horizon=200, **keys)
-    # One pass has about twice the error of the batch estimate, whose sd is 0.2 at this horizon.
-    assert result["status"] == "one_pass" and abs(result["Q"][0][0] - 1) < 3 * 0.4
+    # The batch estimate from 200 such rows has an sd of 0.2.
+    assert result["status"] == "one_pass" and abs(result["Q"][0][0] - 1) < 3.5 * 0.2

@@ -105,7 +105,7 @@ def test_walks_seen_only_through_their_sum(desk):
     walks = {"a": {"mean": 0, "sd": 1, "walk": 0.5}, "b": {"mean": 0, "sd": 1, "walk": 1}}
     source = "def step(x, t, dt, p):\n    return 0 * x + p.a + p.b\n"
     result = desk.fit(desk.walk(80), source, model={"parameters": walks}, **desk.known(q=0))
-    assert said(result, "not identified", "a.walk", "b.walk")
+    assert said(result, "Not identified", "a.walk", "b.walk")
     assert [result["parameters"][name]["walk_se"] for name in "ab"] == [None, None]
 
 
@@ -139,6 +139,11 @@ def test_a_model_that_raises_shows_its_own_traceback_only(desk, source, line):
     assert result.stderr.count('  File "') == 1
 
 
+def test_a_model_that_exits_is_not_a_success(desk):
+    study = desk.write(desk.walk(5), "def step(x, t, dt, p):\n    raise SystemExit(0)\n")
+    assert desk.run("fit", study).exit_code == 1
+
+
 @pytest.mark.parametrize("value", ["1e19", "float('nan')"])
 def test_a_model_that_sends_one_member_away(desk, value):
     source = f"def step(x, t, dt, p):\n    if t == 4:\n        x[0, 7] = {value}\n    return x\n"
@@ -164,7 +169,7 @@ def test_a_first_guess_that_is_not_a_covariance(desk, start, reason):
 
 def test_too_much_memory_is_refused_with_the_numbers(desk):
     message = desk.refusal("fit", desk.write(desk.walk(50), members=10**11))
-    assert "memory" in message and "100,000,000,000" in message
+    assert "GB" in message and "100,000,000,000" in message
 
 
 def test_an_absurd_gap_is_refused_with_the_numbers(desk):

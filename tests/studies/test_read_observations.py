@@ -203,6 +203,17 @@ def test_what_is_ambiguous_is_refused_with_its_place(read, text, message):
         read(text, time="t")
 
 
+@pytest.mark.parametrize("cell", ["about 1.25", "<3", "inf", "#DIV/0!", "-"])
+def test_a_spoilt_first_value_is_not_taken_for_the_header(read, cell):
+    with pytest.raises(InputError, match="line 2, column 'x'"):
+        read(f"x\n{cell}\n2\n3\n")
+
+
+def test_a_doubtful_header_is_mentioned(read, caplog):
+    assert list(read("Nile\nflow\n2\n3\n")) == ["flow"]
+    assert "line 2 is taken as the header" in caplog.text
+
+
 def test_a_blank_line_in_a_lone_column_is_ambiguous(read):
     with pytest.raises(InputError, match=r"line 3.*Write NA"):
         read("x\n1\n\n3\n")

@@ -24,6 +24,8 @@ def _number_pattern(decimal: str, other: str) -> re.Pattern[str]:
 
 
 _NUMBER = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
+# Nearly every cell is of this form, which is several times quicker to read.
+_PLAIN = {mark: re.compile(rf"-?\d+([{mark}]\d+)?([eE][+-]?\d+)?", re.ASCII) for mark in ".,"}
 _TO_PYTHON = {
     ".": str.maketrans("", "", "," + _GROUPS),
     ",": str.maketrans(",", ".", "." + _GROUPS),
@@ -49,7 +51,7 @@ def is_missing(cell: Cell) -> bool:
 
 
 def is_number(cell: Cell) -> bool:
-    return not isinstance(cell, str) or bool(_possible_marks(cell))
+    return not isinstance(cell, str) or bool(_PLAIN["."].fullmatch(cell) or _possible_marks(cell))
 
 
 def decimal_mark(columns: Sequence[Column], separator: str | None) -> str:
@@ -81,6 +83,8 @@ def read_numbers(column: Column, decimal: str, fill_value: float | None) -> NDAr
     for row, cell in enumerate(column.cells):
         if not isinstance(cell, str):
             values[row] = cell
+        elif _PLAIN[decimal].fullmatch(cell):
+            values[row] = float(cell.replace(",", "."))
         elif is_missing(cell):
             values[row] = np.nan
         elif _NUMBER[decimal].fullmatch(text := cell.translate(_SPELLINGS)):

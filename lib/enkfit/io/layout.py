@@ -20,6 +20,7 @@ _DATE = re.compile(
     rf"|(\d\d?[- ])?{_MONTH}[- ](\d\d?,? )?\d+{_CLOCK}",
     re.IGNORECASE,
 )
+_SPOILT = re.compile(r"^(#|\W+$|[+-]?inf(inity)?$|\W*\d)|\d[.,]\d+$", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,9 @@ def find_header(rows: Sequence[Row], wanted: Sequence[str]) -> Row | None:
     for pool in ([row for row in fitting if not row.comment], fitting):
         worded = [row for row in pool if _is_worded(row, numeric)]
         mixed = [row for row in pool if not row.comment and _spans(row, numeric)]
+        # Under another candidate, "about 3" or "#DIV/0!" is a spoilt value and not a name.
+        while len(worded) > 1 and any(map(_SPOILT.search, worded[-1].names)):
+            worded.pop()
         if worded or mixed:
             return worded[-1] if worded else mixed[0]
     if start + 1 < len(filled) and _numbers_the_columns(filled[start], body):
@@ -85,6 +89,8 @@ def to_columns(
             "%s has no header: the data start at %s %d, and the columns are named 1, 2, ...",
             *(path, line_word, body[0].line),
         )
+    elif not wanted and any(_could_be_header(row, header) for row in rows):
+        _log.warning("%s: %s %d is taken as the header.", path, line_word, header.line)
     names = header.names if header else [""] * _usual_width(body)
     if not timed and len(names) == 1 and (blank := [row for row in body if not row.cells]):
         raise InputError(
@@ -142,6 +148,12 @@ def _is_worded(row: Row, numeric: Sequence[int]) -> bool:
     return (
         _spans(row, numeric) and not any(map(is_value, cells)) and not all(map(is_missing, cells))
     )
+
+
+def _could_be_header(row: Row, header: Row) -> bool:
+    """Whether the row lies directly above the header, and is as wide."""
+    width = sum(map(bool, row.names)) if row.line == header.line - 1 and not row.comment else 0
+    return width >= len(header.cells)
 
 
 def _gives_units(row: Row) -> bool:

@@ -62,8 +62,9 @@ def read_observations(
 
 def find_columns(path: Path, names: Sequence[str], name: str) -> list[int]:
     """The position of a column, or the positions of all of an array's: `u[0]`, `u[1]`, ..."""
-    found = [k for k, other in enumerate(names) if other == name]
-    found = found or [k for k, other in enumerate(names) if plain(other) == plain(name)]
+    if names.count(name) == 1:
+        return [names.index(name)]
+    found = [k for k, other in enumerate(names) if plain(other) == plain(name)]
     if len(found) > 1:
         raise InputError(f"{path} has {len(found)} columns named {name!r}. Rename all but one.")
     found = found or [k for k, other in enumerate(names) if _is_site_of(other, name)]
@@ -141,7 +142,8 @@ def _numbers_the_rows(column: Column) -> bool:
 def _labels(chosen: Sequence[Column], asked: Sequence[str]) -> list[str]:
     """Columns take the caller's spelling, so that the case of a header changes nothing."""
     spelling = {plain(name): name for name in asked}
-    return [name if name in asked else spelling.get(plain(name), name) for name in _names(chosen)]
+    exact = set(asked)
+    return [name if name in exact else spelling.get(plain(name), name) for name in _names(chosen)]
 
 
 def _in_order(frame: pd.DataFrame, clock: Column) -> pd.DataFrame:

@@ -1,7 +1,7 @@
 """A fitted study: its estimates, its smoothed states and the verdict on it."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from operator import attrgetter
 from typing import Any
 
@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from enkfit.arrays import Array, Matrix, is_sparse
-from enkfit.assimilation.states import Assimilation
 from enkfit.diagnostics import FEWEST, Diagnostics, diagnose
 from enkfit.estimators.result import Fit
 from enkfit.estimators.windows import Window
@@ -17,6 +16,7 @@ from enkfit.io.jsontext import to_json
 
 LARGEST_FULL_MATRIX = 1000
 _ESTIMATE_FIELDS = ["name", "value", "se", "low", "high", "note"]
+_UNFINISHED = ("max_passes", "stalled")
 _Z95 = 1.959963984540054
 
 
@@ -52,7 +52,7 @@ class Outcome:
         """What went wrong in the search, and then what the diagnostics found."""
         places: dict[str, list[str]] = {}
         for number, window in enumerate(self.windows, start=1):
-            unfinished = window.fit.status in ("max_passes", "stalled")
+            unfinished = window.fit.status in _UNFINISHED
             for note in [window.fit.message] * unfinished + list(window.fit.notes):
                 places.setdefault(note, []).append(str(number))
         notes = [
@@ -65,6 +65,8 @@ class Outcome:
     def verdict(self) -> str:
         if self.diagnostics.warnings:
             return "The diagnostics found faults: do not trust this fit as it stands."
+        if any(window.fit.status in _UNFINISHED for window in self.windows):
+            return "The search did not converge: these are not the maximum-likelihood estimates."
         if max(column.count for column in self.diagnostics.columns) < FEWEST:
             return "There are too few observations to test the fit."
         return "The diagnostics found no plain fault in the model's forecasts."
@@ -138,7 +140,7 @@ def assess(
         title=title,
         settings=settings,
         observations=observations,
-        windows=tuple(map(_with_posterior_sds, windows, runs)),
+        windows=tuple(windows),
         names=tuple(runs[0].names),
         smoothed=(joined("smoothed.mean"), joined("smoothed.sd")),
         fitted=(joined("fitted.mean"), joined("fitted.sd")),
@@ -150,16 +152,6 @@ def assess(
             seed=settings["seed"],
         ),
     )
-
-
-def _with_posterior_sds(window: Window, run: Assimilation) -> Window:
-    """The error bar of a constant that the filter carries is its spread after the last row."""
-    fit, spread = window.fit, dict(zip(run.names, run.analysis.sd[-1].tolist(), strict=True))
-    parameters = dict(fit.parameters)
-    for name, given in fit.problem.parameters.items():
-        if given.sd > 0 and given.walk is None and given.amplitude is None and name in spread:
-            parameters[name] = replace(parameters[name], mean_se=spread[name])
-    return replace(window, fit=replace(fit, parameters=parameters))
 
 
 def _estimates(fit: Fit) -> list[tuple[Any, ...]]:

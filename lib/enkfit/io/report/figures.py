@@ -171,8 +171,13 @@ def _label_time(ax: Axes, outcome: Outcome) -> None:
 
 
 def _band(ax: Axes, times: pd.Index, mean: Array, sd: Array) -> None:
-    ax.fill_between(times, mean - 1.96 * sd, mean + 1.96 * sd, color=BLUE, alpha=0.25, lw=0)
-    ax.plot(times, mean, "-" if len(times) > 1 else "o", color=BLUE, lw=1.2)
+    """Broken across long gaps, where a straight band would claim to know the state."""
+    gaps = np.diff(times).astype(float)
+    breaks = np.flatnonzero(gaps > 5 * np.median(gaps)) + 1 if gaps.size else np.zeros(0, int)
+    at = np.insert(times.to_numpy(), breaks, times.to_numpy()[breaks])
+    mean, sd = (np.insert(values, breaks, np.nan) for values in (mean, sd))
+    ax.fill_between(at, mean - 1.96 * sd, mean + 1.96 * sd, color=BLUE, alpha=0.25, lw=0)
+    ax.plot(at, mean, "-" if gaps.size else "o", color=BLUE, lw=1.2)
 
 
 def _shorten(text: str, length: int) -> str:
