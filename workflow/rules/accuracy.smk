@@ -1,0 +1,123 @@
+# enkfit's own methods on the paper's experiments: bias, coverage and cost, against their targets.
+
+
+rule accuracy_intervals:
+    input:
+        observations=standard_data(OBSERVATIONS, "additive"),
+        code=imported_by("accuracy_intervals.py"),
+    output:
+        table="results/accuracy/intervals_r{replicates}.parquet",
+    log:
+        "results/logs/accuracy/intervals_r{replicates}.log",
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=memory_for(interval_work),
+        runtime=runtime_for(interval_work),
+    params:
+        settings=accuracy_settings(
+            start=config["noise"]["start"],
+            gradient=config["accuracy"]["gradient"],
+            **config["nature"]["additive"],
+        ),
+    script:
+        "../scripts/accuracy_intervals.py"
+
+
+rule accuracy_searches:
+    input:
+        observations=lambda w: searched_data(OBSERVATIONS, SYSTEM_OF[w.experiment]),
+        code=imported_by("accuracy_searches.py"),
+    output:
+        table="results/accuracy/searches_{experiment}.parquet",
+    log:
+        "results/logs/accuracy/searches_{experiment}.log",
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=memory_for(search_work),
+        runtime=runtime_for(search_work),
+    params:
+        settings=search_settings,
+    script:
+        "../scripts/accuracy_searches.py"
+
+
+rule accuracy_sampling:
+    input:
+        observations=searched_data(OBSERVATIONS, "additive"),
+        nature=searched_data(NATURE, "additive"),
+        code=imported_by("accuracy_sampling.py"),
+    output:
+        table="results/accuracy/sampling.parquet",
+    log:
+        "results/logs/accuracy/sampling.log",
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=memory_for(search_work),
+        runtime=runtime_for(search_work),
+    params:
+        settings=accuracy_settings(
+            seeds=config["accuracy"]["searches"]["seeds"], **config["nature"]["additive"]
+        ),
+    script:
+        "../scripts/accuracy_sampling.py"
+
+
+rule accuracy_summary:
+    input:
+        intervals=interval_files(rules.accuracy_intervals.output.table),
+        searches=expand(rules.accuracy_searches.output.table, experiment=list(SYSTEM_OF)),
+        sampling=rules.accuracy_sampling.output.table,
+        paper=all_replicates(
+            TRACE,
+            "noise",
+            experiment="noise",
+            method=["em", "nr"],
+            starts="0-0",
+            **pick(config["filter"], "cycles", "members"),
+        ),
+        code=imported_by("accuracy_summary.py"),
+    output:
+        targets="results/accuracy.parquet",
+        curves="results/accuracy/curves.parquet",
+    log:
+        "results/logs/accuracy/summary.log",
+    localrule: True
+    conda:
+        ENVIRONMENT
+    params:
+        settings=settings(alpha_q=config["nature"]["additive"]["alpha_q"]),
+    script:
+        "../scripts/accuracy_summary.py"
+
+
+rule accuracy_figure:
+    input:
+        curves=rules.accuracy_summary.output.curves,
+        sampling=rules.accuracy_sampling.output.table,
+        code=imported_by("accuracy_figure.py"),
+    output:
+        **figure_files("accuracy", "Accuracy"),
+    log:
+        "results/logs/figures/accuracy.log",
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=memory_for(),
+        runtime=runtime_for(),
+    params:
+        settings=settings(),
+    script:
+        "../scripts/accuracy_figure.py"
+
+
+rule accuracy:
+    """The table of targets, and the figure of error against passes."""
+    input:
+        rules.accuracy_summary.output,
+        rules.accuracy_figure.output,
+
+
+DEFAULT_TARGETS.extend(rules.accuracy.input)

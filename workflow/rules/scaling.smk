@@ -1,0 +1,110 @@
+# Large states and long windows. These rules measure time, and are not part of the default run.
+
+
+rule scaling_recovery:
+    input:
+        code=imported_by("scaling_recovery.py"),
+    output:
+        trace="results/scaling/{method}.parquet",
+        timing="results/timings/scaling/{method}.parquet",
+    log:
+        "results/logs/scaling/{method}.log",
+    wildcard_constraints:
+        method="gradient|em",
+    conda:
+        ENVIRONMENT
+    threads: config["scaling"]["threads"]
+    resources:
+        mem_mb=memory_for(recovery_work),
+        runtime=runtime_for(recovery_work),
+    params:
+        settings=recovery_settings,
+    script:
+        "../scripts/scaling_recovery.py"
+
+
+rule scaling_cost:
+    input:
+        code=imported_by("scaling_cost.py"),
+    output:
+        timing="results/timings/scaling/cost.parquet",
+    log:
+        "results/logs/scaling/cost.log",
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=memory_for(cost_work),
+        runtime=runtime_for(cost_work),
+    params:
+        settings=settings(ring=config["scaling"]["ring"], **config["scaling"]["cost"]),
+    script:
+        "../scripts/scaling_cost.py"
+
+
+rule scaling_online:
+    input:
+        code=imported_by("scaling_online.py"),
+    output:
+        trace="results/scaling/online.parquet",
+        memory="results/timings/scaling/online.parquet",
+    log:
+        "results/logs/scaling/online.log",
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=memory_for(online_work),
+        runtime=runtime_for(online_work),
+    params:
+        settings=online_settings,
+    script:
+        "../scripts/scaling_online.py"
+
+
+rule scaling_summary:
+    input:
+        recovery=expand(rules.scaling_recovery.output.trace, method=["gradient", "em"]),
+        timing=rules.scaling_recovery.output.timing.format(method="gradient"),
+        cost=rules.scaling_cost.output.timing,
+        online=rules.scaling_online.output.trace,
+        memory=rules.scaling_online.output.memory,
+        code=imported_by("scaling_summary.py"),
+    output:
+        targets="results/timings/scaling.parquet",
+    log:
+        "results/logs/scaling/summary.log",
+    localrule: True
+    conda:
+        ENVIRONMENT
+    params:
+        settings=settings(size=config["nature"]["size"]),
+    script:
+        "../scripts/scaling_summary.py"
+
+
+rule scaling_figure:
+    input:
+        recovery=rules.scaling_summary.input.recovery,
+        cost=rules.scaling_cost.output.timing,
+        online=rules.scaling_online.output.trace,
+        memory=rules.scaling_online.output.memory,
+        code=imported_by("scaling_figure.py"),
+    output:
+        **figure_files("scaling", "Scaling"),
+    log:
+        "results/logs/figures/scaling.log",
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=memory_for(),
+        runtime=runtime_for(),
+    params:
+        settings=settings(),
+    script:
+        "../scripts/scaling_figure.py"
+
+
+rule scaling:
+    """The table of targets and the figure for large states and long windows."""
+    input:
+        rules.scaling_summary.output,
+        rules.scaling_figure.output,

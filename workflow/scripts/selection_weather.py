@@ -1,0 +1,55 @@
+"""Ensemble forecasts of the held-out window, each scheme starting from its own analyses."""
+
+from typing import Any
+
+import numpy as np
+from support.candidates import REFERENCE, fitted_schemes, parts, prior
+from support.job import Job, run, stack
+from support.problems import pose
+from support.series import site_values
+from support.verification import forecast_scores
+
+from enkfit import Diverged, Problem, assimilate, simulate
+from enkfit.io.tables import read_table
+
+
+def forecast(problem: Problem, analyses: np.ndarray, leads: int, seed: int) -> np.ndarray:
+    """(leads + 1, sites, starts, members), from analyses (starts, augmented, members)."""
+    sites, (starts, _, members) = len(problem.initial_mean), analyses.shape
+    start = np.hstack(list(analyses))
+    later = simulate(problem, leads, seed=seed, start=start).states
+    return np.concatenate([start[None, :sites], later]).reshape(-1, sites, starts, members)
+
+
+def main(job: Job) -> None:
+    settings, table = job.settings, read_table(job.input.observations)
+    replicate, leads = settings["replicate"], np.arange(settings["leads"] + 1)
+    x = site_values(read_table(job.input.nature), "x", replicate)
+    starts = np.arange(settings["cycles"], len(x) - settings["leads"], settings["every"])
+    truth = x[leads[:, None] + starts].transpose(0, 2, 1)
+
+    blocks = []
+    for name, numbers in fitted_schemes(read_table(job.input.estimates)):
+        # The filter learns a candidate's coefficients afresh, as it did in the fit.
+        numbers |= {} if name == REFERENCE else prior(settings)
+        problem, observations = pose(settings, table, replicate, **parts(name, numbers))
+        states = assimilate(
+            problem,
+            observations,
+            members=settings["members"],
+            seed=job.seed("filter", "selection", replicate),
+            smooth=False,
+        )
+        analyses, seed = states.ensembles[starts - 1], job.seed("forecast", replicate)
+        scores: dict[str, Any]
+        try:
+            scores = forecast_scores(forecast(problem, analyses, settings["leads"], seed), truth)
+        except Diverged as error:
+            print(f"{name}: {error}")
+            scores = dict.fromkeys(("rmse", "spread", "crps"), np.inf)
+        blocks.append({"candidate": name, "replicate": replicate, "lead": leads, **scores})
+    job.write(job.output.table, stack(blocks))
+
+
+if __name__ == "__main__":
+    run(main)
