@@ -100,13 +100,16 @@ def test_the_sweep_has_a_row_for_each_method(finished_run):
 
 
 def test_a_diverged_cell_is_recorded_counted_and_drawn(project):
-    project.snakemake("sweeps", config=["sweep={methods: [em], start: 1e12}"])
-    fit, cell = frame(project, "sweep.parquet").iloc[0], frame(project, "sweep_summary.parquet")
-    assert fit.status == "diverged" and "cycle" in fit.message and np.isnan(fit.frobenius)
-    assert (cell.replicates[0], cell.diverged[0]) == (1, 1)
+    # Observations this poor give a prior so wide that the first forecast overflows.
+    project.snakemake("sweeps", config=["sweep={methods: [em], alpha_r: [0.5, 1e12]}"])
+    good, bad = frame(project, "sweep.parquet").itertuples()
+    assert np.isfinite(good.frobenius) and np.isnan(bad.frobenius)
+    assert bad.status == "diverged" and "cycle" in bad.message
+    cells = frame(project, "sweep_summary.parquet")
+    assert (cells.replicates.tolist(), cells.diverged.tolist()) == ([1, 1], [0, 1])
     pixels = imread(project.path / "results" / "figures" / "sweep.png")[..., :3]
-    in_panels = pixels[: len(pixels) // 2]
-    assert (np.ptp(in_panels, axis=-1) > 0.2).any()  # nothing but the crosses has colour
+    second_row = pixels[int(0.4 * len(pixels)) : int(0.8 * len(pixels))]
+    assert (np.ptp(second_row, axis=-1) > 0.2).any()  # only the crosses there have colour
 
 
 def test_a_truncated_input_stops_the_job_with_its_name(project):
