@@ -26,6 +26,11 @@ class Slot:
     values: slice  # rows of the table of parameter values
     per_site: bool
 
+    @property
+    def index(self) -> slice | int:
+        """Picks the parameter out of that table, in the shape that the model sees."""
+        return self.values if self.per_site else self.values.start
+
 
 class Layout:
     """The rows of a problem's augmented state."""
@@ -54,10 +59,11 @@ class Layout:
         self.size += count
         return np.arange(self.size - count, self.size)
 
-    def values(self, ensemble: Array, constants: Array) -> Array:
-        """The parameters' values (values, members) in an augmented ensemble."""
-        table = np.empty((len(constants), ensemble.shape[1]))
-        _add_up(np.ascontiguousarray(ensemble), self.sources, constants, table)
+    def values(self, ensembles: Array, constants: Array) -> Array:
+        """The parameters' values (..., values, members) in ensembles (..., rows, members)."""
+        table = np.tile(constants[:, None], (*ensembles.shape[:-2], 1, ensembles.shape[-1]))
+        for rows in self.sources.T:
+            table[..., rows >= 0, :] += ensembles[..., rows[rows >= 0], :]
         return table
 
 
@@ -70,10 +76,7 @@ class Dynamics:
     def __init__(self, problem: Problem, layout: Layout, constants: Array, members: int) -> None:
         self._problem, self._layout, self._constants = problem, layout, constants
         self._table = np.empty((len(constants), members))
-        self._views = {
-            name: self._table[slot.values if slot.per_site else slot.values.start]
-            for name, slot in layout.slots.items()
-        }
+        self._views = {name: self._table[slot.index] for name, slot in layout.slots.items()}
         self._shape = (layout.variables, members)
 
     def advance(self, ensemble: Array, t: float, dt: float, out: Array) -> None:

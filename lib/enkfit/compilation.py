@@ -17,6 +17,7 @@ from typing import Any, TypeVar, cast
 import numba
 from filelock import BaseFileLock, FileLock
 from llvmlite import binding
+from numba.core.caching import UserProvidedCacheLocator
 from platformdirs import user_cache_path
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -54,15 +55,26 @@ def _cache_for(source_folder: Path) -> tuple[Path, BaseFileLock]:
     return folder, FileLock(folder / "lock")
 
 
+class _Locator(UserProvidedCacheLocator):
+    """Where the source lies is no part of the name, so copies of the same code share a cache."""
+
+    def get_cache_path(self) -> str:
+        return str(_cache_for(Path(self._py_file).parent)[0])
+
+    @classmethod
+    def from_function(cls, py_func: Any, py_file: str) -> "_Locator":
+        return cls(py_func, py_file)
+
+
 def kernel(function: Function, **options: Any) -> Function:
     """Compile `function` when it is first called, or load it from the cache."""
-    folder, lock = _cache_for(Path(inspect.getfile(function)).parent)
+    _, lock = _cache_for(Path(inspect.getfile(function)).parent)
     config: Any = numba.config
-    usual, config.CACHE_DIR = config.CACHE_DIR, str(folder)
+    usual, config.CACHE_LOCATOR_CLASSES = config.CACHE_LOCATOR_CLASSES, f"{__name__}._Locator"
     try:
         compiled: Any = numba.njit(cache=True, **OPTIONS | options)(function)
     finally:
-        config.CACHE_DIR = usual
+        config.CACHE_LOCATOR_CLASSES = usual
     if hasattr(compiled, "compile"):  # NUMBA_DISABLE_JIT hands the function back
         compiled.compile = lock(compiled.compile)
     return cast(Function, compiled)

@@ -90,9 +90,9 @@ def simulate(
         observations += [dynamics.observe(x, t, observed) for x, t in zip(path, times, strict=True)]
         _check_finite(observations, 0)
     keep: Any = (..., 0) if single else ...
-    parameters = _parameter_paths(path, layout, truth.constants)
-    kept = {name: values[keep] for name, values in parameters.items()}
-    return Simulation(times, states[keep], kept, observations[keep])
+    values = layout.values(path, truth.constants)[keep]
+    parameters = {name: values[:, slot.index] for name, slot in layout.slots.items()}
+    return Simulation(times, states[keep], parameters, observations[keep])
 
 
 def _count_members(members: int | None, start: Any, layout: Layout) -> int:
@@ -133,14 +133,3 @@ def _check_finite(path: Array, cycles_before: int) -> None:
             f"The simulation is not finite at cycle {cycles_before + cycle}, member {member}. "
             "Shorten the model's time step, or reduce or limit its noise."
         )
-
-
-def _parameter_paths(path: Array, layout: Layout, constants: Array) -> dict[str, Array]:
-    paths = {}
-    for name, slot in layout.slots.items():
-        values = np.tile(constants[slot.values, None], (len(path), 1, path.shape[2]))
-        for rows in (slot.level, slot.anomaly):
-            if rows.size:
-                values += path[:, rows[0] : rows[-1] + 1]
-        paths[name] = values if slot.per_site else values[:, 0]
-    return paths

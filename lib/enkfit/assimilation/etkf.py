@@ -10,6 +10,7 @@ the observations' size are factored, and R is never inverted, so it may be singu
 """
 
 import numpy as np
+from scipy.linalg import helmert
 
 from enkfit.arrays import Array
 from enkfit.assimilation.linalg import centre, inverse_cholesky, square_root
@@ -101,7 +102,7 @@ def inflate_and_rotate(ensemble: Array, inflation: float, rng: np.random.Generat
     anomalies = inflation * (ensemble - mean)
     if rng is not None:
         members = ensemble.shape[1]
-        zero_sum = np.linalg.qr(np.eye(members) - 1 / members)[0][:, :-1]
+        zero_sum = helmert(members)
         turn, triangle = np.linalg.qr(rng.standard_normal((members - 1, members - 1)))
-        anomalies = anomalies @ zero_sum @ (turn * np.sign(triangle.diagonal())) @ zero_sum.T
+        anomalies = anomalies @ zero_sum.T @ (turn * np.sign(triangle.diagonal())) @ zero_sum
     ensemble[:] = mean + anomalies

@@ -1,6 +1,9 @@
 """The one filter: for each cycle, run the model, add noise, and analyse."""
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -15,6 +18,19 @@ from enkfit.series import Series
 from enkfit.unknowns import Statistics, Unknowns
 
 BLOW_UP = 1e9  # times the problem's own scale
+
+BLEW_UP = (
+    "The ensemble blew up at {}: it is not finite, or far beyond the scale of the problem. Check "
+    "the model, shorten its time step, or lower the first guesses of the noise."
+)
+NOT_OBSERVABLE = (
+    "observe gave a value that is not finite at {}. Make it defined for every state that the "
+    "ensemble can reach."
+)
+NO_ROOM = (
+    "The observations at {} have no likelihood: neither the ensemble nor R leaves room for an "
+    "error in them. Give Q or R a variance above zero."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,65 +87,58 @@ class Filter:
         ensemble: Array | None = None,
     ) -> Run:
         """Filter the observations. Passes with the same `stream` share their random numbers."""
-        series, options, size, first = self.series, self.options, self.size, self.first_observed
-        cycles = range(len(series.rows)) if cycles is None else cycles
-        propagated, forecast, analysis = self._storage(len(cycles) if keep else 1)
-        analysis[0, :size] = (
-            self._initial_ensemble(statistics, stream) if ensemble is None else ensemble
+        series, size, first, members = (
+            self.series,
+            self.size,
+            self.first_observed,
+            self.options.members,
         )
+        cycles = range(len(series.rows)) if cycles is None else cycles
+        if ensemble is None:
+            ensemble = self._initial_ensemble(statistics, stream)
+        propagated, forecast, analysis = self._storage(len(cycles) if keep else 1)
+        analysis[0, :size] = ensemble
         dynamics, draws = self.dynamics(statistics), self._draws_of(stream)
         add_noise = noise.add_sparse_noise if self.local else noise.add_noise
-        update = analyse_many if self.observed > options.members else analyse
-        rng = (
-            np.random.default_rng([options.seed, 2, stream, cycles.start])
-            if options.rotate
-            else None
-        )
+        update = analyse_many if self.observed > members else analyse
+        adjust = self._adjustment(stream, cycles)
         decays = bool((statistics.memory < 1).any())
         y, variances = self.observations(statistics, cycles)
+        covariances = statistics.error_covariances
         window = slice(cycles.start, cycles.stop)
         starts, shares = series.starts[window].tolist(), series.shares[window].tolist()
-        logliks, total = np.empty(len(cycles)), np.zeros(analysis.shape[1:])
+        logliks, total = np.empty(len(cycles)), np.zeros((self.rows, members))
 
-        current, moved, noisy, following = analysis[0], propagated[0], forecast[0], analysis[1]
+        current, moved, noisy, result = analysis[0], propagated[0], forecast[0], analysis[1]
         for k, (cycle, t, share) in enumerate(zip(cycles, starts, shares, strict=True)):
             if keep:
-                moved, noisy, following = propagated[k], forecast[k], analysis[k + 1]
-            dt = share * series.interval
+                moved, noisy, result = propagated[k], forecast[k], analysis[k + 1]
+            dt, root = share * series.interval, self.noise_root(statistics, share)
             dynamics.advance(current, t, dt, moved)
             if decays:
                 moved *= statistics.memory[:, None] ** share
-            root = statistics.noise_root if share == 1 else self.noise_root(statistics, share)
-            wild = add_noise(moved, root, draws.at(cycle), self.level, self._limit, noisy)
-            if first and wild < 0:
+            if (
+                wild := add_noise(moved, root, draws.at(cycle), self.level, self._limit, noisy)
+            ) >= 0:
+                raise _diverged(BLEW_UP, cycle, t + dt, wild)
+            if first:
                 noisy[first:] = dynamics.observe(noisy, t + dt, self.observed)
-                wild = first_wild_member(noisy, np.finfo(float).max)
-            if wild >= 0:
-                raise self._blow_up(
-                    cycle,
-                    t + dt,
-                    wild,
-                    observing=np.isfinite(noisy[:size]).all() and not np.isfinite(noisy).all(),
-                )
+                if (wild := first_wild_member(noisy, 1e150)) >= 0:
+                    raise _diverged(NOT_OBSERVABLE, cycle, t + dt, wild)
             if self.local:
-                loglik = self.local.analyse(
-                    moved, root, noisy, first, y[k], variances[k], following
-                )
+                loglik = self.local.analyse(moved, root, noisy, first, y[k], variances[k], result)
             else:
-                loglik = update(
-                    noisy, first, y[k], variances[k], statistics.error_covariances, following
-                )
-            if not -np.inf < loglik < np.inf:
-                raise self._degenerate(cycle, t + dt)
-            if (rng or options.inflation != 1) and not np.isnan(y[k]).all():
-                inflate_and_rotate(following, options.inflation, rng)
-            logliks[k], current = loglik, following
+                loglik = update(noisy, first, y[k], variances[k], covariances, result)
+            if not math.isfinite(loglik):
+                raise _diverged(NO_ROOM, cycle, t + dt)
+            if adjust and not np.isnan(y[k]).all():
+                adjust(result)
+            logliks[k], current = loglik, result
             if size > self.unknowns.layout.variables:  # only parameters' means are reported
                 total += current
-        mean = total[:size].mean(axis=1) / len(cycles)
-        return Run(
-            statistics, cycles, logliks, propagated, forecast, analysis, current[:size].copy(), mean
-        )
+
+        last, mean = current[:size].copy(), total[:size].mean(axis=1) / len(cycles)
+        return Run(statistics, cycles, logliks, propagated, forecast, analysis, last, mean)
 
     def dynamics(self, statistics: Statistics) -> Dynamics:
         layout = self.unknowns.layout
@@ -145,6 +154,8 @@ class Filter:
 
     def noise_root(self, statistics: Statistics, share: float) -> Matrix:
         """The root of the noise in a cycle that lasts `share` of an interval."""
+        if share == 1:
+            return statistics.noise_root
         return statistics.noise_root * statistics.noise_scale(np.array([share])).T
 
     def _storage(self, depth: int) -> tuple[Array, Array, Array]:
@@ -180,20 +191,16 @@ class Filter:
             self._draws = noise.Draws(seed, self.rank, self.options.members, len(self.series.rows))
         return self._draws
 
-    def _blow_up(self, cycle: int, t: float, member: int, *, observing: bool) -> Diverged:
-        where = f"at cycle {cycle + 1} (time {t:g}), member {member + 1}"
-        if observing:
-            return Diverged(
-                f"observe gave a value that is not finite {where}. Make it defined for every "
-                "state that the ensemble can reach."
-            )
-        return Diverged(
-            f"The ensemble blew up {where}: it is not finite, or beyond ±{self._limit:.0e}. Check "
-            "the model, shorten its time step, or lower the first guesses of the noise."
+    def _adjustment(self, stream: int, cycles: range) -> Callable[[Array], None] | None:
+        options = self.options
+        if options.inflation == 1 and not options.rotate:
+            return None
+        rng = np.random.default_rng([options.seed, 2, stream, cycles.start])
+        return partial(
+            inflate_and_rotate, inflation=options.inflation, rng=rng if options.rotate else None
         )
 
-    def _degenerate(self, cycle: int, t: float) -> Diverged:
-        return Diverged(
-            f"The observations at cycle {cycle + 1} (time {t:g}) have no likelihood: neither the "
-            "ensemble nor R leaves room for an error in them. Give Q or R a variance above zero."
-        )
+
+def _diverged(message: str, cycle: int, t: float, member: int | None = None) -> Diverged:
+    where = f"cycle {cycle + 1} (time {t:g})"
+    return Diverged(message.format(where if member is None else f"{where}, member {member + 1}"))

@@ -62,25 +62,20 @@ class LocalSmoother:
         errors = Slope(error_score, error_precision, int(seen.any(axis=1).sum()))
         return Score(Slope(score, precision, cycles), errors, np.zeros(size), mean / cycles)
 
-    def members(self) -> Iterator[tuple[int, Array]]:
-        """Each cycle's smoothed ensemble (augmented, members), from the last to the first."""
+    def members(self) -> Array:
+        """The smoothed ensembles (cycles, augmented, members)."""
         size, run = self.filter.size, self.run
-        r = np.zeros_like(run.last)
+        smoothed, r = run.analysis[1:, :size].copy(), np.zeros_like(run.last)
         for k, _, factored, C in self._backward():
-            smoothed = run.analysis[k + 1, :size] + C @ r
-            r = factored.solve(smoothed - run.forecast[k, :size])
-            yield k, smoothed
+            smoothed[k] += C @ r
+            r = factored.solve(smoothed[k] - run.forecast[k, :size])
+        return smoothed
 
     def _backward(self) -> Iterator[tuple[int, Any, Any, Any]]:
         """k, P_f(k), its factor, and the covariance of the analysis at k with its forecast."""
         filter, local, run = self.filter, self.local, self.run
         for k in reversed(range(len(run.cycles))):
-            share = filter.series.shares[run.cycles[k]]
-            root = (
-                run.statistics.noise_root
-                if share == 1
-                else filter.noise_root(run.statistics, share)
-            )
+            root = filter.noise_root(run.statistics, filter.series.shares[run.cycles[k]])
             P_f = local.forecast_covariance(run.propagated[k], root)
             variances = P_f.diagonal()
             factored = local.state_order.cholesky(P_f, 1e-9 * variances, variances > 0)

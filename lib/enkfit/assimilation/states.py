@@ -76,41 +76,40 @@ def estimate_states(filter: Filter, statistics: Statistics, *, smooth: bool) -> 
             smoothed, fitted = (Moments(each.mean[rows], each.sd[rows]) for each in both)
     predicted = run.forecast[rows, filter.first_observed :][:, : filter.observed]
     variances = filter.observations(statistics, run.cycles)[1][rows]
-    spread = np.sqrt(predicted.var(axis=2, ddof=1) + variances)
+    expected = _moments(predicted)
     return Assimilation(
         loglik=run.loglik,
         loglik_terms=run.logliks[rows],
         times=series.times,
         names=(*(f"x{i}" for i in range(layout.variables)), *layout.value_names),
-        forecast=_moments(filter, statistics, run.forecast[rows]),
-        analysis=_moments(filter, statistics, run.analysis[1:][rows]),
+        forecast=_moments(_named(filter, statistics.constants, run.forecast[rows])),
+        analysis=_moments(_named(filter, statistics.constants, run.analysis[1:][rows])),
         smoothed=smoothed,
         fitted=fitted,
         predicted=predicted,
         error_variances=variances,
-        innovations=(series.values - predicted.mean(axis=2)) / spread,
+        innovations=(series.values - expected.mean) / np.sqrt(expected.sd**2 + variances),
         ensembles=run.analysis[1:][rows, : filter.size],
         notes=tuple(sampling_notes(filter)),
     )
 
 
 def _named(filter: Filter, constants: Array, augmented: Array) -> Array:
-    """The state, then the parameters' values, for each column of an augmented array."""
+    """The state, then the parameters' values, from arrays (..., rows, columns)."""
     layout = filter.unknowns.layout
-    return np.vstack([augmented[: layout.variables], layout.values(augmented, constants)])
+    state = augmented[..., : layout.variables, :]
+    return (
+        np.concatenate([state, layout.values(augmented, constants)], axis=-2)
+        if layout.slots
+        else state
+    )
 
 
-def _moments(filter: Filter, statistics: Statistics, ensembles: Array) -> Moments:
-    return _stack([_mean_and_sd(_named(filter, statistics.constants, each)) for each in ensembles])
-
-
-def _mean_and_sd(ensemble: Array) -> tuple[Array, Array]:
-    mean, anomalies = centre(ensemble)
-    return mean, np.sqrt(np.vecdot(anomalies, anomalies))
-
-
-def _stack(moments: list[tuple[Array, Array]]) -> Moments:
-    return Moments(*map(np.array, zip(*moments, strict=True)))
+def _moments(ensembles: Array) -> Moments:
+    """Over the last axis."""
+    mean, anomalies = centre(np.ascontiguousarray(ensembles).reshape(-1, ensembles.shape[-1]))
+    sd = np.sqrt(np.vecdot(anomalies, anomalies))
+    return Moments(mean.reshape(ensembles.shape[:-1]), sd.reshape(ensembles.shape[:-1]))
 
 
 def _smooth(filter: Filter, run: Run) -> tuple[Moments, Moments]:
@@ -128,8 +127,7 @@ def _smooth(filter: Filter, run: Run) -> tuple[Moments, Moments]:
 def _smooth_locally(filter: Filter, run: Run) -> tuple[Moments, Moments]:
     from enkfit.assimilation.local_smoother import LocalSmoother
 
-    smoother, states, fitted = LocalSmoother(filter, run), [], []
-    for _, ensemble in smoother.members():
-        states.append(_mean_and_sd(_named(filter, run.statistics.constants, ensemble)))
-        fitted.append(_mean_and_sd(smoother.local.H @ ensemble))
-    return _stack(states[::-1]), _stack(fitted[::-1])
+    smoother = LocalSmoother(filter, run)
+    ensembles = smoother.members()
+    fitted = np.array([smoother.local.H @ each for each in ensembles])
+    return _moments(_named(filter, run.statistics.constants, ensembles)), _moments(fitted)

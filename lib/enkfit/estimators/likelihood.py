@@ -76,7 +76,7 @@ class Likelihood:
         self.max_passes = self.ceiling = np.inf  # a search halts at either
         self.stage, self.passes = "search", 0
         self.points: list[Point] = []
-        self.steps = 0.02 * self.unknowns.units  # of the differences for memories and settings
+        self.steps = 0.05 * self.unknowns.units  # of the differences for memories and settings
 
     @property
     def best(self) -> Point:
@@ -127,44 +127,41 @@ class Likelihood:
     def value(self, theta: Array) -> float:
         return self.evaluate(theta)["loglik"]
 
-    def tangent(self, theta: Array, about: Array | None = None) -> Tangent:
-        """The slope at θ: from the score for covariances, by differences for the rest.
+    def scored(self, theta: Array, about: Array) -> Tangent:
+        """One pass, for the slope in the covariances. Memories and settings get zeros.
 
-        With `about`, the chain rule from covariances to θ is taken there instead, and the steps
-        of the differences are left alone.
+        The chain rule from the covariances to θ is taken at `about`.
         """
 
         def summarise(run: Run) -> Record:
             score = make_smoother(self.filter, run).score()
-            return slope_in_theta(
-                self.unknowns, theta if about is None else about, score, self.prior is None
-            )
+            return slope_in_theta(self.unknowns, about, score, self.prior is None)
 
         record = self.evaluate(theta, summarise)
-        loglik = record["loglik"]
-        if loglik == -np.inf:
-            return Tangent(theta, loglik, np.zeros_like(theta), np.zeros_like(theta))
-        gradient, information = record["gradient"], record["information"]
-        for i in self.unknowns.direct.values():
-            gradient[i], information[i] = self._difference(theta, i, loglik, adapt=about is None)
-        return Tangent(theta, loglik, gradient, information)
+        slopes = (record.get(key, np.zeros_like(theta)) for key in ("gradient", "information"))
+        return Tangent(theta, record["loglik"], *slopes)
 
-    def _difference(
-        self, theta: Array, i: int, middle: float, *, adapt: bool
-    ) -> tuple[float, float]:
-        """Slope and curvature in θ[i], over a step that shrinks to a share of its standard error.
+    def tangent(self, theta: Array) -> Tangent:
+        """The whole slope at θ. Each memory and setting costs two more passes."""
+        here = self.scored(theta, theta)
+        if here.loglik > -np.inf:
+            for i in self.unknowns.direct.values():
+                here.gradient[i], here.information[i] = self._difference(here, i)
+        return here
+
+    def _difference(self, here: Tangent, i: int) -> tuple[float, float]:
+        """Slope and curvature in θ[i], over a step that adapts to about its standard error.
 
         A much shorter step would measure the roughness of the ensemble's likelihood.
         """
         for _ in range(8):
-            step = self.steps[i] * np.eye(1, len(theta), i)[0]
-            up, down, length = self.value(theta + step), self.value(theta - step), self.steps[i]
-            bend = abs(2 * middle - up - down)
-            if adapt and 0 < bend < np.inf and not 0.005 < bend < 0.1:
-                self.steps[i] = min(
-                    length * np.clip(np.sqrt(0.03 / bend), 0.05, 5), 0.2 * self.unknowns.units[i]
-                )
-            if np.isfinite(bend):
+            length = self.steps[i]
+            step = length * np.eye(1, len(here.theta), i)[0]
+            up, down = self.value(here.theta + step), self.value(here.theta - step)
+            if np.isfinite(bend := abs(2 * here.loglik - up - down)):
+                if not 0.2 < bend < 1.5:
+                    factor = np.clip(np.sqrt(0.6 / max(bend, 1e-9)), 0.05, 3)
+                    self.steps[i] = min(length * factor, 0.25 * self.unknowns.units[i])
                 return (up - down) / (2 * length), bend / length**2
             self.steps[i] /= 10
         raise Diverged(f"The filter blows up at the slightest change of {self.unknowns.names[i]}.")

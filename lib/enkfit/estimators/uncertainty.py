@@ -1,4 +1,4 @@
-"""Standard errors and intervals from the observed information: differences of the score."""
+"""Standard errors and intervals, and the reasons for which an estimate has none."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -7,6 +7,7 @@ import numpy as np
 
 from enkfit.arrays import Array
 from enkfit.estimators.confounding import confounded_walks
+from enkfit.estimators.information import observed_information
 from enkfit.estimators.likelihood import Likelihood, Tangent
 from enkfit.unknowns import Unknowns
 
@@ -42,7 +43,7 @@ def with_error_bars(likelihood: Likelihood, theta: Array) -> tuple[Estimate, ...
     variances = np.zeros(len(theta))
     if free.size:
         units = top.information[free] ** -0.5  # about a standard error
-        information = _information(likelihood, top, free, units)
+        information = observed_information(likelihood, top, free, units)
         slopes = quantity_slopes(unknowns, theta, free, units)
         variances, unseen = _propagate(information, slopes)
         notes[unseen & (notes == "")] = NOT_IDENTIFIED
@@ -113,25 +114,6 @@ def _mark_boundaries(unknowns: Unknowns, top: Tangent, notes: np.ndarray) -> Non
     for name, i in unknowns.direct.items():
         if name.endswith(".memory") and (distance[i] < 0.02 or vanishes[i]):
             notes[i] = AT_ZERO if top.theta[i] ** 2 < 0.05 else NOT_IDENTIFIED
-
-
-def _information(likelihood: Likelihood, top: Tangent, free: np.ndarray, units: Array) -> Array:
-    """The negative Hessian in the covariances themselves, expressed in `units` of θ."""
-    unknowns, theta = likelihood.unknowns, top.theta
-    lengths = 0.25 * top.information.clip(1e-300) ** -0.5
-    for block in unknowns.free_blocks:  # stay where θ → covariance is nearly linear
-        lengths[block.at] = np.minimum(
-            lengths[block.at], 0.03 * block.factor.units(theta[block.at])
-        )
-    columns = []
-    for i, unit in zip(free, units, strict=True):
-        step = lengths[i] * np.eye(1, len(theta), i)[0]
-        down, up = (likelihood.tangent(theta + sign * step, about=theta) for sign in (-1, 1))
-        blew_up = min(down.loglik, up.loglik) == -np.inf
-        columns.append(
-            (down.gradient - up.gradient)[free] * unit / (2 * lengths[i]) * (not blew_up)
-        )
-    return np.array(columns) * units
 
 
 def _propagate(information: Array, slopes: Array) -> tuple[Array, np.ndarray]:
