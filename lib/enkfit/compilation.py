@@ -47,9 +47,9 @@ def cache_root() -> Path:
 
 @cache
 def _cache_for(source_folder: Path) -> tuple[Path, BaseFileLock]:
-    sources = [path.read_bytes() for path in sorted(source_folder.glob("*.py"))]
+    sources = [path.read_bytes() for path in (Path(__file__), *sorted(source_folder.glob("*.py")))]
     processor = binding.get_host_cpu_name() + binding.get_host_cpu_features().flatten()
-    context = f"{processor} {numba.__version__} {sorted(FAST_MATH)}"
+    context = f"{processor} {numba.__version__}"
     folder = cache_root() / digest([*sources, context.encode()])
     folder.mkdir(exist_ok=True)
     return folder, FileLock(folder / "lock")

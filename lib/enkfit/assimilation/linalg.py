@@ -79,8 +79,8 @@ def square_root(matrix: Array) -> Array:
     """The symmetric root of a matrix whose eigenvalues lie in [0, 1].
 
     The Newton-Schulz iteration needs only products. Each step is stretched to suit a guess of
-    the smallest eigenvalue (Chen and Chow 2014). Where that is near zero the iteration is slow,
-    and an eigendecomposition takes over.
+    the smallest eigenvalue. Where that is near zero the iteration is slow, and an
+    eigendecomposition takes over.
     """
     size = len(matrix)
     root, inverse_root = matrix.copy(), np.zeros((size, size))

@@ -53,7 +53,7 @@ def member_error_slope(filter: Filter, run: Run, smoothed: Array) -> Slope:
     """The slope in R, from the smoothed members' residuals."""
     series, dynamics = filter.series, filter.dynamics(run.statistics)
     ends = (series.starts[k] + series.shares[k] * series.interval for k in run.cycles)
-    fitted = np.array(
+    fitted: Array = np.array(
         [dynamics.observe(x, t, filter.observed) for x, t in zip(smoothed[1:], ends, strict=True)]
     )
     mean = fitted.mean(axis=2)
