@@ -1,5 +1,6 @@
 """Remake observations.csv, then score the study's fit and plain EM against the truth."""
 
+import runpy
 from pathlib import Path
 
 import numpy as np
@@ -11,18 +12,23 @@ HERE = Path(__file__).parent
 
 
 def nature() -> tuple[np.ndarray, pd.DataFrame]:
-    """The true states (10000, 3), and their observations."""
-    truth = enkfit.Problem(
-        model=enkfit.models.Lorenz63(dt=0.01),
-        initial_mean=[-5.9, -5.5, 24.6],  # on the attractor
-        initial_covariance=0,
-        model_noise=enkfit.Fixed(0.05),
-        observation_noise=enkfit.Fixed(2),
-        interval=0.01,
-    )
-    run = enkfit.simulate(truth, 10_000, seed=0)
-    times = pd.Index(run.times, name="t")
-    return run.states, pd.DataFrame(run.observations, index=times, columns=["x", "y", "z"])
+    """The true states (10000, 3), and their observations.
+
+    Plain NumPy rounds alike on every processor. Compiled code does not, and chaos would turn
+    that into another path.
+    """
+    tendency = runpy.run_path(str(HERE / "model.py"))["tendency"]
+    rng, dt, states = np.random.default_rng(0), 0.01, np.empty((10_000, 3))
+    x = np.array([-5.9, -5.5, 24.6])  # on the attractor
+    for k, noise in enumerate(rng.normal(0, np.sqrt(0.05), states.shape)):
+        k1 = tendency(x, 0, None)
+        k2 = tendency(x + dt / 2 * k1, 0, None)
+        k3 = tendency(x + dt / 2 * k2, 0, None)
+        k4 = tendency(x + dt * k3, 0, None)
+        states[k] = x = x + dt / 6 * (k1 + 2 * k2 + 2 * k3 + k4) + noise
+    values = states + rng.normal(0, np.sqrt(2), states.shape)
+    times = pd.Index(dt * np.arange(1, len(states) + 1), name="t")
+    return states, pd.DataFrame(values, index=times, columns=["x", "y", "z"])
 
 
 def main() -> None:

@@ -17,8 +17,10 @@ def test_the_nile_reaches_the_known_maximum(examples, method):
 
 
 def test_lorenz63_matches_dreano_et_al(examples):
-    states, _ = runpy.run_path(str(examples / "lorenz63/twin.py"))["nature"]()
-    fit = enkfit.load_study(examples / "lorenz63/study.yaml").fit(standard_errors=False)
+    states, observations = runpy.run_path(str(examples / "lorenz63/twin.py"))["nature"]()
+    study = enkfit.load_study(examples / "lorenz63/study.yaml")
+    np.testing.assert_allclose(study.observations, observations, atol=0.0051)
+    fit = study.fit(standard_errors=False)
     blocks = ((fit.assimilate().smoothed.mean - states) ** 2).reshape(20, -1).mean(axis=1)
     rmse = np.sqrt(blocks.mean())
     error = blocks.std(ddof=1) / np.sqrt(20) / (2 * rmse)
