@@ -221,3 +221,11 @@ def test_online_em_follows_a_q_that_doubles():
     relative_error = 1.5 * np.sqrt(2 / (3 * 600))  # 3 variables, 600 cycles, seen through R
     assert trace["Q"][trace["cycle"] == 3000] == pytest.approx(1, rel=3 * relative_error)
     assert trace["Q"][-1] == pytest.approx(2, rel=3 * relative_error)
+
+
+def test_with_fewer_members_than_variables_em_stands_in_and_gives_no_error_bars():
+    _, problem, y, _ = case("scalar", "Q")
+    result = fit(problem, y, members=3)
+    assert result.method == "em" and "em was used instead of gradient" in result.notes[-1]
+    assert result.loglik > result.trace["loglik"][0]
+    assert np.isnan(result.Q_se).all()

@@ -25,12 +25,12 @@ MODELS = {
 }
 
 
-@pytest.mark.parametrize("missing", [0, 0.3])
+@pytest.mark.parametrize(("missing", "members"), [(0, 12), (0.3, 12), (0.1, 4)])
 @pytest.mark.parametrize("name", MODELS)
-def test_exact_sampling_gives_the_kalman_filter_and_smoother(name, missing):
+def test_exact_sampling_gives_the_kalman_filter_and_smoother(name, missing, members):
     model = MODELS[name]
     y = model.draw(60, missing=missing)
-    ours, exact = assimilate(model.problem(), y, members=12), model.exact(y).smooth()
+    ours, exact = assimilate(model.problem(), y, members=members), model.exact(y).smooth()
     assert ours.loglik == pytest.approx(exact.llf_obs.sum(), abs=1e-8, rel=0)
     assert_allclose(ours.forecast.mean, exact.predicted_state.T[:-1], atol=1e-8)
     assert_allclose(ours.analysis.mean, exact.filtered_state.T, atol=1e-8)
@@ -106,7 +106,7 @@ def test_random_sampling_approaches_the_kalman_filter_at_the_monte_carlo_rate():
 
 
 @pytest.mark.parametrize(
-    ("members", "words"), [(6, "exact mean and covariance"), (3, "zero mean"), (3, "cannot span")]
+    ("members", "words"), [(6, "was transformed"), (3, "zero mean"), (3, "cannot span")]
 )
 def test_too_few_members_are_reported_with_what_was_done(members, words):
     model = Linear()

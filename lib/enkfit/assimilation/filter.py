@@ -99,7 +99,7 @@ class Filter:
         propagated, forecast, analysis = self._storage(len(cycles) if keep else 1)
         analysis[0, :size] = ensemble
         dynamics, draws = self.dynamics(statistics), self._draws_of(stream)
-        add_noise = noise.add_sparse_noise if self.local else noise.add_noise
+        add_noise = self._noise_adder()
         update = analyse_many if self.observed > members else analyse
         adjust = self._adjustment(stream, cycles)
         decays = bool((statistics.memory < 1).any())
@@ -140,6 +140,11 @@ class Filter:
         last, mean = current[:size].copy(), total[:size].mean(axis=1) / len(cycles)
         return Run(statistics, cycles, logliks, propagated, forecast, analysis, last, mean)
 
+    @property
+    def spans_state(self) -> bool:
+        """Whether the forecast covariance can have full rank, which the score relies on."""
+        return bool(self.local) or self.options.members > self.size
+
     def dynamics(self, statistics: Statistics) -> Dynamics:
         layout = self.unknowns.layout
         return Dynamics(self.problem, layout, statistics.constants, self.options.members)
@@ -168,6 +173,11 @@ class Filter:
         )
         analysis[0] = 0.0  # nothing is observed at the initial time
         return propagated, forecast, analysis
+
+    def _noise_adder(self) -> Callable[..., int]:
+        if self.local:
+            return noise.add_sparse_noise
+        return noise.add_matched_noise if self.level == noise.MATCHED else noise.add_noise
 
     def _level(self, variables: int, rank: int) -> int:
         if self.options.sampling == "random":

@@ -2,17 +2,18 @@
 
 `random` takes z as drawn, as the paper does. `exact` first makes the rows of z orthonormal, and
 orthogonal to the constant and to the ensemble's anomalies. The ensemble then keeps its mean and
-gains exactly Q in covariance.
+gains exactly Q in covariance. An ensemble with no room for that, but more members than variables,
+is perturbed first and then transformed to have those same moments.
 """
 
 import numpy as np
 
-from enkfit.arrays import Array, Matrix
-from enkfit.assimilation.linalg import first_wild_member
+from enkfit.arrays import Array, Matrix, triangular_root
+from enkfit.assimilation.linalg import centre, first_wild_member
 from enkfit.compilation import inlined, kernel
 
-# How far the draws are corrected. Each level includes those before it.
-RANDOM, CENTRED, WHITENED, EXACT = range(4)
+# How far the noise is corrected. From MATCHED on, the ensemble's moments are exact.
+RANDOM, CENTRED, WHITENED, MATCHED, EXACT = range(5)
 
 BATCH = 2**14  # numbers drawn at a time
 KEPT_BATCHES = 256  # a longer window draws its numbers again on each pass
@@ -20,7 +21,9 @@ KEPT_BATCHES = 256  # a longer window draws its numbers again on each pass
 
 def attainable(members: int, variables: int, rank: int) -> int:
     """The highest level of correction for which the ensemble has room."""
-    return EXACT if members > variables + rank else WHITENED if members > rank else CENTRED
+    if members > variables + rank:
+        return EXACT
+    return MATCHED if members > variables > 0 else WHITENED if members > rank else CENTRED
 
 
 class Draws:
@@ -54,6 +57,17 @@ def add_noise(
             out[i, m] = ensemble[i, m] + noise[i, m]
     wild = first_wild_member(ensemble, limit)  # before its NaN spreads through the correction
     return wild if wild >= 0 else first_wild_member(out[: len(ensemble)], limit)
+
+
+def add_matched_noise(
+    ensemble: Array, root: Array, draws: Array, level: int, limit: float, out: Array
+) -> int:
+    """As `add_noise`, and then whiten the result and give it the covariance P + Q."""
+    if (wild := add_noise(ensemble, root, draws, level, limit, out)) < 0:
+        mean, A = centre(ensemble)
+        white = corrected(centre(out[: len(ensemble)])[1], ensemble, WHITENED)
+        out[: len(ensemble)] = mean[:, None] + triangular_root(A @ A.T + root @ root.T) @ white
+    return wild
 
 
 def add_sparse_noise(

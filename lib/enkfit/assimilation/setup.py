@@ -59,17 +59,20 @@ def sampling_notes(filter: Filter) -> list[str]:
         )
         return [done] if filter.level != noise.RANDOM and rank else []
     notes = []
-    if filter.level in (noise.CENTRED, noise.WHITENED):
-        instead = "zero mean" if filter.level == noise.CENTRED else "exact mean and covariance"
+    instead = {
+        noise.MATCHED: "the perturbed ensemble was transformed to have the right moments",
+        noise.WHITENED: "the draws have exact moments, but chance correlations with the forecast",
+        noise.CENTRED: "the draws only have zero mean",
+    }
+    if filter.level in instead:
         notes.append(
             f"Exact sampling needs more than {size + rank} members ({size} variables + {rank} "
-            f"directions of noise), and there are {members}. The draws were given {instead} "
-            "instead, but stay correlated with the forecast by chance."
+            f"directions of noise), and there are {members}. Instead, {instead[filter.level]}."
         )
-    if members <= size:
+    if not filter.spans_state:
         notes.append(
-            f"{members} members cannot span {size} variables, so the estimates are biased. "
-            "Add members, or use localization."
+            f"{members} members cannot span {size} variables, so the estimates are biased and get "
+            "no error bars. Add members, or use localization."
         )
     return notes
 

@@ -45,7 +45,7 @@ class Smoother:
     def __init__(self, filter: Filter, run: Run) -> None:
         self.filter, self.run = filter, run
         # Noise that is correlated with the ensemble by chance must be in C, as it is in P_f.
-        source = run.propagated if filter.level == noise.EXACT else run.forecast
+        source = run.propagated if filter.level >= noise.MATCHED else run.forecast
         moments = _backward(run.analysis, source, run.forecast, filter.size)
         self.means, self.covariances, self._r, self._N, self._C, self._lagged = moments
 

@@ -123,7 +123,7 @@ def _iterate(
 
 def update(filter: Filter, run: Run, theta: Array) -> Record:
     """One E-step and M-step, from a run at θ."""
-    by_score = filter.local or filter.level == noise.EXACT
+    by_score = filter.local or filter.level >= noise.MATCHED
     record, prior = (_from_score if by_score else _from_members)(filter, run, theta)
     return record | ({"prior_mean": prior.mean, "prior_root": prior.root} if prior else {})
 

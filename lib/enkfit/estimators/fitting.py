@@ -96,8 +96,24 @@ def fit(
         likelihood = Likelihood(filter, journal, prior=prior, progress=progress)
         if method == "online":
             return _fit_online(likelihood, horizon)
-        ending = _search(likelihood, method, max_passes, tolerance, accelerate)
-        return report(likelihood, ending, standard_errors=standard_errors)
+        used = _usable(filter, method)
+        ending = _search(likelihood, used, max_passes, tolerance, accelerate)
+        result = report(likelihood, ending, standard_errors=standard_errors and filter.spans_state)
+    if used == method:
+        return result
+    note = f"The score needs more members than variables, so {used} was used instead of {method}."
+    return replace(result, notes=(*result.notes, note))
+
+
+def _usable(filter: Filter, method: str) -> str:
+    if method != "gradient" or filter.spans_state or not filter.unknowns.names:
+        return method
+    return "nr" if _beyond_em(filter) else "em"
+
+
+def _beyond_em(filter: Filter) -> list[str]:
+    direct = filter.unknowns.direct
+    return [name for name in filter.unknowns.names if name in direct or name.endswith(".amplitude")]
 
 
 def _search(
@@ -157,10 +173,7 @@ def _check_method(filter: Filter, method: str) -> None:
             f"Only EM estimates the initial distribution, but the method is {method}. "
             "Use the method em, or hold the initial distribution fixed."
         )
-    names = [
-        n for n in filter.unknowns.names if n in filter.unknowns.direct or n.endswith(".amplitude")
-    ]
-    if names and method in ("em", "online"):
+    if (names := _beyond_em(filter)) and method in ("em", "online"):
         raise InputError(f"EM has no M-step for {', '.join(names)}; use the method gradient or nr.")
 
 
