@@ -1,0 +1,53 @@
+"""Studies listed in the config, fitted and swept by the workflow."""
+
+import json
+
+import numpy as np
+
+NILE_MAXIMUM = -641.5239  # of the exact Kalman likelihood
+SWEEP = "studies={sweep: {rows: [], members: [6, 10], replicates: 2}}"
+
+FRAGILE_MODEL = """\
+def step(x, t, dt, p):
+    return x * (float("inf") if x.shape[1] == 6 else 1.0)
+"""
+
+
+def test_a_study_is_fitted_and_swept_past_a_cell_that_diverges(empty_project):
+    project, nile = empty_project, empty_project.path / "examples/nile"
+    (nile / "model.py").write_text(FRAGILE_MODEL)
+    project.snakemake("studies", config=[SWEEP])
+    results = project.path / "results/studies/nile"
+    assert abs(json.loads((results / "fit.json").read_text())["loglik"] - NILE_MAXIMUM) < 1e-3
+    assert (results / "report.html").exists() and (results / "sweep.png").exists()
+
+    fits = project.table("studies/nile/sweep.parquet").to_pandas()
+    assert fits.status[fits.members == 6].tolist() == ["diverged"] * 2
+    assert fits["name"][fits.members == 10].tolist() == ["Q", "R"] * 2
+    cells = project.table("studies/nile/sweep_summary.parquet").to_pandas()
+    cells = cells[cells["name"] == "loglik"]
+    assert cells[["rows", "members", "replicates", "diverged"]].to_numpy().tolist() == [
+        [100, 6, 2, 2],
+        [100, 10, 2, 0],
+    ]
+    np.testing.assert_allclose(cells["mean"], [np.nan, NILE_MAXIMUM], atol=1e-3)
+
+    after_cells = {"study_summary": 1, "study_figure": 1}
+    longer = SWEEP.replace("[6, 10]", "[6, 10, 12]")
+    assert project.planned("studies", config=[longer]) == {"study_cell": 1} | after_cells
+    (nile / "flow.csv").write_text((nile / "flow.csv").read_text() + "1971,800\n")
+    assert project.planned("studies", config=[SWEEP]) == {"study": 1, "study_cell": 2} | after_cells
+
+
+def test_a_mistake_in_a_study_is_named_before_any_job(empty_project):
+    study = empty_project.path / "examples/nile/study.yaml"
+    study.write_text(study.read_text() + "membres: 20\n")
+    done = empty_project.snakemake("studies", check=False)
+    assert done.returncode != 0 and "Did you mean `members`?" in done.stdout
+    assert not (empty_project.path / "results").exists()
+
+
+def test_two_studies_cannot_share_a_name(empty_project):
+    files = "studies={files: [examples/nile/study.yaml, other/nile.yaml]}"
+    done = empty_project.snakemake("studies", config=[files], check=False)
+    assert done.returncode != 0 and "would share results/studies/nile" in done.stdout
