@@ -73,6 +73,12 @@ def readable_evidence(evidence: pd.DataFrame) -> pd.DataFrame:
     return table.reset_index().rename(columns=str.capitalize)
 
 
+def markdown(table: pd.DataFrame) -> str:
+    """Unpadded, since one long note would make every line as long."""
+    rows = [table.columns, ["---"] * table.shape[1], *table.astype(str).to_numpy()]
+    return "\n".join(f"| {' | '.join(row)} |" for row in rows)
+
+
 def main(job: Job) -> None:
     evidence = read_frame(job.input.evidence)
     card = score(job, evidence)
@@ -83,7 +89,7 @@ def main(job: Job) -> None:
     tables = {"claims": readable_claims(card), "evidence": readable_evidence(evidence)}
     html = {name: table.to_html(index=False, border=0) for name, table in tables.items()}
     write_text(job.output.html, PAGE.format(introduction=introduction, **html))
-    claims, trials = (t.to_markdown(index=False, disable_numparse=True) for t in tables.values())
+    claims, trials = map(markdown, tables.values())
     parts = ["# Scorecard", introduction, claims, "## Evidence for our readings", trials]
     write_text(job.output.markdown, "\n\n".join(parts) + "\n")
 

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.ticker import LogLocator, NullFormatter
 from support.frames import read_frame
 from support.job import Job, run
 from support.style import (
@@ -23,7 +24,7 @@ def draw_cells(panel: Any, cells: pd.DataFrame, measure: str) -> None:
     methods = [method for method in METHOD_NAMES if method in set(cells.method)]
     for index, method in enumerate(methods):
         rows, colour = cells[cells.method == method], METHOD_COLOURS[method]
-        x = rows.position + 0.25 * (index - (len(methods) - 1) / 2)
+        x = rows.position + 0.2 * (index - (len(methods) - 1) / 2)
         panel.vlines(x, rows[f"{measure}_min"], rows[f"{measure}_max"], colour, linewidth=0.9)
         mean, name = rows[f"{measure}_mean"], METHOD_NAMES[method]
         panel.plot(x, mean, MARKERS[index], color=colour, markersize=3, label=name)
@@ -64,6 +65,9 @@ def main(job: Job) -> None:
             panel.set_ylabel(label)
             if cells[f"{measure}_mean"].notna().any():
                 panel.set_yscale("log")
+                panel.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+                panel.yaxis.set_major_formatter("{x:g}")
+                panel.yaxis.set_minor_formatter(NullFormatter())
     diverged, total = cells.diverged.sum(), cells.replicates.sum()
     note = "; means and ranges leave them out" if diverged else ""
     figure.suptitle(f"{diverged} of {total} fits diverged{note}", x=0.99, ha="right", size=8)

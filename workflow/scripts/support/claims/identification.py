@@ -12,7 +12,7 @@ from support.density import BLOCKS, distance
 from support.paper import IDENTIFIED_MEANS, IDENTIFIED_WALKS, PRINTED_A2
 
 SLIP = "It is a slip of the decimal point: see the evidence on a2."
-RIDGE = "The likelihood is flat along a ridge in σ, and the paper does not say when NR stops."
+SCATTER = "NR's σ varies widely with the filter's draws, as its 20 runs in figure 7 show."
 
 
 def estimates(passes: pd.DataFrame) -> Iterator[Finding]:
@@ -26,7 +26,7 @@ def estimates(passes: pd.DataFrame) -> Iterator[Finding]:
         yield matches(f"{name}'s a2, as printed", ours["a2.mean"], PRINTED_A2[method], 1e-4, SLIP)
         yield matches(f"{name}'s a2, with the decimal point moved", ours["a2.mean"], a2, 0.001)
         for j, step in enumerate([0.01, 0.001, 0.0001]):
-            paper, why = IDENTIFIED_WALKS[method][j], RIDGE if method == "nr" else ""
+            paper, why = IDENTIFIED_WALKS[method][j], SCATTER if method == "nr" else ""
             yield matches(f"{name}'s σ{j}", ours[WALKS[j]], paper, step, why)
 
     starts = finals.query("method == 'em' and replicate == 0")[MEANS]
@@ -77,6 +77,7 @@ def climate(densities: dict[str, Table], evidence: pd.DataFrame) -> Iterator[Fin
         "EM's and NR's schemes are almost indistinguishable (distance between them)",
         apart("em", "nr"),
         below=0.1,
+        why="EM's σ1 and σ2 are larger than NR's, as in the paper, so its scatter is wider.",
     )
     yield holds(
         "The constrained walk is the best (its distance over the next best)",

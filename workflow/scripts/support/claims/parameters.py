@@ -13,7 +13,7 @@ from support.units import per_cycle
 MEANS = ["a0.mean", "a1.mean", "a2.mean"]
 WALKS = ["a0.walk", "a1.walk", "a2.walk"]
 NO_SCALE = "The paper gives neither the constant nor the scale of its log-likelihood."
-WEAK = "The likelihood says little about this σ, since the three walks act much alike."
+WEAK = "One window determines σ only loosely, as the spread of NR's estimates shows."
 
 
 def findings(passes: pd.DataFrame, settings: dict[str, Any]) -> Iterator[Finding]:
