@@ -50,13 +50,13 @@ def study_code():
     """What a study's job runs, with the template of its report."""
     code = imported_by("study.py")
     return code + [
-        str(Path(file).with_suffix(".html")) for file in code if file.endswith("/page.py")
+        str(Path(file).with_suffix(".html")) for file in code if file.endswith("report/page.py")
     ]
 
 
 def study_cell_code():
     """A cell draws no report, although the study's module could."""
-    return [file for file in imported_by("study_cell.py") if "/io/report/" not in file]
+    return [file for file in imported_by("study_cell.py") if "io/report/" not in file]
 
 
 def swept_studies():
