@@ -5,6 +5,9 @@ from work import DT, FORCING, INTERVAL, MEMBERS, SIZE, Array, R
 
 
 class Plain:
+    def __init__(self) -> None:
+        self.rng = np.random.default_rng(0)
+
     def step(self, ensemble: Array) -> Array:
         x = ensemble
         for _ in range(round(INTERVAL / DT)):
@@ -26,7 +29,7 @@ class Plain:
         return smoothed
 
     def _forward(self, start: Array, y: Array, Q: Array) -> tuple[Array, Array]:
-        rng, root = np.random.default_rng(0), np.linalg.cholesky(Q)
+        rng, root = self.rng, np.linalg.cholesky(Q)
         forecast, analysis = [], [start + rng.standard_normal((MEMBERS, SIZE))]
         for observed in y:
             x = self.step(analysis[-1]) + rng.standard_normal((MEMBERS, SIZE)) @ root.T

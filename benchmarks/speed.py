@@ -75,9 +75,6 @@ def measure_enkfit(problem: enkfit.Problem, y: Array) -> Results:
     ensemble = np.ascontiguousarray(y[: work.MEMBERS].T)
     smoothing, states = timed(lambda: enkfit.assimilate(problem, y, **paper))
     assert states.smoothed
-    # The iterations' result shows in the trace one pass later, which is not timed.
-    trace = enkfit.fit(unknown, y, max_passes=work.EM_ITERATIONS + 1, **em).trace
-    diagonal = np.diag([trace[f"Q[{i},{i}]"][-1] for i in range(work.SIZE)])
     return {
         "forecast": timed(
             lambda: [problem.model(ensemble, 0, work.INTERVAL, None) for _ in y][-1].T
@@ -86,9 +83,25 @@ def measure_enkfit(problem: enkfit.Problem, y: Array) -> Results:
         "smoother": (smoothing, states.smoothed.mean),
         "em": (
             timed(lambda: enkfit.fit(unknown, y, max_passes=work.EM_ITERATIONS, **em))[0],
-            diagonal,
+            em_estimate(problem, y, seed=0),
         ),
     }
+
+
+def em_estimate(problem: enkfit.Problem, y: Array, seed: int) -> Array:
+    """The diagonal of Q after the timed iterations, which the trace shows one pass later."""
+    trace = enkfit.fit(
+        replace(problem, model_noise=enkfit.Full(work.FIRST_Q)),
+        y,
+        method="em",
+        sampling="random",
+        members=work.MEMBERS,
+        seed=seed,
+        max_passes=work.EM_ITERATIONS + 1,
+        tolerance=0,
+        standard_errors=False,
+    ).trace
+    return np.diag([trace[f"Q[{i},{i}]"][-1] for i in range(work.SIZE)])
 
 
 def measure_searches(problem: enkfit.Problem, y: Array) -> dict[str, float]:
@@ -144,6 +157,7 @@ def measure_peer(python: Path, start: Array, y: Array) -> dict[str, Results]:
             "PYTHONPATH": str(HERE.parent / "lib"),
             "OPENBLAS_NUM_THREADS": "1",
             "DAPPER_DATA_ROOT": folder,
+            "DAPPER_LIVEPLOTTING": "no",
             "MPLBACKEND": "agg",
         }
         command = [python, HERE / "peer.py", data, answers]
@@ -156,6 +170,7 @@ def check_agreement(results: dict[str, Results], problem: enkfit.Problem, y: Arr
     ours = {task: answer for task, (_, answer) in results["enkfit"].items()}
     other = enkfit.assimilate(problem, y, sampling="random", members=work.MEMBERS, seed=1)
     assert other.smoothed
+    traces = [np.trace(em_estimate(problem, y, seed)) for seed in range(10)]
     for name, theirs in results.items():
         require(
             np.allclose(theirs["forecast"][1], ours["forecast"], atol=1e-10, rtol=0),
@@ -165,8 +180,7 @@ def check_agreement(results: dict[str, Results], problem: enkfit.Problem, y: Arr
             # Such an rms of 4,000 differences varies by a few per cent.
             distance = np.std(theirs[task][1] - ours[task]) / np.std(reseeded - ours[task])
             require(distance < 1.2, f"{name}: {task}")
-        # One iteration's draws move the mean diagonal by about 0.005.
-        require(abs(np.trace(theirs["em"][1] - ours["em"])) / work.SIZE < 0.03, f"{name}: Q")
+        require(abs(np.trace(theirs["em"][1]) - np.mean(traces)) < 5 * np.std(traces), f"{name}: Q")
 
 
 def require(agrees: Any, what: str) -> None:

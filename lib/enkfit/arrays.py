@@ -34,7 +34,7 @@ def assemble(values: Array, rows: Indices, columns: Indices, shape: Any, sparse:
     return matrix
 
 
-def ratio(top: Any, bottom: Array) -> Array:
+def ratio(top: Any, bottom: Any) -> Array:
     """top / bottom, and zero where bottom is."""
     return np.divide(top, bottom, out=np.zeros(np.broadcast(top, bottom).shape), where=bottom != 0)
 

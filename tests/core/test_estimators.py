@@ -10,11 +10,23 @@ from numpy.testing import assert_allclose
 from scipy.linalg import block_diag, circulant, toeplitz
 from statsmodels.tools.numdiff import approx_fprime
 
-from enkfit import Banded, BlockDiagonal, Diagonal, Full, Multiple, Scalar, fit
+from enkfit import (
+    Banded,
+    BlockDiagonal,
+    Diagonal,
+    Fixed,
+    Full,
+    Multiple,
+    Problem,
+    Scalar,
+    fit,
+    simulate,
+)
 from enkfit.assimilation.options import Options
 from enkfit.assimilation.setup import make_filter
 from enkfit.estimators.checkpoint import Journal
 from enkfit.estimators.likelihood import Likelihood
+from enkfit.models import Lorenz96
 
 RING = 0.6 * np.eye(4) + 0.25 * np.roll(np.eye(4), 1, axis=1)
 
@@ -229,3 +241,21 @@ def test_with_fewer_members_than_variables_em_stands_in_and_gives_no_error_bars(
     assert result.method == "em" and "em was used instead of gradient" in result.notes[-1]
     assert result.loglik > result.trace["loglik"][0]
     assert np.isnan(result.Q_se).all()
+
+
+@pytest.mark.parametrize("start", [0.1, 10])
+@pytest.mark.parametrize("seed", range(3))
+def test_gradient_needs_few_passes_on_the_papers_first_experiment(seed, start):
+    truth = Problem(
+        model=Lorenz96(forcing=17),
+        initial_mean=np.arange(8),
+        initial_covariance=1,
+        model_noise=Fixed(1),
+        observation_noise=Fixed(0.5),
+        interval=0.05,
+    )
+    y = simulate(truth, 500, seed=seed).observations
+    result = fit(replace(truth, model_noise=Full(start)), y, max_passes=15, standard_errors=False)
+    assert result.converged
+    # Each variance has a standard error of 0.1, so their mean has one of 0.035.
+    assert result.Q.diagonal().mean() == pytest.approx(1, abs=3 * 0.035)

@@ -53,7 +53,7 @@ def member_error_slope(filter: Filter, run: Run, smoothed: Array) -> Slope:
     """The slope in R, from the smoothed members' residuals."""
     series, dynamics = filter.series, filter.dynamics(run.statistics)
     ends = (series.starts[k] + series.shares[k] * series.interval for k in run.cycles)
-    fitted: Array = np.array(
+    fitted = np.array(
         [dynamics.observe(x, t, filter.observed) for x, t in zip(smoothed[1:], ends, strict=True)]
     )
     mean = fitted.mean(axis=2)
@@ -65,7 +65,7 @@ def member_error_slope(filter: Filter, run: Run, smoothed: Array) -> Slope:
 
 @kernel
 def _accumulate(reached: Array, moved: Array, decay: Array, scale: Array, total: Array) -> int:
-    noise = np.empty(moved.shape)
+    noise = np.empty_like(moved)
     for i in range(len(noise)):
         for m in range(noise.shape[1]):
             noise[i, m] = (reached[i, m] - decay[i] * moved[i, m]) / scale[i]

@@ -17,6 +17,7 @@ from enkfit.unknowns import Unknowns
 TOLERANCE = 1e-4
 MAX_PASSES = 500
 MEMORY = 30
+DRIFT = 1.7  # a step over which the information changes more says nothing about the top
 GROWTH = 3.5
 FURTHEST = 1e4  # times its first guess: the most that the noise of a parameter may grow
 
@@ -40,10 +41,10 @@ def climb(
     while True:
         curvature, (low, high) = here.curvature(unknowns), _reach(unknowns, here.theta)
         scoring = ratio(here.gradient, curvature)
-        far = ((np.abs(scoring) > np.maximum(high, -low)) & (high > 0)).any()
-        if far:
-            pairs.clear()  # curvature met this far away says nothing about the top
-        step = np.clip(_two_loop(here.gradient, pairs, curvature), low, high)
+        step = _two_loop(here.gradient, pairs, curvature)
+        if pairs:  # shortened whole, since its direction may follow a ridge
+            step /= max(1.0, ratio(np.abs(step), np.maximum(high, -low) * (high > 0)).max())
+        step = np.clip(step, low, high)
         if here.gradient @ step <= 0:  # clipping has turned it downhill
             step = np.clip(scoring, low, high)
         promised = float(max(here.gradient @ step, here.gradient @ scoring)) / 2
@@ -52,7 +53,10 @@ def climb(
         there = _line_search(tangent, here, step, patient=promised > negligible)
         if there is not None:
             change, fall = there.theta - here.theta, here.gradient - there.gradient
-            if change @ fall > 0 and not far:
+            drift = ratio(change**2 @ there.curvature(unknowns), change**2 @ curvature)
+            if not 1 / DRIFT < drift < DRIFT:
+                pairs.clear()
+            elif change @ fall > 0:
                 pairs.append((change, fall))
             gain, here = there.loglik - here.loglik, there
         elif promised <= negligible:
