@@ -42,6 +42,8 @@ def main(job: Job) -> None:
         model = "deterministic" if scheme == "truth" else scheme
         note = f"Hellinger distance {distance(tables[model], tables['truth']):.2f}"
         note = f"Deterministic: {note}" if scheme == "truth" else note
+        if restarts := tables[model]["restarts"][0]:
+            note += f"; restarted after {restarts} blow-ups"
         panel.text(0.03, 0.03, note, transform=panel.transAxes)
         panel.set(xlabel="$X$", ylabel="Forcing and subgrid term")
         panel.label_outer()
