@@ -31,9 +31,10 @@ def one_scale(
 
 def coefficients(means: Numbers, **each: Numbers) -> dict[str, Parameter]:
     """The parameters a0, a1, ...: `coefficients([17, -1], walk=[0.5, 0.05])`."""
+    fields: dict[str, Any] = {"mean": means, **each}
     return {
-        f"a{j}": Parameter(mean=mean, **{key: values[j] for key, values in each.items()})
-        for j, mean in enumerate(means)
+        f"a{j}": Parameter(**{key: values[j] for key, values in fields.items()})
+        for j in range(len(means))
     }
 
 
