@@ -1,18 +1,11 @@
 # Pulido et al. (arXiv:1709.07328), from nature runs to scorecard. Each stage is in workflow/rules/.
 
-from pathlib import Path
-
 from snakemake.utils import min_version
 
 min_version("9.27")
 
 
 configfile: "config.yaml"
-
-
-for fragment in sorted(Path("config.d").glob("*.yaml")):
-
-    configfile: fragment
 
 
 report: "workflow/report/workflow.rst"

@@ -85,3 +85,68 @@ scorecard:
     parameters: 8  # figure 6
     identification: 8  # figures 7 and 8; all but the first have one start
   trials: 200  # runs behind each piece of evidence on how to read the paper
+
+accuracy:  # enkfit's methods on the paper's experiments, whose sections above give their settings
+  intervals:  # bias and coverage on section 4.1
+    replicates: 50  # independent data sets
+    replicates_per_job: 25  # changes no result
+  searches:  # the passes that each method needs, on sections 4.1 to 4.3
+    replicates: 3  # independent data sets
+    far: 10.0  # gradient also starts this many times too small and too large
+    seeds: 20  # filter seeds behind the likelihood's sd
+    plain_iterations: 100  # of the EM that accelerated EM must catch up with
+  gradient: {max_passes: 100, tolerance: 0.0001}  # the tolerance is in nats, and is fit's default
+  nr: {max_passes: 3000, tolerance: 0.001}  # NEWUOA with exact sampling: the optimum to reach
+
+selection:  # which parameterization best explains two-scale nature; `filter` gives K, Ne and αR
+  candidates: [degree0, degree1, additive, degree3, shared_walk, shared_ar1, local_ar1]  # any of these
+  replicates: 5  # independent data sets
+  heldout: 500  # cycles after the fitted window, on which each fit is tested
+  prior_mean: [18.0, 0.0, 0.0, 0.0]  # of a0 to a3: the forcing alone, with no subgrid term
+  prior_sd: [2.0, 1.0, 0.05, 0.003]  # wide enough for each term to rival the forcing
+  start:  # first guess of each kind of noise, per cycle
+    additive: {Q: 0.01}  # also for the other degrees
+    shared_walk: {walk: [0.5, 0.05, 0.005]}  # of a0, a1, a2
+    shared_ar1: {amplitude: [1.0, 0.1, 0.01], memory: [0.3, 0.3, 0.3]}  # of a0, a1, a2
+    local_ar1: {amplitude: [1.0], memory: [0.3]}  # of a0
+  stopping: {max_passes: 300, tolerance: 0.01}  # of the method gradient; the tolerance is in nats
+  forecasts: {every: 10, leads: 30}  # cycles between forecasts in the held-out window, and their length
+  autocorrelation: {cycles: 100000, lags: 40}  # how much of a free run it is taken from, and how far
+  twins:  # the same selection, where the truth is a candidate
+    truths: [additive, shared_walk, shared_ar1, local_ar1]  # each must be among the candidates
+    replicates: 10  # data sets for each truth
+    replicates_per_job: 5  # changes no result
+    coefficients: [17.0, -1.2, 0.046]  # the true a0, a1, a2
+    noise:  # the true noise, per cycle
+      additive: {Q: 0.02}  # about as strong as the subgrid residual
+      shared_walk: {walk: [0.11, 0.011, 0.00045]}  # section 4.2's, which stay finite unclipped
+      shared_ar1: {amplitude: [1.4, 0.15, 0.015], memory: [0.5, 0.5, 0.5]}  # about as fitted to nature
+      local_ar1: {amplitude: [1.7], memory: [0.5]}  # those of the subgrid residual
+
+scaling:  # large states and long windows; only the target `scaling` runs these
+  threads: 2  # of the two fits below, if --cores allows
+  ring:  # a Lorenz-96 ring with a tridiagonal periodic Q, and its localized filter
+    forcing: 8.0  # F
+    dt: 0.01  # RK4 step
+    interval: 0.05  # one cycle
+    spin_up: 400  # cycles discarded before cycle 0
+    bands: [0.3, 0.09]  # the true Q on its diagonal and beside it, per cycle
+    start: 0.6  # the first guess of Q is this times I
+    alpha_r: 0.5  # the true R is this times I
+    members: 20  # Ne
+    half_width: 4.0  # of the Gaspari-Cohn taper, in grid points
+  gradient: {size: 1000, cycles: 500, max_passes: 20, tolerance: 1.0}  # the tolerance is in nats
+  em: {size: 100, cycles: 500, max_passes: 30, tolerance: 0.1}  # accelerated EM, on a smaller ring
+  cost: {size: 1000, cycles: 50, passes: 2}  # measured here, then at ten times the size and cycles
+  online:  # on the system of section 4.1, with a scalar Q
+    cycles: 100000  # K; the changing Q doubles half-way
+    horizon: 2000  # cycles over which it forgets when Q changes
+
+studies:  # your own models and observations
+  files: [examples/nile/study.yaml]  # each is fitted as `enkfit fit` would, and its model is executed
+  sweep:  # every combination, for each study; an empty list keeps the study's own value
+    rows: []  # K: how many rows, from the first
+    members: []  # Ne
+    methods: []  # any of em, nr, gradient, online
+    replicates: 1  # filter seeds in each cell; with 1 and three empty lists there is no sweep
+    replicates_per_job: 5  # changes no result

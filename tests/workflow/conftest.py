@@ -15,7 +15,7 @@ import pytest
 from enkfit.io.tables import read_table
 
 ROOT = Path(__file__).parents[2]
-PARTS = ["Snakefile", "config.yaml", "config.d", "workflow", "profiles", "lib", "examples"]
+PARTS = ["Snakefile", "config.yaml", "workflow", "profiles", "lib", "examples"]
 
 
 @dataclass(frozen=True)
