@@ -204,6 +204,7 @@ def slope_in_theta(
         if stationary_start and block.name.endswith(".amplitude"):
             gradient[block.at] += factor.gradient(part, score.prior[block.rows], False)
         # Noise that no observation sees still gets a slope, out of rounding error alone.
-        unseen = information[block.at] * factor.units(part) ** 2 < 1e-24
+        sizes = np.maximum(factor.units(part), unknowns.units[block.at])
+        unseen = information[block.at] * sizes**2 < 1e-24
         gradient[block.at][unseen] = information[block.at][unseen] = 0.0
     return {"gradient": gradient, "information": information, "mean": score.mean}
