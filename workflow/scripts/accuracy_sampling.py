@@ -21,11 +21,11 @@ def main(job: Job) -> None:
         x = site_values(nature, "x", replicate).T
         model = one_scale(settings["model"], x[:, 0], forcing)
         noise = x[:, 1:] - simulate(model, 1, start=x[:, :-1]).states[0]
-        floor = q_errors(noise @ noise.T / noise.shape[1], alpha_q)["frobenius"]
+        floor = q_errors(noise @ noise.T / noise.shape[1], alpha_q)
 
         posed = pose(settings, table, replicate, parameters=forcing, model_noise=Fixed(alpha_q))
         seeds = [job.seed("filter", "sampling", replicate, k) for k in range(settings["seeds"])]
-        row = {"replicate": replicate, "floor": floor}
+        row = {"replicate": replicate, **floor}
         for sampling in ("random", "exact"):
             options = {"sampling": sampling, "members": settings["members"]}
             logliks = logliks_over_seeds(*posed, seeds=seeds, **options).sum(axis=1)

@@ -68,9 +68,9 @@ def main(job: Job) -> None:
     searches = {"noise": noise, "parameters": parameters, "identification": identification}
     for replicate in replicates_in(table):
         for method, start, parts, options in searches[experiment](settings):
-            block = {"experiment": experiment, "method": method, "start": start}
+            block: dict[str, Any] = {"experiment": experiment, "method": method, "start": start}
             block |= {"replicate": replicate, "status": "diverged", "pass": 1}
-            block |= {"loglik": -np.inf, "frobenius": np.nan}
+            block |= {"loglik": -np.inf, **q_errors(np.full((2, 2), np.nan), 0.0)}
             try:
                 fit = resumable_fit(
                     job,
@@ -87,7 +87,7 @@ def main(job: Job) -> None:
                 block |= {"status": fit.status} | {k: fit.trace[k] for k in ("pass", "loglik")}
                 if experiment == "noise":
                     q = state_q(fit.trace, settings["model"]["size"])
-                    block["frobenius"] = q_errors(q, settings["alpha_q"])["frobenius"]
+                    block |= q_errors(q, settings["alpha_q"])
             blocks.append(block)
     job.write(job.output.table, stack(blocks))
 

@@ -12,7 +12,7 @@ from support.targets import Row, passes_to_reach, target
 
 from enkfit.io.tables import read_table
 
-CURVE = ["method", "sampling", "replicate", "pass", "loglik", "frobenius"]
+CURVE = ["method", "sampling", "replicate", "pass", "loglik", "frobenius", "mean_diagonal"]
 
 
 def bias_and_coverage(estimates: pd.DataFrame) -> Iterator[Row]:
@@ -59,8 +59,8 @@ def error_curves(job: Job, ours: pd.DataFrame) -> pd.DataFrame:
     curves = [ours[(ours.start == "usual") & (ours.method != "nr")].assign(sampling="exact")]
     for trace in map(read_table, job.input.paper):
         q = state_q(trace, trace.settings["model"]["size"])
-        errors = q_errors(q, job.settings["alpha_q"])["frobenius"]
-        curves.append(trace.to_pandas().assign(sampling="random", frobenius=errors))
+        errors = q_errors(q, job.settings["alpha_q"])
+        curves.append(trace.to_pandas().assign(sampling="random", **errors))
     passes = pd.concat([curve[CURVE] for curve in curves], ignore_index=True)
     shared = set.intersection(*passes.groupby("method").replicate.agg(set))
     passes = passes[passes.replicate.isin(shared)]

@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from support.candidates import fitted_schemes, parts
+from support.candidates import fitted_schemes, parts, walk_limits
 from support.density import count_bins, gridded, hellinger
 from support.job import Job, run, stack
 from support.systems import one_scale, spin_up
@@ -23,19 +23,13 @@ def free_run(job: Job, name: str, numbers: dict[str, float]) -> tuple[np.ndarray
     settings, model = job.settings, job.settings["model"]
     identity = "selection", name, settings["replicate"]
     paths = 1 if name == UNBROKEN else PATHS
-    scheme = parts(name, numbers)
-    limits = {
-        key: (p.mean - settings["limit"] * p.walk, p.mean + settings["limit"] * p.walk)
-        for key, p in scheme["parameters"].items()
-        if p.walk is not None
-    }
     state = spin_up(model, [numbers["a0.mean"]], 1, job.seed("spin-up", *identity))
     path = simulate(
-        replace(one_scale(model, state, {}), **scheme),
+        replace(one_scale(model, state, {}), **parts(name, numbers)),
         settings["spin_up"] + settings["cycles"] // paths,
         seed=job.seed("climate", *identity),
         members=paths,
-        limits=limits,
+        limits=walk_limits(numbers, settings["limit"]),
     )
     x = path.states[settings["spin_up"] :]
     # Additive noise counts as the steady forcing that would move X as far in one cycle.

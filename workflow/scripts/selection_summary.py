@@ -17,14 +17,14 @@ KEYS = ["candidate", "replicate"]
 
 
 def against_the_paper(scores: pd.DataFrame, cycles: int) -> Iterator[Row]:
-    """Each target is asked of the worst replicate."""
     if not {"local_ar1", "shared_walk"} <= set(scores.candidate):
         return
     ours, paper = (scores.set_index(KEYS).loc[name] for name in ("local_ar1", "shared_walk"))
     gain = ours.heldout_loglik - paper.heldout_loglik
-    yield target("local_ar1 over shared_walk: held-out nats, least", gain.min(), low=100)
     cut = 100 * (1 - ours.hellinger_joint / paper.hellinger_joint)
-    yield target("local_ar1 over shared_walk: % off the joint Hellinger, least", cut.min(), low=20)
+    for quantity, values, low in (("held-out nats", gain, 100), ("% off joint Hellinger", cut, 20)):
+        for which, value in (("mean", values.mean()), ("worst replicate", values.min())):
+            yield target(f"local_ar1 over shared_walk: {quantity}, {which}", value, low=low)
     lasted = cycles * ours.stable.all()
     yield target("local_ar1: cycles that every replicate runs unclipped", lasted, low=1e6)
 

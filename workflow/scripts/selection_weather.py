@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from support.candidates import REFERENCE, fitted_schemes, parts, prior
+from support.candidates import REFERENCE, fitted_schemes, parts, prior, walk_limits
 from support.job import Job, run, stack
 from support.problems import pose
 from support.series import site_values
@@ -13,11 +13,11 @@ from enkfit import Diverged, Problem, assimilate, simulate
 from enkfit.io.tables import read_table
 
 
-def forecast(problem: Problem, analyses: np.ndarray, leads: int, seed: int) -> np.ndarray:
+def forecast(problem: Problem, analyses: np.ndarray, leads: int, **options: Any) -> np.ndarray:
     """(leads + 1, sites, starts, members), from analyses (starts, augmented, members)."""
     sites, (starts, _, members) = len(problem.initial_mean), analyses.shape
     start = np.hstack(list(analyses))
-    later = simulate(problem, leads, seed=seed, start=start).states
+    later = simulate(problem, leads, start=start, **options).states
     return np.concatenate([start[None, :sites], later]).reshape(-1, sites, starts, members)
 
 
@@ -30,6 +30,10 @@ def main(job: Job) -> None:
 
     blocks = []
     for name, numbers in fitted_schemes(read_table(job.input.estimates)):
+        options = {
+            "seed": job.seed("forecast", replicate),
+            "limits": walk_limits(numbers, settings["limit"]),
+        }
         # The filter learns a candidate's coefficients afresh, as it did in the fit.
         numbers |= {} if name == REFERENCE else prior(settings)
         problem, observations = pose(settings, table, replicate, **parts(name, numbers))
@@ -40,10 +44,12 @@ def main(job: Job) -> None:
             seed=job.seed("filter", "selection", replicate),
             smooth=False,
         )
-        analyses, seed = states.ensembles[starts - 1], job.seed("forecast", replicate)
+        analyses = states.ensembles[starts - 1]
         scores: dict[str, Any]
         try:
-            scores = forecast_scores(forecast(problem, analyses, settings["leads"], seed), truth)
+            scores = forecast_scores(
+                forecast(problem, analyses, settings["leads"], **options), truth
+            )
         except Diverged as error:
             print(f"{name}: {error}")
             scores = dict.fromkeys(("rmse", "spread", "crps"), np.inf)

@@ -69,6 +69,7 @@ def weather_settings(wildcards):
         replicate=int(wildcards.replicate),
         **pick(config["filter"], "cycles", "members"),
         **pick(selection, "prior_mean", "prior_sd"),
+        **pick(config["climate"], "limit"),
         **selection["forecasts"],
     )
 

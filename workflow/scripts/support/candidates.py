@@ -58,6 +58,13 @@ def parts(name: str, numbers: dict[str, float]) -> dict[str, Any]:
     return {"parameters": parameters, "model_noise": model_noise}
 
 
+def walk_limits(numbers: dict[str, float], limit: float) -> dict[str, tuple[float, float]]:
+    """The paper keeps each walk within `limit` steps of its mean, or else it blows up."""
+    names = [key.removesuffix(".walk") for key in numbers if key.endswith(".walk")]
+    centred = {a: (numbers[f"{a}.mean"], limit * numbers[f"{a}.walk"]) for a in names}
+    return {a: (mean - reach, mean + reach) for a, (mean, reach) in centred.items()}
+
+
 def fitted_schemes(estimates: Table) -> Iterable[tuple[str, dict[str, float]]]:
     """Each scheme in one replicate's table of estimates, with its numbers."""
     for name in dict.fromkeys(estimates["candidate"].tolist()):
