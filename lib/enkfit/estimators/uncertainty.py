@@ -131,11 +131,12 @@ def _propagate(information: Array, slopes: Array) -> tuple[Array, np.ndarray]:
 
 
 def _with_interval(name: str, value: float, se: float, positive: bool) -> Estimate:
-    """Intervals are symmetric in the logarithm of a variance or sd, whose likelihood is skewed."""
+    """Likelihoods are skewed: use the logarithm of a variance or sd, and Fisher's z of a memory."""
     reach = Z_95 * se
     if name.endswith(".memory"):
-        return Estimate(name, value, se, max(value - reach, 0.0), min(value + reach, 1.0))
+        low, high = np.tanh(np.arctanh(value) + np.array([-reach, reach]) / (1 - value**2)).tolist()
+        return Estimate(name, value, se, max(low, 0.0), high)
     if positive and reach < 2 * value:
-        ratio = float(np.exp(reach / value))
-        return Estimate(name, value, se, value / ratio, value * ratio)
+        factor = float(np.exp(reach / value))
+        return Estimate(name, value, se, value / factor, value * factor)
     return Estimate(name, value, se, 0.0 if positive else value - reach, value + reach)
