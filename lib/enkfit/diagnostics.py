@@ -13,6 +13,7 @@ from scipy import special
 from enkfit.arrays import Array
 
 LAGS = 10
+COMMON_FILLS = (-99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -99999, 9999, 99999)
 FEWEST = 12  # innovations that make a test worth reporting
 # A warning needs an effect that is both large and, over all columns, this unlikely by chance.
 FALSE_ALARM = 1e-3
@@ -141,6 +142,13 @@ def _faults(column: ColumnDiagnostics, values: Array, z: Array, level: float) ->
             "The first value of {} is over 5 standard deviations from its forecast, which distorts "
             "the estimates. Correct `initial.mean`, or widen `initial.covariance`."
         )
+    if (
+        len(values)
+        and (
+            np.isin(values, COMMON_FILLS) & (np.abs(values) > 10 * np.median(np.abs(values)))
+        ).any()
+    ):
+        yield "Some values of {} look like a mark for missing data; if so, set `fill_value`."
     if len(z) < FEWEST:
         return
     changes = np.flatnonzero(np.diff(values, prepend=np.nan, append=np.nan))

@@ -43,6 +43,7 @@ def make_series(
     values = _table(observations, "The observations")
     if np.isnan(values).all():
         raise InputError("The observations hold no value at all; check the data.")
+    variances = _in_step_with(observations, variances)
     if times is None:
         times = _index_times(observations)
     if times is not None and _holds_dates(times):
@@ -136,6 +137,21 @@ def _checked_times(times: Any, rows: int, origin: float | None) -> Array:
             f"{checked[0]:g}; give only later ones."
         )
     return checked
+
+
+def _in_step_with(observations: Any, variances: Any) -> Any:
+    """Where both carry labels, those decide which variance belongs to which observation."""
+    if not (hasattr(observations, "iloc") and hasattr(variances, "iloc")):
+        return variances
+    if not observations.index.equals(variances.index):
+        raise InputError(
+            "The known variances have another index than the observations; align them."
+        )
+    names = list(getattr(observations, "columns", ()))
+    same_names = len(set(names)) == len(names) and set(names) == set(
+        getattr(variances, "columns", ())
+    )
+    return variances[names] if names and same_names else variances
 
 
 def _known_variances(variances: Any, values: Array) -> Array | None:

@@ -86,7 +86,7 @@ def test_absent_empty_and_masked_rows_and_rounded_times_are_all_alike():
 def test_the_model_is_told_the_time():
     calls = []
     problem = replace(WALK, model=lambda x, t, dt, p: calls.append((t, dt)) or x, interval=2)
-    fit(problem, [1, 2], times=[10, 15])
+    assimilate(problem, [1, 2], times=[10, 15])
     assert calls == [(8, 2), (10, 2), (12, 2), (14, 1)]
 
 
@@ -189,3 +189,30 @@ MISTAKES = [
 def test_a_mistake_is_named(changes, options, words):
     with pytest.raises(InputError, match=words):
         fit(MODEL.problem(**changes), **{"observations": Y} | options)
+
+
+def test_labelled_variances_are_matched_by_label():
+    known = pd.DataFrame(np.random.default_rng(0).random(Y.shape))
+    shuffled = fit(MODEL.problem(), pd.DataFrame(Y), variances=known[[2, 0, 1]])
+    assert shuffled.loglik == pytest.approx(MODEL.loglik(Y, known.to_numpy()))
+    with pytest.raises(InputError, match="another index"):
+        fit(MODEL.problem(), pd.DataFrame(Y), variances=known[::-1])
+
+
+@pytest.mark.parametrize(
+    ("model", "words"),
+    [
+        (lambda x, t, dt, p: p.gain * x - 0.3 * (x - x.mean(axis=0)), None),
+        (lambda x, t, dt, p: p.gain * x - 0.3 * (x - x.mean()), "axis=0"),
+        (lambda x, t, dt, p: p.gain * x + np.random.default_rng().random(x.shape), "two answers"),
+        (lambda x, t, dt, p: 0.5 * x, "never responds to gain"),
+    ],
+)
+def test_a_quiet_slip_in_a_model_gets_a_note(model, words):
+    notes = fit(MODEL.problem(model=model, parameters={"gain": Parameter(mean=1, sd=0.1)}), Y).notes
+    assert [words in note for note in notes] == ([True] if words else [])
+
+
+def test_inflation_is_kept_from_the_smoother():
+    with pytest.raises(InputError, match="smooth=False"):
+        assimilate(MODEL.problem(), Y, inflation=1.1)

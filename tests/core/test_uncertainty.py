@@ -178,3 +178,14 @@ def test_a_constants_error_bar_is_its_posterior_sd():
     found = fit(problem, y).parameters["a"]
     assert found.mean == pytest.approx(exact.filtered_state[1, -1])
     assert found.mean_se**2 == pytest.approx(exact.filtered_state_cov[1, 1, -1])
+
+
+@pytest.mark.parametrize("method", ["gradient", "em", "nr"])
+def test_a_tiny_first_guess_is_left_or_else_reported(method):
+    model = Linear(R=0.5 * np.eye(3))
+    y = model.draw(300)
+    problem = model.problem(model_noise=Full(), observation_noise=Scalar(1e-9))
+    result = fit(problem, y, method=method, members=8)
+    top = fit(replace(problem, observation_noise=Scalar()), y, members=8).loglik
+    assert result.converged == (result.loglik > top - 0.01)
+    assert notes(result)["R"] == ("" if result.converged else "too small")

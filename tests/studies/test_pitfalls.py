@@ -175,3 +175,9 @@ def test_too_much_memory_is_refused_with_the_numbers(desk):
 def test_an_absurd_gap_is_refused_with_the_numbers(desk):
     study = desk.write("t,y\n1,1\n2,2\n3,1\n1000000003,2\n", observations={"time": "t"})
     assert "1,000,000,000" in desk.refusal("fit", study)
+
+
+def test_an_undeclared_fill_value_is_pointed_out(desk):
+    values = desk.walk(60, 1)
+    values[[20, 41]] = -999
+    assert "`fill_value`" in " ".join(desk.fit(values)["warnings"])

@@ -145,7 +145,7 @@ def test_a_localized_lorenz96_study_is_the_python_call(desk):
         interval=0.05,
     )
     values = enkfit.simulate(problem, 30).observations
-    options = {"members": 8, "seed": 3, "method": "em", "max_passes": 3, "inflation": 1.02}
+    options = {"members": 8, "seed": 3, "method": "em", "max_passes": 3}
     result = desk.fit(
         values,
         model={"builtin": "lorenz96", "size": 12, "forcing": 7, "dt": 0.05},

@@ -95,7 +95,7 @@ class Filter:
         )
         cycles = range(len(series.rows)) if cycles is None else cycles
         if ensemble is None:
-            ensemble = self._initial_ensemble(statistics, stream)
+            ensemble = self.initial_ensemble(statistics, stream)
         propagated, forecast, analysis = self._storage(len(cycles) if keep else 1)
         analysis[0, :size] = ensemble
         dynamics, draws = self.dynamics(statistics), self._draws_of(stream)
@@ -186,7 +186,7 @@ class Filter:
             noise.CENTRED if self.local else noise.attainable(self.options.members, variables, rank)
         )
 
-    def _initial_ensemble(self, statistics: Statistics, stream: int) -> Array:
+    def initial_ensemble(self, statistics: Statistics, stream: int) -> Array:
         prior, members = statistics.prior, self.options.members
         rank = prior.root.shape[1]
         draws = np.random.default_rng([self.options.seed, 0, stream]).standard_normal(

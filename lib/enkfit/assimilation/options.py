@@ -13,8 +13,8 @@ class Options:
     members: int
     seed: int
     localization: Localization | None
-    inflation: float
-    rotate: bool
+    inflation: float = 1.0
+    rotate: bool = False
 
     def __post_init__(self) -> None:
         if self.sampling not in ("exact", "random"):

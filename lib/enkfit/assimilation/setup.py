@@ -53,11 +53,12 @@ def sampling_notes(filter: Filter) -> list[str]:
     """What was done instead, where the ensemble is too small for what was asked."""
     members, size, rank = filter.options.members, filter.size, filter.rank
     if filter.local:
-        done = (
-            "With localization, the noise on the members has zero mean but not exact moments; "
-            "the likelihood and the analysis mean use Q itself."
+        caveat = (
+            "With localization the noise on the members does not have exact moments, and the "
+            "small filter's own error adds to Q. The error bars leave that upward bias out: "
+            "judge it by a fit with more members."
         )
-        return [done] if filter.level != noise.RANDOM and rank else []
+        return [caveat] if rank else []
     notes = []
     instead = {
         noise.MATCHED: "the perturbed ensemble was transformed to have the right moments",

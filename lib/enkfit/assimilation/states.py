@@ -11,6 +11,7 @@ from enkfit.assimilation.linalg import centre, one_blas_thread
 from enkfit.assimilation.options import Options
 from enkfit.assimilation.setup import check_memory, make_filter, sampling_notes
 from enkfit.assimilation.smoother import Smoother
+from enkfit.errors import InputError
 from enkfit.problem import Localization, Problem
 from enkfit.unknowns import Statistics
 
@@ -56,9 +57,12 @@ def assimilate(
 ) -> Assimilation:
     """Run the filter and, if `smooth`, the smoother once, at the problem's first guesses.
 
-    The other arguments are those of `fit`.
+    `inflation` widens the anomalies after each analysis, and `rotate` mixes them at random; `fit`
+    has neither, since it estimates Q instead. The other arguments are those of `fit`.
     """
     options = Options(sampling, members, seed, localization, inflation, rotate)
+    if smooth and inflation != 1:
+        raise InputError("The smoother cannot account for inflation; pass smooth=False with it.")
     filter = make_filter(problem, observations, options, times=times, variances=variances)
     return estimate_states(filter, filter.unknowns.statistics(filter.unknowns.start), smooth=smooth)
 

@@ -21,7 +21,7 @@ from enkfit.problem import Problem
 SEEDS = 5
 TIE_NATS = 1.0  # what AIC charges for one parameter, and a likelihood ratio of only 2.7
 TIE_ERRORS = 2.0
-_FILTER_OPTIONS = ("sampling", "members", "localization", "inflation", "rotate")
+_FILTER_OPTIONS = ("sampling", "members", "localization")
 
 
 @dataclass(frozen=True)

@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
+from enkfit.arrays import Array
 from enkfit.assimilation.filter import Filter, Run
 from enkfit.augmentation import Dynamics
 
 
 def confounded_walks(filter: Filter, run: Run) -> dict[str, list[str]]:
     """The walks that are `confounded`, and those of them that are `redundant` given the rest."""
-    layout, series = filter.unknowns.layout, filter.series
     names = [
         name
         for name, parameter in filter.problem.parameters.items()
@@ -24,21 +24,7 @@ def confounded_walks(filter: Filter, run: Run) -> dict[str, list[str]]:
     ]
     if not names:
         return {"confounded": [], "redundant": []}
-    rows = [layout.slots[name].level[0] for name in names]
-    nudges = np.zeros((filter.size, 1 + len(names)))  # member 0 is the analysis mean itself
-    nudges[rows, 1 + np.arange(len(names))] = 1e-4 * run.analysis[:, rows].std(axis=(0, 2))
-    dynamics = Dynamics(filter.problem, layout, run.statistics.constants, nudges.shape[1])
-    moved, responses = np.empty_like(nudges), []
-    for k, cycle in enumerate(run.cycles):
-        t, dt = series.starts[cycle], series.shares[cycle] * series.interval
-        dynamics.advance(
-            run.analysis[k, : filter.size].mean(axis=1)[:, None] + nudges, t, dt, moved
-        )
-        effects = np.vstack(
-            [moved[: layout.variables], dynamics.observe(moved, t + dt, filter.observed)]
-        )
-        responses.append(effects[:, 1:] - effects[:, :1])
-    J = np.nan_to_num(responses, posinf=0, neginf=0)
+    J = responses(filter, run, names)
     J /= np.abs(J).max(axis=(0, 2), keepdims=True).clip(1e-300)  # variables have any units
     overlap = np.sum((J.mT @ J) ** 2, axis=0)
     sizes = np.sqrt(overlap.diagonal()).clip(1e-150)
@@ -52,3 +38,22 @@ def confounded_walks(filter: Filter, run: Run) -> dict[str, list[str]]:
         "confounded": [names[i] for i in every if rank(np.delete(every, i)) == rank(every)],
         "redundant": [names[i] for i in every if rank(every[: i + 1]) == rank(every[:i])],
     }
+
+
+def responses(filter: Filter, run: Run, names: list[str]) -> Array:
+    """(cycles, state and observations, names): the effect of a nudge to each parameter's level."""
+    layout, series = filter.unknowns.layout, filter.series
+    nudges = np.zeros((filter.size, 1 + len(names)))  # member 0 is the analysis mean itself
+    for member, name in enumerate(names, start=1):
+        rows = layout.slots[name].level
+        nudges[rows, member] = 1e-4 * run.analysis[:, rows].std()
+    dynamics = Dynamics(filter.problem, layout, run.statistics.constants, nudges.shape[1])
+    moved, found = np.empty_like(nudges), []
+    for k, cycle in enumerate(run.cycles):
+        t, dt = series.starts[cycle], series.shares[cycle] * series.interval
+        mean = run.analysis[k, : filter.size].mean(axis=1, keepdims=True)
+        dynamics.advance(mean + nudges, t, dt, moved)
+        observed = dynamics.observe(moved, t + dt, filter.observed)
+        effects = np.vstack([moved[: layout.variables], observed])
+        found.append(effects[:, 1:] - effects[:, :1])
+    return np.nan_to_num(found, posinf=0, neginf=0)

@@ -40,8 +40,6 @@ def fit(
     members: int = 50,
     seed: int = 0,
     localization: Localization | None = None,
-    inflation: float = 1.0,
-    rotate: bool = False,
     max_passes: int | None = None,
     tolerance: float | None = None,
     accelerate: bool = True,
@@ -59,13 +57,13 @@ def fit(
         variances: A known error variance for each observation, which is added to R.
         method: `gradient`, `em`, `nr` or `online`.
         sampling: Of the model noise: `exact` moments, or `random` as in the paper.
-        inflation, rotate: Widen the analysis anomalies by a factor; mix them at random.
         max_passes: The most filter runs that the search may spend.
         tolerance: Stop when no more than this many nats are to be gained. With 0, EM spends
             all of `max_passes`.
         accelerate: Extrapolate EM's iterations. EM with random sampling is always plain.
         horizon: Make `online` forget over about this many cycles, to follow a changing Q.
-        standard_errors: These cost two passes for each estimated number.
+        standard_errors: These cost two passes for each estimated number. With them come
+            checks for common slips in a model.
         after: An earlier fit of the same model, whose last analysis and estimates are the start.
         checkpoint: A file from which a killed fit resumes. Remove it once the result is saved.
         progress: Called as `progress(stage, passes, loglik)`.
@@ -75,7 +73,7 @@ def fit(
         ModelError: The model or the observation operator raised an exception.
         Diverged: The ensemble blew up, other than in a trial that the search could take back.
     """
-    options = Options(sampling, members, seed, localization, inflation, rotate)
+    options = Options(sampling, members, seed, localization)
     _check_search(method, max_passes, tolerance, horizon)
     with one_blas_thread(), np.errstate(all="ignore"):
         origin = prior = None

@@ -11,6 +11,7 @@ from enkfit.assimilation.setup import sampling_notes
 from enkfit.estimators import uncertainty
 from enkfit.estimators.checkpoint import Record
 from enkfit.estimators.likelihood import Likelihood, Point, Stop, make_smoother
+from enkfit.estimators.model_checks import model_notes
 from enkfit.estimators.result import Fit, ParameterFit, Solution
 from enkfit.estimators.uncertainty import Estimate
 from enkfit.unknowns import Unknowns
@@ -33,7 +34,7 @@ def report(likelihood: Likelihood, ending: Ending, *, standard_errors: bool) -> 
     likelihood.prior = ending.best.prior or likelihood.prior
     if filter.size > unknowns.layout.variables and ending.last_ensemble is None:
         ending = _with_parameters(likelihood, ending)
-    best, stop = ending.best, ending.stop
+    best, stop = ending.best, _confirmed(likelihood, ending)
     estimates, notes = _estimates(likelihood, best.theta, stop, standard_errors)
     Q, Q_se = _covariance_and_errors(unknowns, "Q", best.theta, estimates)
     R, R_se = _covariance_and_errors(unknowns, "R", best.theta, estimates)
@@ -78,10 +79,29 @@ def _with_parameters(likelihood: Likelihood, ending: Ending) -> Ending:
     return replace(ending, best=best, last_ensemble=last)
 
 
+def _confirmed(likelihood: Likelihood, ending: Ending) -> Stop:
+    """Near a variance of zero, EM and NEWUOA come to rest whether or not it is the top."""
+    if (
+        ending.stop.status != "converged"
+        or ending.method == "gradient"
+        or not likelihood.filter.spans_state
+    ):
+        return ending.stop
+    top = likelihood.scored(ending.best.theta, ending.best.theta)
+    names = np.array(likelihood.unknowns.names)[uncertainty.far_too_small(likelihood, top)]
+    if not names.size:
+        return ending.stop
+    return Stop(
+        "stalled",
+        f"Not converged: the likelihood would rise with a much larger {', '.join(names)}. Give a "
+        "larger first guess, or use the method gradient.",
+    )
+
+
 def _estimates(
     likelihood: Likelihood, theta: Array, stop: Stop, standard_errors: bool
 ) -> tuple[tuple[Estimate, ...], list[str]]:
-    unknowns, notes = likelihood.unknowns, []
+    unknowns, notes = likelihood.unknowns, model_notes(likelihood, theta) if standard_errors else []
     if stuck := np.array(unknowns.names)[unknowns.units == 0].tolist():
         notes.append(f"A variance whose first guess is zero stays zero: {', '.join(stuck)}.")
     if standard_errors and len(unknowns.names) > uncertainty.MOST_QUANTITIES:

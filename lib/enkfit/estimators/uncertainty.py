@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from enkfit.arrays import Array
+from enkfit.arrays import Array, ratio
 from enkfit.estimators.confounding import confounded_walks
 from enkfit.estimators.information import observed_information
 from enkfit.estimators.likelihood import Likelihood, Tangent
@@ -17,6 +17,7 @@ MOST_QUANTITIES = 300  # each costs two passes
 AT_ZERO = "at zero"
 ON_BOUNDARY = "on the boundary"
 NOT_IDENTIFIED = "not identified"
+TOO_SMALL = "too small"
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,7 @@ def with_error_bars(likelihood: Likelihood, theta: Array) -> tuple[Estimate, ...
     unknowns, top = likelihood.unknowns, likelihood.tangent(theta)
     notes = np.full(len(theta), "", dtype=object)
     notes[top.information <= 0] = NOT_IDENTIFIED
+    notes[far_too_small(likelihood, top)] = TOO_SMALL
     _mark_boundaries(unknowns, top, notes)
     confounded, redundant = _confounded(likelihood, theta)
     if (notes[confounded] == "").all():  # one that sits at zero is held already
@@ -62,15 +64,23 @@ def explain(estimates: tuple[Estimate, ...]) -> list[str]:
     reasons = {
         AT_ZERO: "At zero, where a standard error has no meaning (a profile gives an upper limit)",
         ON_BOUNDARY: "On the boundary, since their covariance matrix is singular; no error bars",
+        TOO_SMALL: "Stuck near a first guess that was far too small; no error bars",
         NOT_IDENTIFIED: "Not identified by these data (other values fit as well); no error bars",
     }
     named = {note: [each.name for each in estimates if each.note == note] for note in reasons}
     return [f"{reasons[note]}: {', '.join(names)}." for note, names in named.items() if names]
 
 
+def far_too_small(likelihood: Likelihood, top: Tangent) -> np.ndarray:
+    """Variances so small that only the score, not EM or NEWUOA, can see that they should grow."""
+    promised = ratio(top.gradient**2, top.information) / 2
+    many_times_larger = top.theta * top.gradient > 2 * top.theta**2 * top.information
+    return is_positive(likelihood.unknowns) & many_times_larger & (promised > 2)
+
+
 def is_positive(unknowns: Unknowns) -> np.ndarray:
     """Which quantities cannot be negative."""
-    positive = np.array([name.endswith(".memory") for name in unknowns.names])
+    positive = np.array([name.endswith(".memory") for name in unknowns.names], dtype=bool)
     for block in unknowns.free_blocks:
         positive[block.at] = block.factor.is_variance
     return positive

@@ -119,6 +119,7 @@ class Outcome:
         record = _describe(self.fit) | {
             "loglik": self.loglik,
             "converged": self.converged,
+            "status": next((w.fit for w in self.windows if not w.fit.converged), self.fit).status,
             "passes": sum(window.fit.passes for window in self.windows),
             "warnings": self.warnings,
         }

@@ -22,7 +22,7 @@ _STRUCTURES: dict[str, type[covariance.Structure]] = {
 }
 _BUILTINS = {"lorenz96": models.Lorenz96, "lorenz63": models.Lorenz63}
 _FIT_KEYS = (
-    *("method", "sampling", "members", "seed", "inflation"),
+    *("method", "sampling", "members", "seed"),
     *("max_passes", "tolerance", "accelerate", "horizon"),
 )
 

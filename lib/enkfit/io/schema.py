@@ -217,7 +217,6 @@ class StudyFile(Section):
     members: Count = 50
     seed: Annotated[int, Field(ge=0)] = 0
     localization: LocalizationSection | None = None
-    inflation: Number = 1.0
     max_passes: Count | None = None
     tolerance: Number | None = None
     accelerate: bool = True
