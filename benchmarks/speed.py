@@ -79,7 +79,10 @@ def measure_enkfit(problem: enkfit.Problem, y: Array) -> Results:
         "forecast": timed(
             lambda: [problem.model(ensemble, 0, work.INTERVAL, None) for _ in y][-1].T
         ),
-        "filter": (timed(lambda: enkfit.fit(problem, y, **paper))[0], states.analysis.mean),
+        "filter": (
+            timed(lambda: enkfit.fit(problem, y, standard_errors=False, **paper))[0],
+            states.analysis.mean,
+        ),
         "smoother": (smoothing, states.smoothed.mean),
         "em": (
             timed(lambda: enkfit.fit(unknown, y, max_passes=work.EM_ITERATIONS, **em))[0],
