@@ -1,4 +1,4 @@
-"""The work that every contender is timed on: §4.1 of Pulido et al. (2018).
+"""The work that every contender is timed on: §4.1 of Pulido et al. (2017).
 
 Contenders in NumPy hold an ensemble as (members, variables), as DAPPER does.
 """

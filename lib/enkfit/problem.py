@@ -1,4 +1,4 @@
-"""What is to be estimated: a hidden Markov model (Pulido et al. 2018, §2.1).
+"""What is to be estimated: a hidden Markov model (Pulido et al. 2017, §2.1).
 
 x(k) = M(x(k−1), parameters) + η(k),    η ~ N(0, Q)
 y(k) = H(x(k), parameters) + ε(k),      ε ~ N(0, R)

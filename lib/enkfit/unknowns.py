@@ -1,6 +1,7 @@
 """Everything that a search may move, as one vector θ, and the statistics that a θ stands for."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -68,7 +69,7 @@ class Unknowns:
     def __init__(self, problem: Problem, observed: int, *, sparse: bool) -> None:
         self.problem, self.layout, self.sparse = problem, Layout(problem), sparse
         self.blocks: dict[str, Block] = {}
-        self.direct: dict[str, int] = {}  # memories and settings, which have no score
+        self.direct: dict[str, int] = {}  # memories and settings
         self.names: list[str] = []
         self.start, self.units = np.empty(0), np.empty(0)
         self.joint = isinstance(problem.model_noise, Full) and problem.model_noise.with_walks
@@ -81,6 +82,19 @@ class Unknowns:
     @property
     def free_blocks(self) -> list[Block]:
         return [block for block in self.blocks.values() if block.factor.start.size]
+
+    @property
+    def settings(self) -> list[int]:
+        """Where in θ the settings are. They alone have no score."""
+        return [i for name, i in self.direct.items() if not name.endswith(".memory")]
+
+    @cached_property
+    def is_positive(self) -> np.ndarray:
+        """Which quantities cannot be negative. Each is even in its own coordinate."""
+        positive = np.array([name.endswith(".memory") for name in self.names], dtype=bool)
+        for block in self.free_blocks:
+            positive[block.at] = block.factor.is_variance
+        return positive
 
     def _add_model_noise(self) -> None:
         structure, rows = self.problem.model_noise, np.arange(self.layout.variables)

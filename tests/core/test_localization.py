@@ -137,9 +137,11 @@ def test_a_field_of_parameters_is_localized_with_its_sites():
         )
 
     y = simulate(problem(2), 100).observations
-    options = {"members": 20, "localization": Localization(half_width=3), "smooth": False}
-    low, true, high = (assimilate(problem(each), y, **options).loglik for each in (1, 2, 4))
-    assert true > max(low, high) + 10
+    options = {"members": 20, "localization": Localization(half_width=3)}
+    truth = assimilate(problem(2), y, smooth=False, **options).loglik
+    assert truth > assimilate(problem(4), y, smooth=False, **options).loglik + 10
+    found = fit(problem(4), y, standard_errors=False, tolerance=0.1, max_passes=15, **options)
+    assert found.loglik > truth - 1
 
 
 def large(size):

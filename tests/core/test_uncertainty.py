@@ -6,8 +6,13 @@ import numpy as np
 import pytest
 from linear import Linear, maximum, symmetric
 from numpy.testing import assert_allclose
+from statsmodels.tools.numdiff import approx_fprime
 
 from enkfit import Diagonal, Fixed, Full, InputError, Parameter, Problem, Scalar, fit, simulate
+from enkfit.assimilation.options import Options
+from enkfit.assimilation.setup import make_filter
+from enkfit.estimators.checkpoint import Journal
+from enkfit.estimators.likelihood import Likelihood
 from enkfit.models import Lorenz96
 
 
@@ -189,3 +194,27 @@ def test_a_tiny_first_guess_is_left_or_else_reported(method):
     top = fit(replace(problem, observation_noise=Scalar()), y, members=8).loglik
     assert result.converged == (result.loglik > top - 0.01)
     assert notes(result)["R"] == ("" if result.converged else "too small")
+
+
+def gusty(amplitude, memory):
+    gust = Parameter(mean=0, amplitude=amplitude, memory=memory)
+    return replace(forced(lambda p: p.gust, gust=gust), interval=1)
+
+
+def test_the_score_of_a_memory_is_the_slope_of_the_likelihood_at_irregular_times():
+    rng = np.random.default_rng(0)
+    y, times = rng.standard_normal(40), np.cumsum(rng.uniform(0.3, 2.5, 40))
+    filter = make_filter(
+        gusty(1, 0.6), y, Options("exact", 8, 0, None), times=times, variances=None
+    )
+    likelihood = Likelihood(filter, Journal(None, None), prior=None)
+    slope = approx_fprime(filter.unknowns.start, likelihood.value, centered=True)
+    assert_allclose(likelihood.tangent(filter.unknowns.start).gradient, slope, rtol=1e-6)
+
+
+def test_the_intervals_of_a_poorly_known_memory_reach_as_far_as_its_profile():
+    problem = replace(gusty(0.6, 0.2), observation_noise=Fixed(1))
+    result = fit(problem, simulate(problem, 150).observations, members=8)
+    memory, profile = result.estimates[1], result.profile("gust.memory")
+    assert profile.high - profile.low > 0.5
+    assert memory.low <= profile.low + 0.03 and memory.high >= profile.high - 0.03

@@ -16,7 +16,7 @@ import numpy as np
 from enkfit.arrays import Array, ratio
 from enkfit.assimilation.filter import Filter, Run
 from enkfit.assimilation.localization import row_products, tapered_covariance
-from enkfit.assimilation.smoother import Score, Slope, noise_precision
+from enkfit.assimilation.smoother import Score, Slope, memory_slope, noise_precision
 
 PROBES = 8  # their sampling error adds 1/PROBES to the variance of the estimates
 
@@ -31,9 +31,8 @@ class LocalSmoother:
         cycles, size, pattern = len(run.cycles), filter.size, local.noise_pattern
         rng = np.random.default_rng([filter.options.seed, 3, run.cycles.start])
         y, variances = filter.observations(run.statistics, run.cycles)
-        scales = run.statistics.noise_scale(
-            filter.series.shares[run.cycles.start : run.cycles.stop]
-        )
+        shares = filter.series.shares[run.cycles.start : run.cycles.stop]
+        scales, memory = run.statistics.noise_scale(shares), np.zeros(size)
         weights = ratio(~np.isnan(y), variances)
         signs = np.r_[0.5, np.full(PROBES, -0.5 / PROBES)]  # column 0 is the data's
         noise_score, error_score = np.zeros(pattern.nnz), np.zeros(filter.observed)
@@ -52,7 +51,11 @@ class LocalSmoother:
             noise_diagonal += np.mean(scaled[:, 1:] ** 2, axis=1)
             error_diagonal += np.mean(e[:, 1:] ** 2, axis=1)
             lagged += np.mean(scaled[:, 1:] * later[:, 1:], axis=1)
-            mean += run.analysis[k + 1, :size].mean(axis=1) + shift[:, 0]
+            smoothed = run.analysis[k + 1, :size].mean(axis=1) + shift[:, 0]
+            mean += smoothed
+            if k + 1 < cycles:
+                pull = later[:, 0] * smoothed - np.mean(later[:, 1:] * shift[:, 1:], axis=1)
+                memory += memory_slope(run.statistics, shares[[k + 1]], pull, 2 * later**2 @ signs)
         score = pattern.copy()
         score.data = noise_score
         diagonals = np.broadcast_to(noise_diagonal / cycles, (cycles, size))
@@ -60,7 +63,7 @@ class LocalSmoother:
         seen = ~np.isnan(y)
         error_precision = error_diagonal / np.sqrt(2 * seen.sum(axis=0).clip(1))
         errors = Slope(error_score, error_precision, int(seen.any(axis=1).sum()))
-        return Score(Slope(score, precision, cycles), errors, np.zeros(size), mean / cycles)
+        return Score(Slope(score, precision, cycles), errors, np.zeros(size), memory, mean / cycles)
 
     def members(self) -> Array:
         """The smoothed ensembles (cycles, augmented, members)."""

@@ -1,4 +1,4 @@
-"""The paper's smoother, member by member, and its expectations for EM (Pulido et al. 2018, §2.2).
+"""The paper's smoother, member by member, and its expectations for EM (Pulido et al. 2017, §2.2).
 
     x_s(k) = x_a(k) + A_a(k) A_f(k+1)⁺ [x_s(k+1) − x_f(k+1)]
     Q = (1/K) Σ E[(x(k) − M(x(k−1))) (x(k) − M(x(k−1)))ᵀ]

@@ -19,7 +19,7 @@ from enkfit.assimilation import noise
 from enkfit.assimilation.filter import Filter, Run
 from enkfit.assimilation.linalg import centre, pseudo_inverse
 from enkfit.compilation import kernel
-from enkfit.unknowns import Prior
+from enkfit.unknowns import Prior, Statistics
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +36,7 @@ class Score:
     noise: Slope  # of the augmented state
     errors: Slope
     prior: Array  # (augmented,) the diagonal of ∂l/∂P(0)
+    memory: Array  # (augmented,) ∂l/∂φ of a row that decays, at a fixed stationary variance
     mean: Array  # (augmented,) the smoothed state's mean over time
 
 
@@ -66,7 +67,12 @@ class Smoother:
     def score(self) -> Score:
         filter, run = self.filter, self.run
         r, N = self._r[1:-1], self._N[1:-1]
-        scale = run.statistics.noise_scale(filter.series.shares[run.cycles.start : run.cycles.stop])
+        shares = filter.series.shares[run.cycles.start : run.cycles.stop]
+        scale, memory = run.statistics.noise_scale(shares), np.zeros(filter.size)
+        if (run.statistics.memory < 1).any():
+            unexplained = np.einsum("kij,kji->ki", self._C[:-1, : filter.size], N)
+            pull = r * self.means[:-1, : filter.size] - unexplained
+            memory = memory_slope(run.statistics, shares, pull, r**2 - np.einsum("kii->ki", N))
         total = N.sum(axis=0) if (scale == 1).all() else np.einsum("ki,kij,kj->ij", scale, N, scale)
         r = r * scale
         precision = noise_precision(
@@ -81,6 +87,7 @@ class Smoother:
             Slope((r.T @ r - total) / 2, precision, len(r)),
             errors,
             (self._r[0] ** 2 - self._N[0].diagonal()) / 2,
+            memory,
             self.means[1:, : filter.size].mean(axis=0),
         )
 
@@ -92,6 +99,16 @@ def noise_precision(diagonals: Array, persistence: Array) -> Array:
     """
     squared = np.minimum(persistence**2, 1 - 1 / (len(diagonals) + 1))
     return np.sqrt(np.sum(diagonals**2, axis=0) / 2 * (1 + squared) / (1 - squared))
+
+
+def memory_slope(statistics: Statistics, shares: Array, pull: Array, excess: Array) -> Array:
+    """∂l/∂φ, from each cycle's `pull` r m_s(k−1) − diag(C N) and `excess` r² − diag N.
+
+    A longer memory keeps more of the past, and leaves room for less fresh noise.
+    """
+    phi, share = statistics.memory.clip(1e-300), shares[:, None]
+    stationary = ratio((statistics.noise_root**2).sum(axis=1), 1 - phi**2)
+    return np.sum(share * phi ** (share - 1) * (pull - stationary * phi**share * excess), axis=0)
 
 
 def no_slope(size: int) -> Slope:

@@ -1,4 +1,4 @@
-"""Rank models of the same observations by their likelihood (Pulido et al. 2018, §5).
+"""Rank models of the same observations by their likelihood (Pulido et al. 2017, §5).
 
 An ensemble filter's likelihood is a random number. Each score therefore comes with its standard
 deviation over filter seeds, and scores that this noise could have swapped are a tie.

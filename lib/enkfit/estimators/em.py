@@ -1,4 +1,4 @@
-"""Expectation-maximization (Pulido et al. 2018, §2.2), plain or accelerated.
+"""Expectation-maximization (Pulido et al. 2017, §2.2), plain or accelerated.
 
 An iteration is one pass: filter, smooth, and set each covariance to the best of its structure
 for the smoothed second moment of its noise. With exact sampling that moment follows from the

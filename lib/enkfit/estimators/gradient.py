@@ -78,14 +78,12 @@ def climb(
 def _reach(unknowns: Unknowns, theta: Array) -> tuple[Array, Array]:
     """The bounds of a step: no standard deviation changes by more than a factor of GROWTH."""
     high = np.maximum(unknowns.units, np.abs(theta)) / 2  # for memories and settings
-    is_pivot = np.full(len(theta), False)
     for block in unknowns.free_blocks:
         high[block.at] = (GROWTH - 1) * block.factor.units(theta[block.at])
         if block.parameter:  # noise that the model ignores would drift upward for ever
             room = FURTHEST * unknowns.start[block.at] - np.abs(theta[block.at])
             high[block.at] = np.clip(room, 0, high[block.at])
-        is_pivot[block.at] = block.factor.is_variance
-    shrunk = theta / GROWTH - theta
+    shrunk, is_pivot = theta / GROWTH - theta, unknowns.is_positive
     return np.where(is_pivot & (theta > 0), shrunk, -high), np.where(
         is_pivot & (theta < 0), shrunk, high
     )

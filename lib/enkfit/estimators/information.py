@@ -1,8 +1,8 @@
 """The observed information: the negative Hessian of the log-likelihood at its top.
 
-Columns for covariances are differences of the score. Memories and settings have no score, and
-often lie on a ridge with a covariance, where second differences would measure only the roughness
-of an ensemble's likelihood. Their curvature is read from long steps along that ridge instead.
+Columns for covariances are differences of the score. Memories and settings often lie on a ridge
+with a covariance, where short steps would measure only the roughness of an ensemble's likelihood.
+Their curvature is read from long steps along that ridge instead.
 """
 
 from collections.abc import Callable
@@ -65,6 +65,8 @@ def _step_lengths(likelihood: Likelihood, top: Tangent) -> Array:
     for block in likelihood.unknowns.free_blocks:  # stay where θ → covariance is nearly linear
         longest = 0.03 * block.factor.units(top.theta[block.at])
         lengths[block.at] = np.minimum(lengths[block.at] / 4, longest)
+    direct = list(likelihood.unknowns.direct.values())
+    lengths[direct] = np.minimum(lengths[direct], 0.25 * likelihood.unknowns.units[direct])
     return lengths
 
 

@@ -53,13 +53,8 @@ class Tangent:
 
     def curvature(self, unknowns: Unknowns) -> Array:
         """The information, raised where a step on it would carry an sd past zero."""
-        curvature = self.information.copy()
-        for block in unknowns.free_blocks:
-            towards_zero = -ratio(self.gradient[block.at], self.theta[block.at])
-            curvature[block.at] = np.maximum(
-                curvature[block.at], towards_zero * block.factor.is_variance
-            )
-        return curvature
+        towards_zero = -ratio(self.gradient, self.theta)
+        return np.maximum(self.information, towards_zero * unknowns.is_positive)
 
 
 class Likelihood:
@@ -76,7 +71,7 @@ class Likelihood:
         self.max_passes = self.ceiling = np.inf  # a search halts at either
         self.stage, self.passes = "search", 0
         self.points: list[Point] = []
-        self.steps = 0.05 * self.unknowns.units  # of the differences for memories and settings
+        self.steps = 0.05 * self.unknowns.units  # of the differences for settings
 
     @property
     def best(self) -> Point:
@@ -128,7 +123,7 @@ class Likelihood:
         return self.evaluate(theta)["loglik"]
 
     def scored(self, theta: Array, about: Array) -> Tangent:
-        """One pass, for the slope in the covariances. Memories and settings get zeros.
+        """One pass, for the slope in all but the settings, which get zeros.
 
         The chain rule from the covariances to θ is taken at `about`.
         """
@@ -142,10 +137,10 @@ class Likelihood:
         return Tangent(theta, record["loglik"], *slopes)
 
     def tangent(self, theta: Array) -> Tangent:
-        """The whole slope at θ. Each memory and setting costs two more passes."""
+        """The whole slope at θ. Each setting costs two more passes."""
         here = self.scored(theta, theta)
         if here.loglik > -np.inf:
-            for i in self.unknowns.direct.values():
+            for i in self.unknowns.settings:
                 here.gradient[i], here.information[i] = self._difference(here, i)
         return here
 
@@ -194,7 +189,7 @@ def block_slope(block: Block, score: Score) -> Slope:
 def slope_in_theta(
     unknowns: Unknowns, theta: Array, score: Score, stationary_start: bool
 ) -> Record:
-    """Carry the score through the factors. Entries for memories and settings stay zero."""
+    """Carry the score through the factors. Entries for settings stay zero."""
     gradient, information = np.zeros_like(theta), np.zeros_like(theta)
     for block in unknowns.free_blocks:
         factor, part, slope = block.factor, theta[block.at], block_slope(block, score)
@@ -207,4 +202,9 @@ def slope_in_theta(
         sizes = np.maximum(factor.units(part), unknowns.units[block.at])
         unseen = information[block.at] * sizes**2 < 1e-24
         gradient[block.at][unseen] = information[block.at][unseen] = 0.0
+        if (i := unknowns.direct.get(block.name.replace(".amplitude", ".memory"))) is not None:
+            rate = 2 * theta[i] / (1 + theta[i] ** 2) ** 2  # of the memory with θ
+            gradient[i] = rate * score.memory[block.rows].sum()
+            # A memory acts much as the amplitude does, by the power at low frequencies.
+            information[i] = (rate * part[0] / renewal) ** 2 * information[block.at.start]
     return {"gradient": gradient, "information": information, "mean": score.mean}

@@ -1,4 +1,4 @@
-"""The paper's "Newton-Raphson": Powell's NEWUOA on the likelihood (Pulido et al. 2018, §2.3).
+"""The paper's "Newton-Raphson": Powell's NEWUOA on the likelihood (Pulido et al. 2017, §2.3).
 
 Every evaluation uses the same random numbers, and each coordinate is measured in its own unit.
 """

@@ -1,6 +1,6 @@
 """The profile likelihood: one quantity is held at each of several values, and the rest refitted."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from typing import Any
 
@@ -10,9 +10,10 @@ from enkfit.arrays import Array, finite_array, ratio
 from enkfit.errors import InputError
 from enkfit.estimators import gradient
 from enkfit.estimators.likelihood import Likelihood, Tangent
-from enkfit.estimators.uncertainty import Z_95, is_positive, quantity_slopes
+from enkfit.estimators.uncertainty import NOT_IDENTIFIED, Z_95, Estimate, quantity_slopes
 
 DROP = Z_95**2 / 2  # nats below the top at the ends of a 95% interval
+MEMORY_STEP = 0.15
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,13 +51,45 @@ def profile(likelihood: Likelihood, theta: Array, name: str, values: Any) -> Pro
     )
 
 
+def widened_by_memories(
+    likelihood: Likelihood, theta: Array, estimates: tuple[Estimate, ...]
+) -> tuple[Estimate, ...]:
+    """Stretch the error bars over all that the profile of a poorly known memory admits.
+
+    Such a profile is far from quadratic, and drags the amplitude along with it.
+    """
+    vague = [
+        i
+        for i, each in enumerate(estimates)
+        if each.name.endswith(".memory")
+        and each.note != NOT_IDENTIFIED
+        and (each.se is None or each.se > MEMORY_STEP / 2)
+    ]
+    if not vague:
+        return estimates
+    top = likelihood.tangent(theta)
+    admitted = [
+        each for i in vague for sign in (-1, 1) for each in _Held(likelihood, top, i).admitted(sign)
+    ]
+    return tuple(map(_widened, estimates, np.min(admitted, axis=0), np.max(admitted, axis=0)))
+
+
+def _widened(estimate: Estimate, low: float, high: float) -> Estimate:
+    if estimate.se is None or estimate.low is None or estimate.high is None:
+        return estimate
+    se = max(estimate.se, float(high - low) / (2 * Z_95))
+    return replace(
+        estimate, se=se, low=min(estimate.low, float(low)), high=max(estimate.high, float(high))
+    )
+
+
 class _Held:
     """The likelihood on the surface where quantity i has a given value."""
 
     def __init__(self, likelihood: Likelihood, top: Tangent, i: int) -> None:
         self.likelihood, self.unknowns, self.top, self.i = likelihood, likelihood.unknowns, top, i
         self.estimate = float(self.unknowns.quantities(top.theta)[i])
-        self.least = 0.0 if is_positive(self.unknowns)[i] else -np.inf
+        self.least = 0.0 if self.unknowns.is_positive[i] else -np.inf
         self.most = 0.999 if self.unknowns.names[i].endswith(".memory") else np.inf
         self.units = np.where(self.unknowns.units > 0, self.unknowns.units, 1.0)
 
@@ -86,7 +119,25 @@ class _Held:
             found[end] = self._maximise(here, end).loglik
         return found
 
-    def _maximise(self, near: Tangent, value: float) -> Tangent:
+    def admitted(self, sign: int) -> list[Array]:
+        """Every quantity, along one side of a memory's profile as far as its interval reaches."""
+        here, value, floor = self.top, self.estimate, self.top.loglik - DROP
+        found = [self.unknowns.quantities(here.theta)]
+        while here.loglik > floor and value != (self.least, self.most)[sign > 0]:
+            step = min(MEMORY_STEP, (1 - value) / 2 + 0.01) if sign > 0 else -MEMORY_STEP
+            value = float(np.clip(value + step, self.least, self.most))
+            before, here = here, self._maximise(here, value, tolerance=0.02)
+            share = (
+                1.0
+                if here.loglik > floor
+                else (before.loglik - floor) / (before.loglik - here.loglik)
+            )
+            found.append((1 - share) * found[-1] + share * self.unknowns.quantities(here.theta))
+        return found
+
+    def _maximise(
+        self, near: Tangent, value: float, tolerance: float = gradient.TOLERANCE
+    ) -> Tangent:
         def tangent(theta: Array) -> Tangent:
             theta = self._project(theta, value)
             free, slope = self.likelihood.tangent(theta), self._slope(theta)
@@ -95,7 +146,7 @@ class _Held:
             return Tangent(theta, free.loglik, free.gradient - pull * slope, free.information)
 
         start = tangent(near.theta)
-        return gradient.climb(self.likelihood, tangent, start, gradient.TOLERANCE)[0]
+        return gradient.climb(self.likelihood, tangent, start, tolerance)[0]
 
     def _project(self, theta: Array, value: float) -> Array:
         """Newton's method for the nearest θ on the surface. It runs no filter."""

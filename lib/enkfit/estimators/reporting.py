@@ -12,6 +12,7 @@ from enkfit.estimators import uncertainty
 from enkfit.estimators.checkpoint import Record
 from enkfit.estimators.likelihood import Likelihood, Point, Stop, make_smoother
 from enkfit.estimators.model_checks import model_notes
+from enkfit.estimators.profile import widened_by_memories
 from enkfit.estimators.result import Fit, ParameterFit, Solution
 from enkfit.estimators.uncertainty import Estimate
 from enkfit.unknowns import Unknowns
@@ -110,7 +111,9 @@ def _estimates(
             "a scalar or uniform structure has fewer."
         )
     elif standard_errors and unknowns.names:
-        estimates = uncertainty.with_error_bars(likelihood, theta)
+        estimates = widened_by_memories(
+            likelihood, theta, uncertainty.with_error_bars(likelihood, theta)
+        )
         if stop.status in ("max_passes", "stalled"):
             notes.append("The error bars assume a maximum, which the search did not reach.")
         return estimates, notes + uncertainty.explain(estimates)

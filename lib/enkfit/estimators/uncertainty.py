@@ -50,7 +50,7 @@ def with_error_bars(likelihood: Likelihood, theta: Array) -> tuple[Estimate, ...
         variances, unseen = _propagate(information, slopes)
         notes[unseen & (notes == "")] = NOT_IDENTIFIED
     notes[confounded] = NOT_IDENTIFIED
-    values, positive = unknowns.quantities(theta), is_positive(unknowns)
+    values, positive = unknowns.quantities(theta), unknowns.is_positive
     return tuple(
         Estimate(name, float(values[i]), note=notes[i])
         if notes[i]
@@ -75,15 +75,8 @@ def far_too_small(likelihood: Likelihood, top: Tangent) -> np.ndarray:
     """Variances so small that only the score, not EM or NEWUOA, can see that they should grow."""
     promised = ratio(top.gradient**2, top.information) / 2
     many_times_larger = top.theta * top.gradient > 2 * top.theta**2 * top.information
-    return is_positive(likelihood.unknowns) & many_times_larger & (promised > 2)
-
-
-def is_positive(unknowns: Unknowns) -> np.ndarray:
-    """Which quantities cannot be negative."""
-    positive = np.array([name.endswith(".memory") for name in unknowns.names], dtype=bool)
-    for block in unknowns.free_blocks:
-        positive[block.at] = block.factor.is_variance
-    return positive
+    many_times_larger[list(likelihood.unknowns.direct.values())] = False
+    return likelihood.unknowns.is_positive & many_times_larger & (promised > 2)
 
 
 def quantity_slopes(unknowns: Unknowns, theta: Array, free: np.ndarray, units: Array) -> Array:

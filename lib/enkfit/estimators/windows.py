@@ -1,4 +1,4 @@
-"""Successive K-windows (Pulido et al. 2018, §2.1 and §2.3).
+"""Successive K-windows (Pulido et al. 2017, §2.1 and §2.3).
 
 Each window starts from the last analysis and the estimates of the one before, so its
 likelihood is conditional on all earlier observations, and the windows' log-likelihoods add up.

@@ -1,4 +1,4 @@
-"""The one-scale Lorenz-96 model with a polynomial parameterization (Pulido et al. 2018, §3.1).
+"""The one-scale Lorenz-96 model with a polynomial parameterization (Pulido et al. 2017, §3.1).
 
 dX(n)/dt = X(n−1) [X(n+1) − X(n−2)] − X(n) + G(X(n)),    G(X) = a0 + a1 X + a2 X² + …
 """

@@ -1,4 +1,4 @@
-"""The two-scale Lorenz-96 model (Lorenz 1996; Pulido et al. 2018, §3.2).
+"""The two-scale Lorenz-96 model (Lorenz 1996; Pulido et al. 2017, §3.2).
 
     dX(n)/dt = X(n−1) [X(n+1) − X(n−2)] − X(n) + F − (hc/b) Σ Y(m), over the m of sector n
     dY(m)/dt = c b Y(m+1) [Y(m−1) − Y(m+2)] − c Y(m) + (hc/b) X(sector of m)

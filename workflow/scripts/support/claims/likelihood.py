@@ -23,12 +23,22 @@ def curve_shape(curve: pd.DataFrame) -> pd.Series:
     )
 
 
+def peak(plane: pd.DataFrame) -> np.ndarray:
+    """(αQ, αR) at the top of a quadratic through the best points, which is finer than the grid."""
+    near = plane.nlargest(12, "loglik")
+    q, r = near.alpha_q.to_numpy(), near.alpha_r.to_numpy()
+    terms = np.column_stack([np.ones_like(q), q, r, q * q / 2, q * r, r * r / 2])
+    _, by_q, by_r, by_qq, by_qr, by_rr = np.linalg.lstsq(terms, near.loglik.to_numpy())[0]
+    top = np.linalg.lstsq([[by_qq, by_qr], [by_qr, by_rr]], [-by_q, -by_r])[0]
+    return np.clip(top, [q.min(), r.min()], [q.max(), r.max()])
+
+
 def surface_shape(plane: pd.DataFrame) -> pd.Series:
-    best, near = plane.loc[plane.loglik.idxmax()], plane.nlargest(25, "loglik")
+    (alpha_q, alpha_r), near = peak(plane), plane.nlargest(25, "loglik")
     # The slope of the ridge: the best αR for each αQ near the top.
     ridge = plane.loc[plane[plane.alpha_q.isin(near.alpha_q)].groupby("alpha_q").loglik.idxmax()]
     slope = np.polyfit(ridge.alpha_q, ridge.alpha_r, 1)[0]
-    return pd.Series({"alpha_q": best.alpha_q, "alpha_r": best.alpha_r, "slope": slope})
+    return pd.Series({"alpha_q": alpha_q, "alpha_r": alpha_r, "slope": slope})
 
 
 def findings(scans: pd.DataFrame) -> Iterator[Finding]:
