@@ -15,7 +15,8 @@ from enkfit.arrays import Array
 from enkfit.assimilation.states import assimilate
 from enkfit.errors import Diverged, InputError
 from enkfit.estimators.fitting import fit
-from enkfit.estimators.windows import Progress, labelled, on_one_clock, rows_of
+from enkfit.estimators.likelihood import Progress
+from enkfit.estimators.windows import labelled, on_one_clock, rows_of
 from enkfit.problem import Problem
 
 SEEDS = 5

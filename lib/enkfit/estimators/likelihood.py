@@ -69,9 +69,13 @@ class Likelihood:
         self.filter, self.unknowns, self.journal = filter, filter.unknowns, journal
         self.prior, self.progress = prior, progress
         self.max_passes = self.ceiling = np.inf  # a search halts at either
-        self.stage, self.passes = "search", 0
+        self.stage = "search"
         self.points: list[Point] = []
         self.steps = 0.05 * self.unknowns.units  # of the differences for settings
+
+    @property
+    def passes(self) -> int:
+        return len(self.points)
 
     @property
     def best(self) -> Point:
@@ -108,7 +112,6 @@ class Likelihood:
 
         record = self.journal.recall(theta.tobytes() + str(self.passes).encode(), compute)
         self.points.append(Point(theta.copy(), record["loglik"], record["mean"], prior))
-        self.passes += 1
         if self.progress:
             self.progress(self.stage, self.passes, record["loglik"])
         if record["loglik"] > self.ceiling:

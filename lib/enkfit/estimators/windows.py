@@ -4,7 +4,6 @@ Each window starts from the last analysis and the estimates of the one before, s
 likelihood is conditional on all earlier observations, and the windows' log-likelihoods add up.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
@@ -15,11 +14,10 @@ import numpy as np
 from enkfit.arrays import Array, check_count
 from enkfit.errors import Diverged
 from enkfit.estimators.fitting import fit
+from enkfit.estimators.likelihood import Progress
 from enkfit.estimators.result import Fit
 from enkfit.problem import Problem
 from enkfit.series import Series, make_series
-
-Progress = Callable[[str, int, float], None]
 
 
 @dataclass(frozen=True)

@@ -11,13 +11,13 @@ import pandas as pd
 from enkfit.arrays import Array, Matrix, is_sparse
 from enkfit.diagnostics import FEWEST, Diagnostics, diagnose
 from enkfit.estimators.result import Fit
+from enkfit.estimators.uncertainty import Z_95
 from enkfit.estimators.windows import Window
 from enkfit.io.jsontext import to_json
 
 LARGEST_FULL_MATRIX = 1000
 _ESTIMATE_FIELDS = ["name", "value", "se", "low", "high", "note"]
 _UNFINISHED = ("max_passes", "stalled")
-_Z95 = 1.959963984540054
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -161,7 +161,7 @@ def _estimates(fit: Fit) -> list[tuple[Any, ...]]:
     for name, parameter in fit.parameters.items():
         if f"{name}.mean" in fit.trace:
             mean, se = parameter.mean, np.nan if parameter.mean_se is None else parameter.mean_se
-            rows.append((f"{name}.mean", mean, se, mean - _Z95 * se, mean + _Z95 * se, ""))
+            rows.append((f"{name}.mean", mean, se, mean - Z_95 * se, mean + Z_95 * se, ""))
     return [(*row[:-1], row[-1] or "") for row in rows]
 
 

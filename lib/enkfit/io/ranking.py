@@ -8,7 +8,7 @@ import pandas as pd
 
 from enkfit.errors import InputError
 from enkfit.estimators.comparison import Candidate, Comparison, compare
-from enkfit.estimators.windows import Progress
+from enkfit.estimators.likelihood import Progress
 from enkfit.io.jsontext import to_json
 from enkfit.io.study import Study
 from enkfit.io.text import plain

@@ -12,8 +12,9 @@ import pandas as pd
 
 from enkfit.errors import InputError
 from enkfit.estimators.fitting import fit
+from enkfit.estimators.likelihood import Progress
 from enkfit.estimators.result import Fit
-from enkfit.estimators.windows import Progress, Window, fit_windows
+from enkfit.estimators.windows import Window, fit_windows
 from enkfit.io.observations import find_columns, read_observations
 from enkfit.io.outcome import Outcome, assess
 from enkfit.io.problems import build_problem, fit_options

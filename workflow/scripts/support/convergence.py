@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from support.style import COLOURS
+from support.style import COLOURS, panels, shared_legend
 
 LOGLIK = "Log-likelihood per cycle"
 FROBENIUS = r"$\|Q - Q^t\|_F$"
@@ -23,6 +23,16 @@ def draw_runs(panel: Any, passes: pd.DataFrame, column: str, label: str) -> None
     is_em = (passes.method == "em").all()
     panel.set(xlabel="EM iteration" if is_em else "Likelihood evaluations", ylabel=label)
     panel.set_xlim(left=0)
+
+
+def likelihood_and_error(passes: pd.DataFrame) -> Any:
+    """The two panels of figures 3 and 4."""
+    figure, (left, right) = panels(1, 2)
+    draw_runs(left, passes, "loglik", LOGLIK)
+    draw_runs(right, passes, "frobenius", FROBENIUS)
+    right.set_ylim(bottom=0)
+    shared_legend(figure)
+    return figure
 
 
 def best_so_far(passes: pd.DataFrame, fit_keys: list[str]) -> pd.DataFrame:
