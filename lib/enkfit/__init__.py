@@ -3,17 +3,27 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from enkfit import _released
+
 if TYPE_CHECKING:
     from enkfit import models
     from enkfit.assimilation.states import assimilate
-    from enkfit.covariance import Banded, BlockDiagonal, Diagonal, Fixed, Full, Multiple, Scalar
+    from enkfit.covariance.structures import (
+        Banded,
+        BlockDiagonal,
+        Diagonal,
+        Fixed,
+        Full,
+        Multiple,
+        Scalar,
+    )
     from enkfit.errors import Diverged, InputError, ModelError
-    from enkfit.estimators.fitting import fit
-    from enkfit.estimators.result import Fit
-    from enkfit.io.observations import read_observations
-    from enkfit.io.study import load_study
-    from enkfit.problem import Localization, Parameter, Problem
-    from enkfit.simulation import simulate
+    from enkfit.fitting.fit import fit
+    from enkfit.fitting.result import Fit
+    from enkfit.io.observations.reader import read_observations
+    from enkfit.statespace.problem import Localization, Parameter, Problem
+    from enkfit.statespace.simulation import simulate
+    from enkfit.study.study import load_study
 
 __version__ = "0.1.0"
 
@@ -41,23 +51,32 @@ __all__ = [
 ]
 
 # Names load on first use, so that `enkfit --help` and figure jobs never pay for numba.
-_HOMES = {
+_MODULES = {
     "assimilation.states": ["assimilate"],
-    "covariance": ["Banded", "BlockDiagonal", "Diagonal", "Fixed", "Full", "Multiple", "Scalar"],
+    "covariance.structures": [
+        "Banded",
+        "BlockDiagonal",
+        "Diagonal",
+        "Fixed",
+        "Full",
+        "Multiple",
+        "Scalar",
+    ],
     "errors": ["Diverged", "InputError", "ModelError"],
-    "estimators.fitting": ["fit"],
-    "estimators.result": ["Fit"],
-    "io.observations": ["read_observations"],
-    "io.study": ["load_study"],
-    "problem": ["Localization", "Parameter", "Problem"],
-    "simulation": ["simulate"],
+    "fitting.fit": ["fit"],
+    "fitting.result": ["Fit"],
+    "io.observations.reader": ["read_observations"],
+    "study.study": ["load_study"],
+    "statespace.problem": ["Localization", "Parameter", "Problem"],
+    "statespace.simulation": ["simulate"],
 }
+_HOMES = _released.forward(_MODULES)
 
 
 def __getattr__(name: str) -> Any:
     if name == "models":
         return import_module("enkfit.models")
-    for home, names in _HOMES.items():
+    for home, names in _MODULES.items():
         if name in names:
             return getattr(import_module(f"enkfit.{home}"), name)
     raise AttributeError(f"module 'enkfit' has no attribute {name!r}")

@@ -43,10 +43,10 @@ def fit(study: Path, observations: Path | None, out: Path | None, as_json: bool)
     The Python file that the study names is executed.
     """
     with _short_errors(), _output_to_stderr(), _progress() as progress:
-        from enkfit.io.study import load_study
+        from enkfit.study.study import load_study
 
-        outcome = load_study(study, observations=observations).run(out=out, progress=progress)
-    _print(outcome.json() if as_json else outcome.summary())
+        fitted = load_study(study, observations=observations).run(out=out, progress=progress)
+    _print(fitted.json() if as_json else fitted.summary())
     if out is not None:
         click.echo(f"The report is {out / 'report.html'}", err=True)
 
@@ -71,8 +71,8 @@ def compare(
     The Python files that the studies name are executed.
     """
     with _short_errors(), _output_to_stderr(), _progress() as progress:
-        from enkfit.io.ranking import compare_studies, comparison_json, comparison_summary
-        from enkfit.io.study import load_study
+        from enkfit.study.ranking import compare_studies, comparison_json, comparison_summary
+        from enkfit.study.study import load_study
 
         loaded = [load_study(study, observations=observations) for study in studies]
         comparison = compare_studies(loaded, heldout=heldout, progress=progress)
@@ -84,7 +84,7 @@ def compare(
 def init(directory: Path) -> None:
     """Make a folder that holds the workflow and an example study."""
     with _short_errors():
-        from enkfit.io.scaffold import initialise
+        from enkfit.study.scaffold import initialise
 
         initialise(directory)
 

@@ -11,7 +11,7 @@ from packaging.utils import canonicalize_name
 
 import enkfit
 from enkfit.cli import main
-from enkfit.io.scaffold import PARTS
+from enkfit.study.scaffold import PARTS
 
 ROOT = Path(__file__).parents[2]
 PYPROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())

@@ -48,7 +48,7 @@ def test_a_new_value_in_a_sweep_computes_only_the_new_cells(project):
 
 
 def test_an_edited_filter_reruns_the_estimates_with_the_new_code_and_no_nature(project):
-    append(project.path / "lib/enkfit/assimilation/linalg.py", EDITED_KERNEL)
+    append(project.path / "lib/enkfit/numerics/linalg.py", EDITED_KERNEL)
     planned = set(project.planned())
     assert {"em", "nr", "likelihood", "sensitivity", "sweep_cell"} <= planned
     assert not {"nature", "observe", "true_climate"} & planned

@@ -11,7 +11,7 @@ import pytest
 from scipy import signal, stats
 
 from enkfit import InputError, simulate
-from enkfit.estimators.uncertainty import Estimate
+from enkfit.inference.estimates import Estimate
 
 MODEL = {"size": 8, "dt": 0.01, "interval": 0.05}
 MEANS = {"a0.mean": 17.0, "a1.mean": -1.2, "a2.mean": 0.046}

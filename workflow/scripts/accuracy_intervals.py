@@ -10,7 +10,7 @@ from support.systems import coefficients
 from support.targets import estimate_row
 
 from enkfit import Diagonal, Full
-from enkfit.covariance import Structure
+from enkfit.covariance.structures import Structure
 from enkfit.io.tables import read_table
 
 

@@ -8,7 +8,7 @@ from support.series import replicates_in, site_values
 from support.systems import coefficients, one_scale
 
 from enkfit import Fixed, simulate
-from enkfit.estimators.comparison import logliks_over_seeds
+from enkfit.fitting.compare import logliks_over_seeds
 from enkfit.io.tables import read_table
 
 

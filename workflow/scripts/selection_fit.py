@@ -7,7 +7,7 @@ from support.problems import pose
 from support.series import site_values
 from support.targets import estimate_row
 
-from enkfit.estimators.uncertainty import Estimate
+from enkfit.inference.estimates import Estimate
 from enkfit.io.tables import read_table
 
 

@@ -7,8 +7,8 @@ import numpy as np
 from support.job import Job, run, stack
 
 from enkfit import Diverged, load_study
-from enkfit.compilation import digest
-from enkfit.io.study import Study
+from enkfit.numerics.compilation import digest
+from enkfit.study.study import Study
 
 
 def overrides(settings: dict[str, Any]) -> dict[str, Any]:

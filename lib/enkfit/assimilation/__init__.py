@@ -1,1 +1,3 @@
-"""The ensemble filter, its smoothers, and the likelihood and score that they give."""
+"""The ensemble filter: its loop over cycles and its sampling of noise. The analysis and the
+smoother come from a scheme, `dense` or `local`, which is chosen once in `setup`.
+"""

@@ -1,21 +1,30 @@
-"""The one filter: for each cycle, run the model, add noise, and analyse."""
+"""The one filter: for each cycle, run the model, add noise, and analyse.
+
+How the last two are done is the business of a scheme, dense or localized.
+"""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import ClassVar, Protocol
 
 import numpy as np
 
-from enkfit.arrays import Array, Matrix
 from enkfit.assimilation import noise
-from enkfit.assimilation.etkf import analyse, analyse_many, inflate_and_rotate
-from enkfit.assimilation.linalg import first_wild_member
-from enkfit.assimilation.options import Options
-from enkfit.augmentation import Dynamics
+from enkfit.assimilation.inflation import inflate_and_rotate
+from enkfit.assimilation.moments import Moments
+from enkfit.assimilation.options import FilterOptions
+from enkfit.assimilation.score import Score
 from enkfit.errors import Diverged
-from enkfit.series import Series
-from enkfit.unknowns import Statistics, Unknowns
+from enkfit.numerics.arrays import Array, Matrix
+from enkfit.numerics.linalg import OVERFLOW, first_wild_member
+from enkfit.statespace.dynamics import Dynamics
+from enkfit.statespace.problem import Problem
+from enkfit.statespace.series import Series
+from enkfit.statespace.statistics import Prior, Statistics
+from enkfit.statespace.unknowns import Unknowns
 
 BLOW_UP = 1e9  # times the problem's own scale
 
@@ -54,24 +63,85 @@ class Run:
         return float(self.logliks.sum())
 
 
+class Smoother(Protocol):
+    """What a backward sweep over a run gives."""
+
+    def score(self) -> Score: ...
+
+    def states(self) -> tuple[Moments, Moments]:
+        """The state with the parameters' values, and H(x), at the end of each cycle."""
+
+    def initial(self) -> Prior:
+        """The smoothed distribution at the initial time."""
+
+
+class Scheme(ABC):
+    """The noise, the analysis and the smoother of one problem.
+
+    Attributes:
+        sparse: Whether matrices of the state's size are kept sparse.
+        level: How far the noise is corrected, from `noise.RANDOM` to `noise.EXACT`.
+        spans_state: Whether the forecast covariance can have full rank, as the score needs.
+        exact_score: Whether the score gives EM's expectations, with no sampling error of note.
+    """
+
+    sparse: ClassVar[bool]
+    level: int
+    spans_state: bool
+    exact_score: bool
+
+    def __init__(self, unknowns: Unknowns, options: FilterOptions) -> None:
+        self.options, self.size = options, unknowns.layout.size
+        self.rank = unknowns.statistics(unknowns.start).noise_root.shape[1]
+        self.first_observed = 0 if unknowns.problem.observe is None else self.size
+
+    @property
+    def exact_moments(self) -> bool:
+        """Whether the noise adds exactly Q to the ensemble's covariance."""
+        return self.level >= noise.MATCHED
+
+    @staticmethod
+    def working_numbers(problem: Problem, size: int, observed: int, members: int) -> int:
+        """How many numbers the smoother keeps for each cycle, besides the ensembles."""
+        return 0
+
+    @abstractmethod
+    def prior_level(self, rank: int) -> int:
+        """How far the draws of the initial ensemble are corrected."""
+
+    @abstractmethod
+    def add_noise(self, propagated: Array, root: Matrix, draws: Array, out: Array) -> None:
+        """Write the perturbed ensemble (augmented, members) to `out`."""
+
+    @abstractmethod
+    def analyse(
+        self, propagated: Array, root: Matrix, forecast: Array, observed: "Observed", out: Array
+    ) -> float:
+        """Write the analysis to `out` and return the log-likelihood, or NaN if D is singular."""
+
+    @abstractmethod
+    def smoother(self, filter: "Filter", run: Run) -> Smoother: ...
+
+    @abstractmethod
+    def notes(self) -> list[str]:
+        """What a reader should know about the limits of this ensemble."""
+
+
+# One cycle's y, with NaN where missing; the diagonal of its R; and the rest of R, or (0, 0).
+Observed = tuple[Array, Array, Array]
+
+
 class Filter:
-    """A problem, its observations and the filter's options, ready to run for any statistics."""
+    """A problem, its observations and a scheme, ready to run for any statistics."""
 
-    def __init__(self, unknowns: Unknowns, series: Series, options: Options) -> None:
-        self.unknowns, self.series, self.options = unknowns, series, options
-        self.problem, self.size = unknowns.problem, unknowns.layout.size
+    def __init__(self, unknowns: Unknowns, series: Series, scheme: Scheme) -> None:
+        self.unknowns, self.series, self.scheme = unknowns, series, scheme
+        self.problem, self.size, self.options = unknowns.problem, scheme.size, scheme.options
         self.observed = series.values.shape[1]
-        self.first_observed = 0 if self.problem.observe is None else self.size
-        self.rows = max(self.size, self.first_observed + self.observed)
-        self.local = None
-        if options.localization is not None:
-            from enkfit.assimilation.letkf import LocalAnalysis
-
-            self.local = LocalAnalysis(unknowns, options.localization)
-        start = unknowns.statistics(unknowns.start)
-        self.rank = start.noise_root.shape[1]
-        self.level = self._level(self.size if self.rank else 0, self.rank)
+        self.observed_rows = slice(scheme.first_observed, scheme.first_observed + self.observed)
+        self.rows = max(self.size, self.observed_rows.stop)
         self._draws = noise.Draws((), 0, 0, 0)
+        start = unknowns.statistics(unknowns.start)
         spreads = [start.prior.mean, start.prior.root, start.noise_root]
         sizes = [abs(each).max() for each in spreads if each.size]
         largest = max(*sizes, np.nanmax(series.values), -np.nanmin(series.values))
@@ -87,67 +157,60 @@ class Filter:
         ensemble: Array | None = None,
     ) -> Run:
         """Filter the observations. Passes with the same `stream` share their random numbers."""
-        series, size, first, members = (
-            self.series,
-            self.size,
-            self.first_observed,
-            self.options.members,
-        )
-        cycles = range(len(series.rows)) if cycles is None else cycles
-        if ensemble is None:
-            ensemble = self.initial_ensemble(statistics, stream)
+        cycles, size = range(len(self.series.rows)) if cycles is None else cycles, self.size
         propagated, forecast, analysis = self._storage(len(cycles) if keep else 1)
-        analysis[0, :size] = ensemble
-        dynamics, draws = self.dynamics(statistics), self._draws_of(stream)
-        add_noise = self._noise_adder()
-        update = analyse_many if self.observed > members else analyse
-        adjust = self._adjustment(stream, cycles)
-        decays = bool((statistics.memory < 1).any())
+        analysis[0, :size] = (
+            self.initial_ensemble(statistics, stream) if ensemble is None else ensemble
+        )
+        step, adjust = self._stepper(statistics, stream), self._adjustment(stream, cycles)
         y, variances = self.observations(statistics, cycles)
-        covariances = statistics.error_covariances
-        window = slice(cycles.start, cycles.stop)
-        starts, shares = series.starts[window].tolist(), series.shares[window].tolist()
-        logliks, total = np.empty(len(cycles)), np.zeros((self.rows, members))
+        logliks, total = np.empty(len(cycles)), np.zeros(analysis.shape[1:])
 
-        current, moved, noisy, result = analysis[0], propagated[0], forecast[0], analysis[1]
-        for k, (cycle, t, share) in enumerate(zip(cycles, starts, shares, strict=True)):
+        before, moved, noisy, after = analysis[0], propagated[0], forecast[0], analysis[1]
+        for k, cycle in enumerate(cycles):
             if keep:
-                moved, noisy, result = propagated[k], forecast[k], analysis[k + 1]
-            dt, root = share * series.interval, self.noise_root(statistics, share)
-            dynamics.advance(current, t, dt, moved)
-            if decays:
-                moved *= statistics.memory[:, None] ** share
-            if (
-                wild := add_noise(moved, root, draws.at(cycle), self.level, self._limit, noisy)
-            ) >= 0:
-                raise _diverged(BLEW_UP, cycle, t + dt, wild)
-            if first:
-                noisy[first:] = dynamics.observe(noisy, t + dt, self.observed)
-                if (wild := first_wild_member(noisy, 1e150)) >= 0:
-                    raise _diverged(NOT_OBSERVABLE, cycle, t + dt, wild)
-            if self.local:
-                loglik = self.local.analyse(moved, root, noisy, first, y[k], variances[k], result)
-            else:
-                loglik = update(noisy, first, y[k], variances[k], covariances, result)
-            if not math.isfinite(loglik):
-                raise _diverged(NO_ROOM, cycle, t + dt)
+                moved, noisy, after = propagated[k], forecast[k], analysis[k + 1]
+            observed = y[k], variances[k], statistics.error_covariances
+            logliks[k], before = step(cycle, before, observed, moved, noisy, after), after
             if adjust and not np.isnan(y[k]).all():
-                adjust(result)
-            logliks[k], current = loglik, result
+                adjust(after)
             if size > self.unknowns.layout.variables:  # only parameters' means are reported
-                total += current
+                total += after
 
-        last, mean = current[:size].copy(), total[:size].mean(axis=1) / len(cycles)
+        last, mean = after[:size].copy(), total[:size].mean(axis=1) / len(cycles)
         return Run(statistics, cycles, logliks, propagated, forecast, analysis, last, mean)
 
-    @property
-    def spans_state(self) -> bool:
-        """Whether the forecast covariance can have full rank, which the score relies on."""
-        return bool(self.local) or self.options.members > self.size
+    def _stepper(self, statistics: Statistics, stream: int) -> Callable[..., float]:
+        """One cycle, which fills the three ensembles given to it and returns its likelihood."""
+        scheme, series, size, limit = self.scheme, self.series, self.size, self._limit
+        dynamics, draws = self.dynamics(statistics), self._draws_of(stream)
 
-    def dynamics(self, statistics: Statistics) -> Dynamics:
-        layout = self.unknowns.layout
-        return Dynamics(self.problem, layout, statistics.constants, self.options.members)
+        def step(
+            cycle: int, before: Array, observed: Observed, moved: Array, noisy: Array, after: Array
+        ) -> float:
+            t, share = series.starts.item(cycle), series.shares.item(cycle)
+            dt, root = share * series.interval, statistics.noise_root_over(share)
+            dynamics.advance(before, t, dt, share, moved)
+            if (wild := first_wild_member(moved, limit)) >= 0:
+                raise _diverged(BLEW_UP, cycle, t + dt, wild)
+            scheme.add_noise(moved, root, draws.at(cycle), noisy)
+            if scheme.first_observed:
+                noisy[size:] = dynamics.observe(noisy, t + dt, self.observed)
+                if (wild := first_wild_member(noisy, OVERFLOW)) >= 0:
+                    raise _diverged(NOT_OBSERVABLE, cycle, t + dt, wild)
+            if not math.isfinite(loglik := scheme.analyse(moved, root, noisy, observed, after)):
+                raise _diverged(NO_ROOM, cycle, t + dt)
+            return loglik
+
+        return step
+
+    def smoother(self, run: Run) -> Smoother:
+        return self.scheme.smoother(self, run)
+
+    def dynamics(self, statistics: Statistics, members: int | None = None) -> Dynamics:
+        """Every call of the model during a fit goes through this."""
+        layout, members = self.unknowns.layout, members or self.options.members
+        return Dynamics(self.problem, layout, statistics.constants, statistics.memory, members)
 
     def observations(self, statistics: Statistics, cycles: range) -> tuple[Array, Array]:
         """Each cycle's observations and their error variances, both (cycles, observed)."""
@@ -156,12 +219,6 @@ class Filter:
         if self.series.variances is not None:
             variances += self.series.by_cycle(self.series.variances, cycles, 0.0)
         return y, variances
-
-    def noise_root(self, statistics: Statistics, share: float) -> Matrix:
-        """The root of the noise in a cycle that lasts `share` of an interval."""
-        if share == 1:
-            return statistics.noise_root
-        return statistics.noise_root * statistics.noise_scale(np.array([share])).T
 
     def _storage(self, depth: int) -> tuple[Array, Array, Array]:
         """Cut from one allocation, which the next pass gets back without page faults."""
@@ -174,31 +231,20 @@ class Filter:
         analysis[0] = 0.0  # nothing is observed at the initial time
         return propagated, forecast, analysis
 
-    def _noise_adder(self) -> Callable[..., int]:
-        if self.local:
-            return noise.add_sparse_noise
-        return noise.add_matched_noise if self.level == noise.MATCHED else noise.add_noise
-
-    def _level(self, variables: int, rank: int) -> int:
-        if self.options.sampling == "random":
-            return noise.RANDOM
-        return (
-            noise.CENTRED if self.local else noise.attainable(self.options.members, variables, rank)
-        )
-
     def initial_ensemble(self, statistics: Statistics, stream: int) -> Array:
         prior, members = statistics.prior, self.options.members
         rank = prior.root.shape[1]
         draws = np.random.default_rng([self.options.seed, 0, stream]).standard_normal(
             (rank, members)
         )
-        spread = noise.corrected(draws, np.empty((0, members)), self._level(0, rank))
+        spread = noise.corrected(draws, np.empty((0, members)), self.scheme.prior_level(rank))
         return prior.mean[:, None] + prior.root @ spread
 
     def _draws_of(self, stream: int) -> noise.Draws:
         seed = (self.options.seed, 1, stream)
         if self._draws.seed != seed:
-            self._draws = noise.Draws(seed, self.rank, self.options.members, len(self.series.rows))
+            shape = self.scheme.rank, self.options.members, len(self.series.rows)
+            self._draws = noise.Draws(seed, *shape)
         return self._draws
 
     def _adjustment(self, stream: int, cycles: range) -> Callable[[Array], None] | None:

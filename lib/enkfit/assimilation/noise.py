@@ -8,9 +8,9 @@ is perturbed first and then transformed to have those same moments.
 
 import numpy as np
 
-from enkfit.arrays import Array, Matrix, triangular_root
-from enkfit.assimilation.linalg import centre, first_wild_member
-from enkfit.compilation import inlined, kernel
+from enkfit.numerics.arrays import Array, triangular_root
+from enkfit.numerics.compilation import inlined, kernel
+from enkfit.numerics.linalg import centre
 
 # How far the noise is corrected. From MATCHED on, the ensemble's moments are exact.
 RANDOM, CENTRED, WHITENED, MATCHED, EXACT = range(5)
@@ -53,35 +53,19 @@ def _standard_normal(rng: np.random.Generator, shape: tuple[int, int, int]) -> A
 
 
 @kernel
-def add_noise(
-    ensemble: Array, root: Array, draws: Array, level: int, limit: float, out: Array
-) -> int:
-    """Write the perturbed ensemble to `out`. Returns a member beyond ±limit, or −1."""
+def perturb(ensemble: Array, root: Array, draws: Array, level: int, out: Array) -> None:
+    """out = ensemble + root z, with z the draws (rank, members) corrected to `level`."""
     noise = root @ corrected(draws, ensemble, level)
     for i in range(len(ensemble)):
         for m in range(ensemble.shape[1]):
             out[i, m] = ensemble[i, m] + noise[i, m]
-    wild = first_wild_member(ensemble, limit)  # before its NaN spreads through the correction
-    return wild if wild >= 0 else first_wild_member(out[: len(ensemble)], limit)
 
 
-def add_matched_noise(
-    ensemble: Array, root: Array, draws: Array, level: int, limit: float, out: Array
-) -> int:
-    """As `add_noise`, and then whiten the result and give it the covariance P + Q."""
-    if (wild := add_noise(ensemble, root, draws, level, limit, out)) < 0:
-        mean, A = centre(ensemble)
-        white = corrected(centre(out[: len(ensemble)])[1], ensemble, WHITENED)
-        out[: len(ensemble)] = mean[:, None] + triangular_root(A @ A.T + root @ root.T) @ white
-    return wild
-
-
-def add_sparse_noise(
-    ensemble: Array, root: Matrix, draws: Array, level: int, limit: float, out: Array
-) -> int:
-    """As `add_noise`, for a sparse root."""
-    out[: len(ensemble)] = ensemble + root @ corrected(draws, ensemble, level)
-    return first_wild_member(out[: len(ensemble)], limit)
+def match_moments(ensemble: Array, root: Array, perturbed: Array) -> None:
+    """Give the perturbed ensemble, in place, the other's mean and the covariance P + Q."""
+    mean, A = centre(ensemble)
+    white = corrected(centre(perturbed)[1], ensemble, WHITENED)
+    perturbed[:] = mean[:, None] + triangular_root(A @ A.T + root @ root.T) @ white
 
 
 @kernel

@@ -5,21 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from enkfit.arrays import Array
-from enkfit.assimilation.filter import Filter, Run
-from enkfit.assimilation.linalg import centre, one_blas_thread
-from enkfit.assimilation.options import Options
-from enkfit.assimilation.setup import check_memory, make_filter, sampling_notes
-from enkfit.assimilation.smoother import Smoother
+from enkfit.assimilation.filter import Filter
+from enkfit.assimilation.moments import Moments, moments_of
+from enkfit.assimilation.options import FilterOptions
+from enkfit.assimilation.setup import make_filter, read_series
 from enkfit.errors import InputError
-from enkfit.problem import Localization, Problem
-from enkfit.unknowns import Statistics
-
-
-@dataclass(frozen=True, eq=False)
-class Moments:
-    mean: Array  # (rows, variables)
-    sd: Array
+from enkfit.numerics.arrays import Array
+from enkfit.numerics.linalg import one_blas_thread
+from enkfit.statespace.problem import Localization, Problem
+from enkfit.statespace.statistics import Statistics
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,12 +41,12 @@ def assimilate(
     *,
     times: Any = None,
     variances: Any = None,
-    sampling: str = "exact",
-    members: int = 50,
-    seed: int = 0,
+    sampling: str = FilterOptions.sampling,
+    members: int = FilterOptions.members,
+    seed: int = FilterOptions.seed,
     localization: Localization | None = None,
-    inflation: float = 1.0,
-    rotate: bool = False,
+    inflation: float = FilterOptions.inflation,
+    rotate: bool = FilterOptions.rotate,
     smooth: bool = True,
 ) -> Assimilation:
     """Run the filter and, if `smooth`, the smoother once, at the problem's first guesses.
@@ -60,78 +54,38 @@ def assimilate(
     `inflation` widens the anomalies after each analysis, and `rotate` mixes them at random; `fit`
     has neither, since it estimates Q instead. The other arguments are those of `fit`.
     """
-    options = Options(sampling, members, seed, localization, inflation, rotate)
+    options = FilterOptions(sampling, members, seed, localization, inflation, rotate)
     if smooth and inflation != 1:
         raise InputError("The smoother cannot account for inflation; pass smooth=False with it.")
-    filter = make_filter(problem, observations, options, times=times, variances=variances)
+    filter = make_filter(problem, read_series(problem, observations, times, variances), options)
     return estimate_states(filter, filter.unknowns.statistics(filter.unknowns.start), smooth=smooth)
 
 
 def estimate_states(filter: Filter, statistics: Statistics, *, smooth: bool) -> Assimilation:
     layout, series = filter.unknowns.layout, filter.series
-    check_memory(filter.problem, filter.size, filter.observed, len(series.rows), filter.options)
     ends = np.flatnonzero(series.rows >= 0)
     rows = slice(None) if len(ends) == len(series.rows) else ends  # a slice copies nothing
     with one_blas_thread(), np.errstate(all="ignore"):
         run = filter.run(statistics, keep=True)
         smoothed = fitted = None
         if smooth:
-            both = _smooth_locally(filter, run) if filter.local else _smooth(filter, run)
+            both = filter.smoother(run).states()
             smoothed, fitted = (Moments(each.mean[rows], each.sd[rows]) for each in both)
-    predicted = run.forecast[rows, filter.first_observed :][:, : filter.observed]
+    predicted = run.forecast[rows, filter.observed_rows]
     variances = filter.observations(statistics, run.cycles)[1][rows]
-    expected = _moments(predicted)
+    expected = moments_of(predicted)
     return Assimilation(
         loglik=run.loglik,
         loglik_terms=run.logliks[rows],
         times=series.times,
         names=(*(f"x{i}" for i in range(layout.variables)), *layout.value_names),
-        forecast=_moments(_named(filter, statistics.constants, run.forecast[rows])),
-        analysis=_moments(_named(filter, statistics.constants, run.analysis[1:][rows])),
+        forecast=moments_of(layout.named(run.forecast[rows], statistics.constants)),
+        analysis=moments_of(layout.named(run.analysis[1:][rows], statistics.constants)),
         smoothed=smoothed,
         fitted=fitted,
         predicted=predicted,
         error_variances=variances,
         innovations=(series.values - expected.mean) / np.sqrt(expected.sd**2 + variances),
         ensembles=run.analysis[1:][rows, : filter.size],
-        notes=tuple(sampling_notes(filter)),
+        notes=tuple(filter.scheme.notes()),
     )
-
-
-def _named(filter: Filter, constants: Array, augmented: Array) -> Array:
-    """The state, then the parameters' values, from arrays (..., rows, columns)."""
-    layout = filter.unknowns.layout
-    state = augmented[..., : layout.variables, :]
-    return (
-        np.concatenate([state, layout.values(augmented, constants)], axis=-2)
-        if layout.slots
-        else state
-    )
-
-
-def _moments(ensembles: Array) -> Moments:
-    """Over the last axis."""
-    mean, anomalies = centre(np.ascontiguousarray(ensembles).reshape(-1, ensembles.shape[-1]))
-    sd = np.sqrt(np.vecdot(anomalies, anomalies))
-    return Moments(mean.reshape(ensembles.shape[:-1]), sd.reshape(ensembles.shape[:-1]))
-
-
-def _smooth(filter: Filter, run: Run) -> tuple[Moments, Moments]:
-    smoother, constants = Smoother(filter, run), run.statistics.constants
-    readout = _named(filter, np.zeros_like(constants), np.eye(filter.size))
-    mean = _named(filter, constants, smoother.means[1:, : filter.size].T).T
-    variances = np.sum(readout @ smoother.covariances[1:] * readout, axis=2)
-    rows = slice(filter.first_observed, filter.first_observed + filter.observed)
-    fitted = Moments(
-        smoother.means[1:, rows], np.sqrt(smoother.spread(rows, diagonal=True).clip(0))
-    )
-    return Moments(mean, np.sqrt(variances.clip(0))), fitted
-
-
-def _smooth_locally(filter: Filter, run: Run) -> tuple[Moments, Moments]:
-    from enkfit.assimilation.local_smoother import LocalSmoother
-
-    smoother = LocalSmoother(filter, run)
-    ensembles = smoother.members()
-    fitted = np.array([smoother.local.H @ each for each in ensembles])
-    return _moments(_named(filter, run.statistics.constants, ensembles)), _moments(fitted)

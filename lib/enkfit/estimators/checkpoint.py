@@ -14,9 +14,9 @@ from typing import Any
 
 import numpy as np
 
-from enkfit.arrays import is_sparse
-from enkfit.compilation import digest
 from enkfit.errors import InputError
+from enkfit.numerics.arrays import is_sparse
+from enkfit.numerics.compilation import digest
 
 FORMAT = 1
 Record = dict[str, Any]

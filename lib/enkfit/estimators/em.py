@@ -9,19 +9,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from enkfit.arrays import Array, ratio
-from enkfit.assimilation import noise, rts
+from enkfit.assimilation.dense import rts
 from enkfit.assimilation.filter import Filter, Run
+from enkfit.assimilation.options import Sampling
 from enkfit.estimators.checkpoint import Record
-from enkfit.estimators.likelihood import (
-    Likelihood,
+from enkfit.estimators.objective import (
+    Evaluation,
+    Objective,
     Stop,
-    Tangent,
     block_slope,
-    make_smoother,
     slope_in_theta,
 )
-from enkfit.unknowns import Prior
+from enkfit.estimators.options import SearchOptions, Status
+from enkfit.numerics.arrays import Array, ratio
+from enkfit.statespace.statistics import Prior
 
 TOLERANCE = 1e-4
 MAX_PASSES = 500
@@ -39,25 +40,26 @@ class Iterate:
     next_prior: Prior | None
 
 
-def search(likelihood: Likelihood, tolerance: float, *, accelerate: bool) -> Stop:
-    if likelihood.filter.options.sampling == "random":
-        return _noisy(likelihood, tolerance)
-    here = _iterate(likelihood, likelihood.unknowns.start, None)
+def search(objective: Objective, options: SearchOptions) -> Stop:
+    tolerance = options.tolerance_or(TOLERANCE)
+    if objective.filter.options.sampling == Sampling.RANDOM:
+        return _noisy(objective, tolerance)
+    here = _iterate(objective, objective.unknowns.start, None)
     longest = 4.0
     while True:
-        before, here = here, _iterate(likelihood, here.next_theta, here.next_prior)
-        if accelerate and here.loglik > before.loglik:
-            here, longest = _extrapolate(likelihood, before, here, longest)
+        before, here = here, _iterate(objective, here.next_theta, here.next_prior)
+        if options.accelerate and here.loglik > before.loglik:
+            here, longest = _extrapolate(objective, before, here, longest)
         gain = here.loglik - before.loglik
         if tolerance and gain < tolerance and (gain <= 0 or here.promised_gain < 10 * tolerance):
-            return Stop("converged", f"An iteration gained less than {tolerance:g} nats.")
+            return Stop(Status.CONVERGED, f"An iteration gained less than {tolerance:g} nats.")
 
 
-def _noisy(likelihood: Likelihood, tolerance: float) -> Stop:
+def _noisy(objective: Objective, tolerance: float) -> Stop:
     """The paper's EM. Fresh draws each iteration keep their chance moments out of Q."""
-    theta, prior, logliks = likelihood.unknowns.start, None, []
+    theta, prior, logliks = objective.unknowns.start, None, []
     while True:
-        here = _iterate(likelihood, theta, prior, stream=likelihood.passes)
+        here = _iterate(objective, theta, prior, stream=objective.passes)
         theta, prior = here.next_theta, here.next_prior
         logliks.append(here.loglik)
         earlier, later = logliks[-2 * NOISY_WINDOW : -NOISY_WINDOW], logliks[-NOISY_WINDOW:]
@@ -67,55 +69,53 @@ def _noisy(likelihood: Likelihood, tolerance: float) -> Stop:
             and np.mean(later) - np.mean(earlier) < tolerance
         ):
             return Stop(
-                "converged",
+                Status.CONVERGED,
                 f"The likelihood's mean over {NOISY_WINDOW} iterations no longer rises.",
             )
 
 
 def _extrapolate(
-    likelihood: Likelihood, first: Iterate, second: Iterate, longest: float
+    objective: Objective, first: Iterate, second: Iterate, longest: float
 ) -> tuple[Iterate, float]:
     """SQUAREM (Varadhan and Roland 2008): jump along two iterations' path, unless that loses.
 
     Returns the new iterate, and how many iterations' worth the next jump may be.
     """
     units = np.zeros_like(second.theta)
-    for block in likelihood.unknowns.free_blocks:
+    for block in objective.unknowns.free_blocks:
         units[block.at] = block.factor.units(second.theta[block.at])
     step = second.theta - first.theta
     bend = second.next_theta - second.theta - step
     speed, turn = (float(np.linalg.norm(ratio(each, units))) for each in (step, bend))
     length = min(max(speed / turn, 1.0), longest) if turn else longest
     jump = first.theta + 2 * length * step + length**2 * bend
-    landed = _iterate(likelihood, jump, second.next_prior, trial=True)
+    landed = _iterate(objective, jump, second.next_prior, trial=True)
     if landed.loglik > -np.inf:
-        settled = _iterate(likelihood, landed.next_theta, landed.next_prior, trial=True)
+        settled = _iterate(objective, landed.next_theta, landed.next_prior, trial=True)
         if settled.loglik >= second.loglik:
             return settled, 4 * longest if length == longest else longest
     return second, max(length / 4, 2.0)
 
 
 def _iterate(
-    likelihood: Likelihood,
+    objective: Objective,
     theta: Array,
     prior: Prior | None,
     *,
     stream: int = 0,
     trial: bool = False,
 ) -> Iterate:
-    record = likelihood.evaluate(
+    record = objective.evaluate(
         theta,
-        lambda run: update(likelihood.filter, run, theta),
+        lambda run: update(objective.filter, run, theta),
         prior=prior,
         stream=stream,
         trial=trial,
     )
     promised = 0.0
     if "gradient" in record:
-        tangent = Tangent(theta, record["loglik"], record["gradient"], record["information"])
-        promised = float(
-            ratio(tangent.gradient**2, tangent.curvature(likelihood.unknowns)).sum() / 2
-        )
+        here = Evaluation(theta, record["loglik"], record["gradient"], record["information"])
+        promised = float(ratio(here.gradient**2, here.curvature(objective.unknowns)).sum() / 2)
     if "prior_mean" in record:
         prior = Prior(record["prior_mean"], record["prior_root"])
     return Iterate(theta, record["loglik"], promised, record.get("theta", theta), prior)
@@ -123,13 +123,13 @@ def _iterate(
 
 def update(filter: Filter, run: Run, theta: Array) -> Record:
     """One E-step and M-step, from a run at θ."""
-    by_score = filter.local or filter.level >= noise.MATCHED
-    record, prior = (_from_score if by_score else _from_members)(filter, run, theta)
+    expect = _from_score if filter.scheme.exact_score else _from_members
+    record, prior = expect(filter, run, theta)
     return record | ({"prior_mean": prior.mean, "prior_root": prior.root} if prior else {})
 
 
 def _from_score(filter: Filter, run: Run, theta: Array) -> tuple[Record, Prior | None]:
-    unknowns, smoother = filter.unknowns, make_smoother(filter, run)
+    unknowns, smoother = filter.unknowns, filter.smoother(run)
     score, following = smoother.score(), theta.copy()
     for block in unknowns.free_blocks:
         if (slope := block_slope(block, score)).count:
@@ -145,7 +145,7 @@ def _from_members(filter: Filter, run: Run, theta: Array) -> tuple[Record, Prior
     second_moment = rts.noise_second_moment(filter, run, smoothed)
     for block in filter.unknowns.free_blocks:
         part = theta[block.at]
-        if block.name != "R":
+        if block is not filter.unknowns.R:
             following[block.at] = block.factor.m_step(
                 part, second_moment[np.ix_(block.rows, block.rows)]
             )

@@ -10,9 +10,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from enkfit.arrays import Array, ratio
-from enkfit.estimators.likelihood import Likelihood, Stop, Tangent
-from enkfit.unknowns import Unknowns
+from enkfit.estimators.objective import Evaluation, Objective, Stop
+from enkfit.estimators.options import SearchOptions, Status
+from enkfit.numerics.arrays import Array, ratio
+from enkfit.statespace.unknowns import Unknowns
 
 TOLERANCE = 1e-4
 MAX_PASSES = 500
@@ -24,18 +25,21 @@ FURTHEST = 1e4  # times its first guess: the most that the noise of a parameter 
 Pairs = deque[tuple[Array, Array]]  # steps, and the fall of the gradient over each
 
 
-def search(likelihood: Likelihood, tolerance: float) -> Stop:
-    start = likelihood.unknowns.start
-    return climb(likelihood, likelihood.tangent, likelihood.tangent(start), tolerance)[1]
+def search(objective: Objective, options: SearchOptions) -> Stop:
+    start, tolerance = objective.unknowns.start, options.tolerance_or(TOLERANCE)
+    return climb(objective, objective.differentiate, objective.differentiate(start), tolerance)[1]
 
 
 def climb(
-    likelihood: Likelihood, tangent: Callable[[Array], Tangent], here: Tangent, tolerance: float
-) -> tuple[Tangent, Stop]:
-    """Maximise the function that `tangent` evaluates, from `here`."""
-    unknowns = likelihood.unknowns
+    objective: Objective,
+    evaluate: Callable[[Array], Evaluation],
+    here: Evaluation,
+    tolerance: float,
+) -> tuple[Evaluation, Stop]:
+    """Maximise the function that `evaluate` evaluates, from `here`."""
+    unknowns = objective.unknowns
     # What the score's own error may be worth: it grows with the data, as the likelihood does.
-    negligible = max(1.0, 1e-3 * likelihood.filter.series.count)
+    negligible = max(1.0, 1e-3 * objective.filter.series.count)
     pairs: Pairs = deque(maxlen=MEMORY)
     gain = np.inf
     while True:
@@ -49,8 +53,10 @@ def climb(
             step = np.clip(scoring, low, high)
         promised = float(max(here.gradient @ step, here.gradient @ scoring)) / 2
         if promised <= tolerance and (gain <= 100 * tolerance or promised == 0):
-            return here, Stop("converged", f"The score promises less than {tolerance:g} nats more.")
-        there = _line_search(tangent, here, step, patient=promised > negligible)
+            return here, Stop(
+                Status.CONVERGED, f"The score promises less than {tolerance:g} nats more."
+            )
+        there = _line_search(evaluate, here, step, patient=promised > negligible)
         if there is not None:
             change, fall = there.theta - here.theta, here.gradient - there.gradient
             drift = ratio(change**2 @ there.curvature(unknowns), change**2 @ curvature)
@@ -61,7 +67,7 @@ def climb(
             gain, here = there.loglik - here.loglik, there
         elif promised <= negligible:
             return here, Stop(
-                "converged",
+                Status.CONVERGED,
                 f"The likelihood no longer rises along the score, which promises only "
                 f"{promised:.2g} nats more.",
             )
@@ -69,7 +75,7 @@ def climb(
             pairs.clear()
         else:
             return here, Stop(
-                "stalled",
+                Status.STALLED,
                 f"The score promises {promised:.3g} nats more, but the likelihood does not rise "
                 "along it. Try other first guesses, more members, or the method nr.",
             )
@@ -80,7 +86,7 @@ def _reach(unknowns: Unknowns, theta: Array) -> tuple[Array, Array]:
     high = np.maximum(unknowns.units, np.abs(theta)) / 2  # for memories and settings
     for block in unknowns.free_blocks:
         high[block.at] = (GROWTH - 1) * block.factor.units(theta[block.at])
-        if block.parameter:  # noise that the model ignores would drift upward for ever
+        if block.of_parameter:  # noise that the model ignores would drift upward for ever
             room = FURTHEST * unknowns.start[block.at] - np.abs(theta[block.at])
             high[block.at] = np.clip(room, 0, high[block.at])
     shrunk, is_pivot = theta / GROWTH - theta, unknowns.is_positive
@@ -102,11 +108,11 @@ def _two_loop(gradient: Array, pairs: Pairs, curvature: Array) -> Array:
 
 
 def _line_search(
-    tangent: Callable[[Array], Tangent], here: Tangent, step: Array, *, patient: bool
-) -> Tangent | None:
+    evaluate: Callable[[Array], Evaluation], here: Evaluation, step: Array, *, patient: bool
+) -> Evaluation | None:
     """A higher point along the step, if the score and the likelihood agree that there is one."""
     for _ in range(8):
-        there = tangent(here.theta + step)
+        there = evaluate(here.theta + step)
         if there.loglik > here.loglik:
             return there
         before, after = here.gradient @ step, there.gradient @ step

@@ -9,8 +9,9 @@ from contextlib import suppress
 import nlopt
 import numpy as np
 
-from enkfit.arrays import Array
-from enkfit.estimators.likelihood import Likelihood, Stop
+from enkfit.estimators.objective import Objective, Stop
+from enkfit.estimators.options import SearchOptions, Status
+from enkfit.numerics.arrays import Array
 
 TOLERANCE = 1e-3
 MAX_PASSES = 5000
@@ -21,19 +22,20 @@ class _Settled(Exception):
     """The likelihood has stopped rising."""
 
 
-def search(likelihood: Likelihood, tolerance: float) -> Stop:
-    start, units = likelihood.unknowns.start, likelihood.unknowns.units
+def search(objective: Objective, options: SearchOptions) -> Stop:
+    tolerance = options.tolerance_or(TOLERANCE)
+    start, units = objective.unknowns.start, objective.unknowns.units
     free = np.flatnonzero(units > 0)
     size = max(len(free), 2)  # NEWUOA needs two coordinates; a spare one is held near zero
     patience = max(2 * size + 1, 20)  # long enough to renew the whole quadratic model
     known: dict[bytes, float] = {}
     highest: list[float] = []
 
-    def objective(scaled: Array) -> float:
+    def height(scaled: Array) -> float:
         theta = start.copy()
         theta[free] += units[free] * scaled[: len(free)]
         if (key := theta.tobytes()) not in known:
-            known[key] = likelihood.value(theta)
+            known[key] = objective.value(theta)
             highest.append(max([known[key], *highest[-1:]]))
             if len(highest) > 2 * patience and highest[-1] - highest[-1 - patience] < tolerance:
                 raise _Settled
@@ -44,19 +46,21 @@ def search(likelihood: Likelihood, tolerance: float) -> Stop:
         return value - float(np.sum(scaled[len(free) :] ** 2))
 
     try:
-        _newuoa(objective, size)
+        _newuoa(height, size)
     except _Settled:
-        return Stop("converged", f"The last {patience} passes gained less than {tolerance:g} nats.")
-    return Stop("converged", "NEWUOA's trust region has shrunk to nothing.")
+        return Stop(
+            Status.CONVERGED, f"The last {patience} passes gained less than {tolerance:g} nats."
+        )
+    return Stop(Status.CONVERGED, "NEWUOA's trust region has shrunk to nothing.")
 
 
-def _newuoa(objective: Callable[[Array], float], size: int) -> None:
+def _newuoa(height: Callable[[Array], float], size: int) -> None:
     """Maximise from the origin. nlopt garbles an exception, so it is carried round by hand."""
     raised: list[BaseException] = []
 
     def guarded(point: Array, _: Array) -> float:
         try:
-            return 0.0 if raised else objective(point)
+            return 0.0 if raised else height(point)
         except BaseException as error:
             raised.append(error)
             optimiser.force_stop()

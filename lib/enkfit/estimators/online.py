@@ -4,48 +4,42 @@ The filter runs over a short block of cycles, which is then smoothed and forgott
 number b, each covariance moves a share b^−0.6 of the way to that block's EM update.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from enkfit.arrays import Array
 from enkfit.assimilation.filter import Filter
 from enkfit.estimators import em
 from enkfit.estimators.checkpoint import Record
-from enkfit.estimators.likelihood import Likelihood, Point
-from enkfit.unknowns import Prior, Unknowns
+from enkfit.estimators.objective import Objective, Point, Stop
+from enkfit.estimators.options import ONLINE_BLOCK, SearchOptions, Status
+from enkfit.numerics.arrays import Array
+from enkfit.statespace.statistics import Prior
+from enkfit.statespace.unknowns import Unknowns
 
-BLOCK = 10  # cycles
+BLOCK = ONLINE_BLOCK
+MAX_PASSES = 1
 DECAY = 0.6
 TRACE_ROWS = 200  # at most; each is also a checkpoint
 
 
-@dataclass(frozen=True, eq=False)
-class Passage:
-    """The end of the pass, and the way there."""
-
-    last: Point  # its log-likelihood sums one-step predictions, each at the estimates of its time
-    ensemble: Array
-    points: list[Point]
-    cycles: list[int]
-
-
-def search(likelihood: Likelihood, horizon: int | None) -> Passage:
-    filter, total = likelihood.filter, len(likelihood.filter.series.rows)
+def search(objective: Objective, options: SearchOptions) -> Stop:
+    filter, total = objective.filter, len(objective.filter.series.rows)
     stride = BLOCK * -(-total // (BLOCK * TRACE_ROWS))
     state: Record = {"theta": filter.unknowns.start, "ensemble": None, "loglik": 0.0}
-    points, ends, mean = [], [], np.zeros(filter.size)
+    points, mean = objective.points, np.zeros(filter.size)
     for begin in range(0, total, stride):
         cycles = range(begin, min(begin + stride, total))
-        advance = partial(_advance, filter, state, cycles, likelihood.prior, horizon)
-        state = likelihood.journal.recall(state["theta"].tobytes() + str(begin).encode(), advance)
-        points.append(Point(state["theta"], state["loglik"], state["mean"]))
-        ends.append(cycles.stop)
+        advance = partial(_advance, filter, state, cycles, objective.prior, options.horizon)
+        state = objective.journal.recall(state["theta"].tobytes() + str(begin).encode(), advance)
+        points.append(Point(state["theta"], state["loglik"], state["mean"], cycle=cycles.stop))
         mean += state["mean"] * len(cycles) / total
-        if likelihood.progress:
-            likelihood.progress(f"cycle {cycles.stop} of {total}", 1, state["loglik"])
-    return Passage(replace(points[-1], mean=mean), state["ensemble"], points, ends)
+        if objective.progress:
+            objective.progress(f"cycle {cycles.stop} of {total}", 1, state["loglik"])
+    # Its log-likelihood sums one-step predictions, each at the estimates of its time.
+    last = replace(points[-1], mean=mean, last_ensemble=state["ensemble"])
+    return Stop(Status.ONE_PASS, "These are the estimates at the end of a single pass.", last)
 
 
 def _advance(

@@ -1,1 +1,1 @@
-"""Reading and writing files: observations, studies and result tables."""
+"""Files: atomic writes, text in any encoding, JSON, Parquet tables, and `observations`."""

@@ -9,12 +9,12 @@ import numba
 import numpy as np
 from numba.core.errors import NumbaError
 
-from enkfit.arrays import Array, check_number
-from enkfit.augmentation import checked_output
-from enkfit.compilation import OPTIONS
 from enkfit.errors import InputError
-from enkfit.models.lanes import compile_lanes
-from enkfit.models.tracing import trace
+from enkfit.models.codegen.lanes import compile_lanes
+from enkfit.models.codegen.tracing import trace
+from enkfit.numerics.arrays import Array
+from enkfit.numerics.checks import check_number, checked_output
+from enkfit.numerics.compilation import OPTIONS
 
 Tendency = Callable[[Array, float, Any], Array]
 Integrate = Callable[[Array, float, float, int, dict[str, Any]], Array]

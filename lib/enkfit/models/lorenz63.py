@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from enkfit.arrays import Array
 from enkfit.models.integrator import RK4
+from enkfit.numerics.arrays import Array
 
 
 class Lorenz63(RK4):

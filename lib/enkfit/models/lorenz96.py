@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from enkfit.arrays import Array, check_count, check_number
 from enkfit.errors import InputError
 from enkfit.models.integrator import RK4
+from enkfit.numerics.arrays import Array
+from enkfit.numerics.checks import check_count, check_number
 
 LARGEST_COMPILED = 40  # a larger state fills NumPy's vectors well enough by itself
 

@@ -10,10 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from enkfit.arrays import Array, check_count, check_number, finite_array
-from enkfit.compilation import kernel
 from enkfit.errors import Diverged, InputError
 from enkfit.models.integrator import count_steps
+from enkfit.numerics.arrays import Array
+from enkfit.numerics.checks import check_count, check_number, finite_array
+from enkfit.numerics.compilation import kernel
 
 
 class TwoScaleLorenz96:

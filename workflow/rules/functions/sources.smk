@@ -52,7 +52,7 @@ def _imported_names(node):
 
 @functools.cache
 def _public_names():
-    """Where each lazily loaded name lives: "enkfit.fit" in "enkfit.estimators.fitting"."""
+    """Where each lazily loaded name lives: "enkfit.fit" in "enkfit.fitting.fit"."""
     return {
         f"enkfit.{name}": f"enkfit.{home}"
         for home, names in enkfit._HOMES.items()

@@ -31,7 +31,7 @@ def study_paths():
 @functools.cache
 def read_study(name):
     """A study's checked keys and its files. This runs none of its code."""
-    from enkfit.io.schema import read_study_file, study_files  # slow, and most targets need neither
+    from enkfit.study.schema import read_study_file, study_files  # slow, and most targets need neither
 
     if name not in study_paths():
         raise WorkflowError(f"studies.files has no study called {name}.")
@@ -56,7 +56,7 @@ def study_code():
 
 def study_cell_code():
     """A cell draws no report, although the study's module could."""
-    return [file for file in imported_by("study_cell.py") if "io/report/" not in file]
+    return [file for file in imported_by("study_cell.py") if "study/report/" not in file]
 
 
 def swept_studies():

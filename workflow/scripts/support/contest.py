@@ -1,7 +1,7 @@
 """Fits every candidate to the same observations with the same filter, and scores it."""
 
 from enkfit import Fit, Problem
-from enkfit.estimators.comparison import SEEDS, logliks_over_seeds, ties_with_best
+from enkfit.fitting.compare import SEEDS, logliks_over_seeds, ties_with_best
 from enkfit.io.tables import Table
 from support.candidates import SCHEMES, named, parts, prior
 from support.fitting import resumable_fit

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from enkfit.estimators.uncertainty import Estimate
+from enkfit.inference.estimates import Estimate
 
 Row = dict[str, Any]
 

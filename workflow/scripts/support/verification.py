@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from enkfit.diagnostics import crps
 from enkfit.errors import InputError
+from enkfit.inference.diagnostics import crps
 
 
 def autocorrelation(series: np.ndarray, lags: int) -> np.ndarray:

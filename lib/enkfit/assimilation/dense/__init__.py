@@ -1,0 +1,1 @@
+"""The scheme for an ensemble that is used as it is: the ETKF and its smoothers."""

@@ -1,0 +1,68 @@
+"""The dense scheme: the ensemble's own covariance, with no taper."""
+
+from enkfit.assimilation import noise
+from enkfit.assimilation.dense.etkf import analyse, analyse_many
+from enkfit.assimilation.dense.smoother import DenseSmoother
+from enkfit.assimilation.filter import Filter, Observed, Run, Scheme
+from enkfit.assimilation.options import FilterOptions, Sampling
+from enkfit.covariance.structures import Diagonal, Fixed, Scalar
+from enkfit.numerics.arrays import Array, Matrix
+from enkfit.statespace.problem import Problem
+from enkfit.statespace.unknowns import Unknowns
+
+_INSTEAD = {
+    noise.MATCHED: "the perturbed ensemble was transformed to have the right moments",
+    noise.WHITENED: "the draws have exact moments, but chance correlations with the forecast",
+    noise.CENTRED: "the draws only have zero mean",
+}
+
+
+class DenseScheme(Scheme):
+    sparse = False
+
+    def __init__(self, unknowns: Unknowns, options: FilterOptions) -> None:
+        super().__init__(unknowns, options)
+        self.level = self._attainable(self.size if self.rank else 0, self.rank)
+        self.spans_state, self.exact_score = options.members > self.size, self.exact_moments
+        self._update = analyse_many if len(unknowns.R.rows) > options.members else analyse
+
+    @staticmethod
+    def working_numbers(problem: Problem, size: int, observed: int, members: int) -> int:
+        rows = size + (0 if problem.observe is None else observed)
+        correlated = not isinstance(problem.observation_noise, Scalar | Diagonal | Fixed)
+        return 3 * rows * size + observed * members + 4 * observed**2 * correlated
+
+    def prior_level(self, rank: int) -> int:
+        return self._attainable(0, rank)
+
+    def add_noise(self, propagated: Array, root: Matrix, draws: Array, out: Array) -> None:
+        noise.perturb(propagated, root, draws, self.level, out)
+        if self.level == noise.MATCHED:
+            noise.match_moments(propagated, root, out[: self.size])
+
+    def analyse(
+        self, propagated: Array, root: Matrix, forecast: Array, observed: Observed, out: Array
+    ) -> float:
+        return self._update(forecast, self.first_observed, *observed, out)
+
+    def smoother(self, filter: Filter, run: Run) -> DenseSmoother:
+        return DenseSmoother(filter, run)
+
+    def notes(self) -> list[str]:
+        members, size, rank, notes = self.options.members, self.size, self.rank, []
+        if self.level in _INSTEAD:
+            notes.append(
+                f"Exact sampling needs more than {size + rank} members ({size} variables + {rank} "
+                f"directions of noise), and there are {members}. Instead, {_INSTEAD[self.level]}."
+            )
+        if not self.spans_state:
+            notes.append(
+                f"{members} members cannot span {size} variables, so the estimates are biased and "
+                "get no error bars. Add members, or use localization."
+            )
+        return notes
+
+    def _attainable(self, variables: int, rank: int) -> int:
+        if self.options.sampling == Sampling.RANDOM:
+            return noise.RANDOM
+        return noise.attainable(self.options.members, variables, rank)

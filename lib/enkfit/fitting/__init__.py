@@ -1,0 +1,3 @@
+"""`fit` and the `Fit` that it returns, and what is built of several fits: windows and
+comparisons.
+"""

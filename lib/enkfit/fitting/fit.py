@@ -1,0 +1,100 @@
+"""`fit`: check what is asked, run one search, and attach error bars."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from enkfit.assimilation.options import FilterOptions
+from enkfit.assimilation.setup import make_filter, read_series
+from enkfit.errors import InputError
+from enkfit.estimators.checkpoint import Journal
+from enkfit.estimators.objective import Objective, Progress
+from enkfit.estimators.options import Method, SearchOptions
+from enkfit.estimators.search import maximise, usable
+from enkfit.fitting.conclusion import conclude
+from enkfit.fitting.result import Fit
+from enkfit.numerics.linalg import one_blas_thread
+from enkfit.statespace.augmentation import Layout
+from enkfit.statespace.problem import Localization, Problem
+
+
+def fit(
+    problem: Problem,
+    observations: Any,
+    *,
+    times: Any = None,
+    variances: Any = None,
+    method: str = SearchOptions.method,
+    sampling: str = FilterOptions.sampling,
+    members: int = FilterOptions.members,
+    seed: int = FilterOptions.seed,
+    localization: Localization | None = None,
+    max_passes: int | None = None,
+    tolerance: float | None = None,
+    accelerate: bool = SearchOptions.accelerate,
+    horizon: int | None = None,
+    standard_errors: bool = True,
+    after: Fit | None = None,
+    checkpoint: str | Path | None = None,
+    progress: Progress | None = None,
+) -> Fit:
+    """Maximise the likelihood of the observations over whatever the problem leaves unknown.
+
+    Args:
+        observations: An array (times, variables) or a DataFrame; NaN or masked where missing.
+        times: One for each row. By default a DataFrame's index, or else one interval apart.
+        variances: A known error variance for each observation, which is added to R.
+        method: `gradient`, `em`, `nr` or `online`.
+        sampling: Of the model noise: `exact` moments, or `random` as in the paper.
+        max_passes: The most filter runs that the search may spend.
+        tolerance: Stop when no more than this many nats are to be gained. With 0, EM spends
+            all of `max_passes`.
+        accelerate: Extrapolate EM's iterations. EM with random sampling is always plain.
+        horizon: Make `online` forget over about this many cycles, to follow a changing Q.
+        standard_errors: These cost two passes for each estimated number. With them come
+            checks for common slips in a model.
+        after: An earlier fit of the same model, whose last analysis and estimates are the start.
+        checkpoint: A file from which a killed fit resumes. Remove it once the result is saved.
+        progress: Called as `progress(stage, passes, loglik)`.
+
+    Raises:
+        InputError: What was asked cannot be done.
+        ModelError: The model or the observation operator raised an exception.
+        Diverged: The ensemble blew up, other than in a trial that the search could take back.
+    """
+    options = FilterOptions(sampling, members, seed, localization)
+    asked = SearchOptions(method, max_passes, tolerance, accelerate, horizon)
+    with one_blas_thread(), np.errstate(all="ignore"):
+        origin = prior = None
+        if after is not None:
+            _check_after(problem, after)
+            if problem.interval is None:
+                problem = replace(problem, interval=after._resolved.series.interval)
+            origin, prior = after._resolved.continuation()
+        series = read_series(problem, observations, times, variances, origin)
+        filter = make_filter(problem, series, options, keeps_ensembles=method != Method.ONLINE)
+        search = usable(filter, asked)
+        if after is not None:
+            filter.unknowns.resume(after._resolved.quantities, after._resolved.theta)
+        identity = filter.problem, series, options, prior, filter.unknowns.start, asked
+        objective = Objective(filter, Journal(checkpoint, identity), prior=prior, progress=progress)
+        stop = maximise(objective, search)
+        fitted = conclude(objective, search.method, stop, standard_errors=standard_errors)
+    if search.method == method:
+        return fitted
+    note = (
+        f"The score needs more members than variables, so {search.method} was used instead of "
+        f"{method}."
+    )
+    return replace(fitted, notes=(*fitted.notes, note))
+
+
+def _check_after(problem: Problem, after: Fit) -> None:
+    if not isinstance(after, Fit):
+        raise InputError(f"after must be an earlier Fit, not {type(after).__name__}.")
+    earlier, now = Layout(after.problem), Layout(problem)
+    alike = (earlier.variables, earlier.value_names) == (now.variables, now.value_names)
+    if not (alike and np.array_equal(earlier.sources, now.sources)):
+        raise InputError("after is a fit of other variables or parameters; use the same problem.")

@@ -1,0 +1,186 @@
+"""Does the fitted model describe the data?
+
+If it does, the standardised innovations (observation minus forecast, over its predicted standard
+deviation) are independent N(0, 1), and an observation is like one more forecast member.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from enkfit.numerics.arrays import Array
+
+LAGS = 10
+COMMON_FILLS = (-99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -99999, 9999, 99999)
+FEWEST = 12  # innovations that make a test worth reporting
+# A warning needs an effect that is both large and, over all columns, this unlikely by chance.
+FALSE_ALARM = 1e-3
+
+
+@dataclass(frozen=True, kw_only=True)
+class ColumnDiagnostics:
+    """NaN stands where a column has too few values."""
+
+    name: str
+    count: int
+    mean: float
+    rms: float
+    autocorrelation: Array  # (LAGS,) from a lag of one row
+    whiteness_p: float  # Ljung-Box
+    normality_p: float  # Jarque-Bera
+    crps: float  # of the one-step forecast
+    crps_climatology: float  # of a draw from the column's own values
+
+
+@dataclass(frozen=True)
+class Diagnostics:
+    columns: tuple[ColumnDiagnostics, ...]
+    rank_histogram: Array  # (members + 1,) counts
+    warnings: tuple[str, ...]
+
+
+def diagnose(
+    names: Sequence[str],
+    observations: Array,
+    innovations: Array,
+    predicted: Array,
+    error_variances: Array,
+    *,
+    seed: int,
+) -> Diagnostics:
+    """`predicted` is (rows, observed, members), without observation error; others lack members."""
+    rng = np.random.default_rng(seed)
+    rows, _, members = predicted.shape
+    spin_up = min(rows // 10, LAGS)  # a vague prior would dominate the mean score
+    ranks, columns = np.zeros(members + 1), []
+    warnings: dict[str, list[str]] = {}
+    for j, name in enumerate(names):
+        seen = np.isfinite(observations[:, j])
+        values = observations[seen, j]
+        noise = np.sqrt(error_variances[seen, j, None]) * rng.standard_normal(
+            (len(values), members)
+        )
+        ensemble = predicted[seen, j] + noise
+        ranks += np.bincount((ensemble < values[:, None]).sum(axis=1), minlength=members + 1)
+        settled = np.flatnonzero(seen) >= spin_up
+        z = innovations[:, j]
+        correlations, whiteness = ljung_box(z)
+        column = ColumnDiagnostics(
+            name=name,
+            count=len(values),
+            mean=_mean(z),
+            rms=_mean(z**2) ** 0.5,
+            autocorrelation=correlations,
+            whiteness_p=whiteness,
+            normality_p=jarque_bera(z[np.isfinite(z)]),
+            crps=_mean(crps(ensemble[settled], values[settled])),
+            crps_climatology=float(_half_spread(values)) if len(values) > 1 else np.nan,
+        )
+        columns.append(column)
+        for fault in _faults(column, values, z[np.isfinite(z)], FALSE_ALARM / len(names)):
+            warnings.setdefault(fault, []).append(name)
+    worded = tuple(fault.format(_listing(names)) for fault, names in warnings.items())
+    return Diagnostics(tuple(columns), ranks, worded)
+
+
+def crps(ensemble: Array, truth: Array) -> Array:
+    """The continuous ranked probability score E|X − y| − ½ E|X − X′|, members on the last axis.
+
+    This is the fair form, whose expectation does not depend on the number of members.
+    """
+    return np.abs(ensemble - truth[..., None]).mean(axis=-1) - _half_spread(ensemble)
+
+
+def ljung_box(series: Array) -> tuple[Array, float]:
+    """Autocorrelations and the p-value of whiteness, from the pairs that gaps leave."""
+    seen = np.isfinite(series)
+    n = int(seen.sum())
+    correlations = np.full(LAGS, np.nan)
+    if n < FEWEST or not np.ptp(series[seen]):
+        return correlations, np.nan
+    centred = np.where(seen, series - series[seen].mean(), 0.0)
+    terms = []
+    for lag in range(1, min(LAGS, n // 5) + 1):
+        if pairs := np.count_nonzero(seen[lag:] & seen[:-lag]):
+            correlations[lag - 1] = centred[lag:] @ centred[:-lag] / (centred @ centred)
+            terms.append(n * (n + 2) * correlations[lag - 1] ** 2 / pairs)
+    return correlations, float(special.chdtrc(len(terms), sum(terms))) if terms else np.nan
+
+
+def jarque_bera(sample: Array) -> float:
+    """The p-value of normality. (Importing scipy.stats takes longer than most fits.)"""
+    if len(sample) < FEWEST or not np.ptp(sample):
+        return np.nan
+    z = (sample - sample.mean()) / sample.std()
+    statistic = len(z) / 6 * (np.mean(z**3) ** 2 + (np.mean(z**4) - 3) ** 2 / 4)
+    return float(special.chdtrc(2, statistic))
+
+
+def _half_spread(sample: Array) -> Array:
+    size = sample.shape[-1]
+    return np.sort(sample) @ (2 * np.arange(size) - size + 1) / (size * (size - 1))
+
+
+def _mean(values: Array) -> float:
+    finite = values[np.isfinite(values)]
+    return float(finite.mean()) if finite.size else np.nan
+
+
+def _listing(names: Sequence[str]) -> str:
+    more = f" and {len(names) - 4} more" if len(names) > 4 else ""
+    return ", ".join(map(repr, names[:4])) + more
+
+
+def _faults(column: ColumnDiagnostics, values: Array, z: Array, level: float) -> Iterator[str]:
+    """What is plainly wrong with a column, as sentences with a place for its name."""
+    if not len(values):
+        yield "There are no values of {}, so its observation error cannot be checked."
+    if len(z) and abs(z[0]) > 5:
+        yield (
+            "The first value of {} is over 5 standard deviations from its forecast, which distorts "
+            "the estimates. Correct `initial.mean`, or widen `initial.covariance`."
+        )
+    if (
+        len(values)
+        and (
+            np.isin(values, COMMON_FILLS) & (np.abs(values) > 10 * np.median(np.abs(values)))
+        ).any()
+    ):
+        yield "Some values of {} look like a mark for missing data; if so, set `fill_value`."
+    if len(z) < FEWEST:
+        return
+    changes = np.flatnonzero(np.diff(values, prepend=np.nan, append=np.nan))
+    if stuck := np.diff(changes).max() >= max(2 * LAGS, len(values) / 10):
+        yield (
+            "A long stretch of {} is constant, which pulls the variances towards zero. "
+            "If an instrument was stuck, mark those values as missing."
+        )
+    if _overconfident(z, level) or _overconfident(z[-max(FEWEST, len(z) // 4) :], level):
+        yield (
+            "The filter has diverged or is overconfident: it misses {} by far more than it "
+            "expects to. Check the model, estimate Q and R, or add members."
+        )
+    elif (np.abs(z[1:]) > 6).any():
+        yield "There are outliers in {}, over 6 standard deviations from the forecast. Check them."
+    if not stuck and column.rms < 0.5 and special.chdtr(len(z), z @ z) < level:
+        yield "The forecasts of {} are far better than their spread says: Q or R is too large."
+    if (
+        abs(column.mean) > 0.5
+        and special.chdtrc(1, len(z) * (column.mean / column.rms) ** 2) < level
+    ):
+        yield "The model looks wrong: its forecasts of {} are biased."
+    if column.whiteness_p < level and np.nanmax(np.abs(column.autocorrelation)) > 0.25:
+        yield (
+            "The model looks wrong: its errors in {} are correlated in time, so the data hold "
+            "dynamics that it lacks."
+        )
+    if len(z) >= 4 * FEWEST and column.crps > 1.3 * column.crps_climatology > 0:
+        yield "The model looks wrong: it forecasts {} worse than a random pick from the data would."
+
+
+def _overconfident(z: Array, level: float) -> bool:
+    # Clipped, so that one outlier is not taken for divergence.
+    squares = np.minimum(z**2, 16)
+    return bool(squares.mean() > 2.25 and special.chdtrc(len(z), squares.sum()) < level)

@@ -1,0 +1,55 @@
+"""Slips in a user's model that raise no error, but spoil a fit."""
+
+import numpy as np
+
+from enkfit.assimilation.filter import Run
+from enkfit.estimators.checkpoint import Record
+from enkfit.estimators.objective import Objective
+from enkfit.inference.identifiability import responses
+from enkfit.numerics.arrays import Array
+
+
+def model_notes(objective: Objective, theta: Array) -> list[str]:
+    return _independence(objective, theta) + _ignored_constants(objective, theta)
+
+
+def _independence(objective: Objective, theta: Array) -> list[str]:
+    """A member's step must follow from that member alone."""
+    filter = objective.filter
+    statistics = filter.unknowns.statistics(theta, objective.prior)
+    dynamics, series = filter.dynamics(statistics), filter.series
+    start, half = filter.initial_ensemble(statistics, 0), filter.options.members // 2
+    crowded = start.copy()
+    crowded[:, half:] = start[:, -1:]
+    steps = np.empty((3, *start.shape))
+    for ensemble, out in zip((start, start, crowded), steps, strict=True):
+        dynamics.advance(ensemble, *series.span(0), series.shares[0], out)
+    once, again, in_other_company = steps[:, :, :half]
+    noticeable = 1e-3 * np.abs(once - start[:, :half]).max(axis=1, keepdims=True)
+    if (np.abs(again - once) > noticeable).any():
+        return [
+            "The model gave two answers for one input, so the likelihood cannot be maximised. "
+            "If it draws random numbers, remove them: enkfit adds the noise."
+        ]
+    if (np.abs(in_other_company - once) > noticeable).any():
+        return [
+            "A member's step depends on the other members. x is (variables, members): check "
+            "that sums, means and rolls in the model have axis=0."
+        ]
+    return []
+
+
+def _ignored_constants(objective: Objective, theta: Array) -> list[str]:
+    parameters = objective.unknowns.problem.parameters
+    names = [name for name, each in parameters.items() if each.sd > 0 and each.walk is None]
+    if not names:
+        return []
+
+    def summarise(run: Run) -> Record:
+        return {"used": responses(objective.filter, run, names).any(axis=(0, 1))}
+
+    used = objective.evaluate(theta, summarise, trial=False)["used"]
+    return [
+        f"The model never responds to {name}, so its estimate is only its prior. Check its name."
+        for name in np.array(names)[~used]
+    ]

@@ -1,0 +1,1 @@
+"""Reading a table of observations from text, a workbook, Parquet or NetCDF."""

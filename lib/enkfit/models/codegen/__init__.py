@@ -1,0 +1,1 @@
+"""Rewriting a NumPy tendency as compiled code in which members run side by side."""

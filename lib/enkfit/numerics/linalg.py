@@ -1,0 +1,141 @@
+"""Compiled linear algebra for matrices so small that calling LAPACK costs more than the sums."""
+
+from contextlib import AbstractContextManager
+from functools import cache
+from typing import Any
+
+import numpy as np
+import scipy.linalg  # noqa: F401  # loads the BLAS that kernels call, so that it can be limited
+from threadpoolctl import ThreadpoolController
+
+from enkfit.numerics.arrays import Array
+from enkfit.numerics.compilation import kernel
+
+OVERFLOW = 1e150  # the square of anything larger is infinite
+
+_controller = cache(ThreadpoolController)
+
+
+def one_blas_thread() -> AbstractContextManager[Any]:
+    """Threads slow small products down, and make rounding depend on the number of cores."""
+    return _controller().limit(limits=1, user_api="blas")
+
+
+@kernel
+def centre(ensemble: Array) -> tuple[Array, Array]:
+    """The mean, and anomalies scaled so that A Aᵀ is the covariance."""
+    rows, members = ensemble.shape
+    mean, anomalies = np.empty(rows), np.empty((rows, members))
+    for i in range(rows):
+        total = square = 0.0
+        for m in range(members):
+            total += ensemble[i, m]
+        middle = mean[i] = total / members
+        for m in range(members):
+            anomaly = anomalies[i, m] = (ensemble[i, m] - middle) * (members - 1) ** -0.5
+            square += anomaly * anomaly
+        if square < 1e-28 * middle * middle:  # rounding error is not spread
+            for m in range(members):
+                anomalies[i, m] = 0.0
+    return mean, anomalies
+
+
+@kernel
+def inverse_cholesky(matrix: Array, least_pivot: float) -> tuple[Array, bool]:
+    """L⁻¹ for matrix = L Lᵀ, and whether each pivot exceeds `least_pivot` of its diagonal entry."""
+    size = len(matrix)
+    rest, inverse = matrix.copy(), np.zeros((size, size))
+    for i in range(size):
+        inverse[i, i] = 1.0
+    for j in range(size):
+        pivot = rest[j, j]
+        if not pivot > least_pivot * matrix[j, j]:
+            return inverse, False
+        for i in range(j + 1, size):
+            ratio = rest[i, j] / pivot
+            for k in range(j + 1, i + 1):
+                rest[i, k] -= ratio * rest[k, j]
+            for k in range(j + 1):
+                inverse[i, k] -= ratio * inverse[j, k]
+        unit = 1 / np.sqrt(pivot)
+        for k in range(j + 1):
+            inverse[j, k] *= unit
+    return inverse, True
+
+
+@kernel
+def matrix_power(matrix: Array, power: float, cutoff: float) -> Array:
+    """A power of a semi-definite matrix, through its SVD. Values under `cutoff` count as zero."""
+    values, vectors = np.linalg.eigh(matrix)
+    half = np.zeros(matrix.shape)
+    for j in range(len(values)):
+        if values[j] > cutoff:
+            weight = values[j] ** (power / 2)
+            for i in range(len(values)):
+                half[i, j] = vectors[i, j] * weight
+    return half @ half.T
+
+
+@kernel
+def square_root(matrix: Array) -> Array:
+    """The symmetric root of a matrix whose eigenvalues lie in [0, 1].
+
+    The Newton-Schulz iteration needs only products. Each step is stretched to suit a guess of
+    the smallest eigenvalue. Where that is near zero the iteration is slow, and an
+    eigendecomposition takes over.
+    """
+    size = len(matrix)
+    root, inverse_root = matrix.copy(), np.zeros((size, size))
+    step, spare = np.empty((size, size)), np.empty((size, size))
+    least = 1.0
+    for i in range(size):
+        inverse_root[i, i], least = 1.0, min(least, matrix[i, i])
+    least = np.sqrt(max(least / 2, 1e-3))  # of the roots of the eigenvalues of inverse_root · root
+    for _ in range(18):
+        np.dot(inverse_root, root, step)
+        shortfall = 0.0
+        for i in range(size):
+            shortfall += 1 - step[i, i]
+        last = shortfall < 1e-7  # one more step squares this
+        stretch = 1.0 if last else np.sqrt(3 / (1 + least + least**2))
+        least *= stretch * (3 - (stretch * least) ** 2) / 2
+        for i in range(size):
+            for j in range(size):
+                step[i, j] *= -0.5 * stretch**3
+            step[i, i] += 1.5 * stretch
+        np.dot(root, step, spare)
+        root, spare = spare, root
+        if last:
+            return root
+        np.dot(step, inverse_root, spare)
+        inverse_root, spare = spare, inverse_root
+    return matrix_power(matrix, 0.5, 0.0)
+
+
+@kernel
+def pseudo_inverse(covariance: Array) -> Array:
+    """The inverse, or else the SVD pseudo-inverse in units of each variable's sd."""
+    inverse, definite = inverse_cholesky(covariance, 1e-9)
+    if definite:
+        return inverse.T @ inverse
+    size = len(covariance)
+    units = np.zeros((size, size))
+    for i in range(size):
+        if covariance[i, i] > 0:
+            units[i, i] = covariance[i, i] ** -0.5
+    return units @ matrix_power(units @ covariance @ units, -1.0, 1e-13 * size) @ units
+
+
+@kernel
+def first_wild_member(ensemble: Array, limit: float) -> int:
+    """The first member with an entry that is not within ±limit, or −1."""
+    wild = 0
+    flat = ensemble.reshape(ensemble.size)
+    for i in range(len(flat)):
+        wild += not abs(flat[i]) <= limit
+    if wild:
+        for m in range(ensemble.shape[1]):
+            for i in range(len(ensemble)):
+                if not abs(ensemble[i, m]) <= limit:
+                    return m
+    return -1

@@ -1,0 +1,61 @@
+"""First guesses of Q and R from the scale of the data, where the user gives none."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from enkfit.numerics.arrays import Array, ratio
+from enkfit.statespace.augmentation import Layout
+from enkfit.statespace.dynamics import at_prior_means
+from enkfit.statespace.problem import Problem
+from enkfit.statespace.series import Series
+
+
+def with_first_guesses(problem: Problem, layout: Layout, series: Series) -> Problem:
+    """A noisy walk's successive differences have the variance Q + 2R, so each gets a third."""
+    Q, R = problem.model_noise, problem.observation_noise
+    if Q.start is not None and R.start is not None:
+        return problem
+    variances = _difference_variances(series.values)
+    if Q.start is None:
+        in_state = _in_state_units(problem, layout, variances, float(series.times[0]))
+        Q = replace(Q, start=Q._guess(in_state / 3))
+    if R.start is None:
+        R = replace(R, start=R._guess(variances / 3))
+    return replace(problem, model_noise=Q, observation_noise=R)
+
+
+def _difference_variances(values: Array) -> Array:
+    variances = np.zeros(values.shape[1])
+    for j, column in enumerate(values.T):
+        seen = column[~np.isnan(column)]
+        if seen.size:  # a constant has no scale but its size
+            variances[j] = np.sum(np.diff(seen) ** 2) / seen.size or (0.01 * seen[0]) ** 2
+    return _fill_zeros(variances)
+
+
+def _in_state_units(problem: Problem, layout: Layout, variances: Array, t: float) -> Array:
+    """The variance of each variable that would show as `variances` in the observations."""
+    if problem.observe is None:
+        return variances
+    sensitivity = problem.observe
+    if callable(sensitivity):
+        size = layout.variables
+        dynamics, ensemble = at_prior_means(problem, layout, size + 1)
+        prior = problem.initial_covariance
+        steps = 0.1 * np.sqrt(_fill_zeros(prior if prior.ndim == 1 else prior.diagonal()))
+        ensemble[:size, 1:] += np.diag(steps)
+        with np.errstate(all="ignore"):
+            predicted = dynamics.observe(ensemble, t, len(variances))
+        sensitivity = np.nan_to_num(
+            (predicted[:, 1:] - predicted[:, :1]) / steps, posinf=0, neginf=0
+        )
+    information = (
+        (sensitivity**2).T @ (1 / variances) / np.maximum((sensitivity != 0).sum(axis=0), 1)
+    )
+    return _fill_zeros(ratio(1, information))
+
+
+def _fill_zeros(variances: Array) -> Array:
+    known = variances > 0
+    return np.where(known, variances, np.median(variances[known]) if known.any() else 1.0)

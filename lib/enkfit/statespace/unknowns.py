@@ -1,0 +1,261 @@
+"""Everything that a search may move, as one vector θ, and the statistics that a θ stands for."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from enkfit.covariance.factors import DiagonalFactor, Factor, FixedFactor
+from enkfit.covariance.structures import Full, as_matrix
+from enkfit.errors import InputError
+from enkfit.numerics.arrays import Array, Indices, Matrix, assemble
+from enkfit.numerics.checks import checked_covariance
+from enkfit.statespace.augmentation import Layout
+from enkfit.statespace.problem import Problem
+from enkfit.statespace.quantities import Kind, Quantity
+from enkfit.statespace.statistics import Prior, Statistics
+
+# θ = 0 is a stationary point, so no search starts a memory or a variance there.
+LEAST_FIRST_MEMORY = 0.01
+VANISHED, REVIVED = 0.01, 0.1  # an earlier sd below this share of the first guess restarts at that
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """One covariance: Q, R, or the noise of one parameter."""
+
+    kind: Kind
+    owner: str
+    rows: Indices  # of the augmented state; for R, of the observations
+    factor: Factor
+    at: slice  # of θ
+
+    @property
+    def of_parameter(self) -> bool:
+        return self.kind in (Kind.WALK, Kind.AMPLITUDE)
+
+
+class Unknowns:
+    """θ holds the coordinates of each block, then memories and settings.
+
+    A memory is θ²/(1 + θ²), which keeps it in [0, 1). A setting is θ itself.
+
+    Attributes:
+        quantities: What each coordinate stands for.
+        start, units: θ at the first guesses, and the size of each coordinate there.
+    """
+
+    def __init__(self, problem: Problem, observed: int, *, sparse: bool) -> None:
+        self.problem, self.layout, self.sparse = problem, Layout(problem), sparse
+        self.blocks: list[Block] = []
+        self.quantities: list[Quantity] = []
+        self.start, self.units = np.empty(0), np.empty(0)
+        self.joint = isinstance(problem.model_noise, Full) and problem.model_noise.with_walks
+        self.Q = self._add_model_noise()
+        if getattr(problem.observation_noise, "with_walks", False):
+            raise InputError("with_walks belongs to the model noise; drop it from R.")
+        errors = problem.observation_noise._factor(observed, "R")
+        self.R = self._add_block(Kind.OBSERVATION_NOISE, "R", np.arange(observed), errors)
+        self._add_parameters()
+        self.names = [quantity.name for quantity in self.quantities]
+        self.free_blocks = [block for block in self.blocks if block.factor.start.size]
+        self.memories, self.settings = self._of(Kind.MEMORY), self._of(Kind.SETTING)
+
+    @cached_property
+    def is_positive(self) -> np.ndarray:
+        """Which quantities cannot be negative. Each is even in its own coordinate."""
+        return np.array([quantity.low == 0 for quantity in self.quantities], dtype=bool)
+
+    @cached_property
+    def outside_blocks(self) -> list[int]:
+        """Where in θ the memories and the settings are."""
+        return sorted([*self.memories.values(), *self.settings.values()])
+
+    def index(self, kind: Kind, parameter: str) -> int | None:
+        """Where a parameter's quantity is, if it is estimated. A joint Q holds walks' variances."""
+        if kind is Kind.WALK and self.joint and self.problem.parameters[parameter].walk is not None:
+            row = self.Q.rows.tolist().index(self.layout.slots[parameter].level[0])
+            rows, columns = self.Q.factor.entries
+            return int(np.flatnonzero((rows == row) & (columns == row))[0])
+        return self._of(kind).get(parameter)
+
+    def _of(self, kind: Kind) -> dict[str, int]:
+        return {each.owner: i for i, each in enumerate(self.quantities) if each.kind is kind}
+
+    def _add_model_noise(self) -> Block:
+        structure, rows = self.problem.model_noise, np.arange(self.layout.variables)
+        if self.joint:
+            variances = []
+            for name, parameter in self.problem.parameters.items():
+                if parameter.walk is not None:
+                    if parameter.fixed or parameter.per_site:
+                        raise InputError(f"with_walks needs {name}'s walk to be free and shared.")
+                    rows = np.r_[rows, self.layout.slots[name].level]
+                    variances.append(parameter.walk**2)
+            sizes = self.layout.variables, len(rows)
+            given = as_matrix(checked_covariance(structure.start, "The first guess of Q", sizes))
+            start = np.diag(np.r_[np.zeros(sizes[0]), variances])
+            start[: len(given), : len(given)] = given
+            structure = replace(structure, start=start)
+        return self._add_block(Kind.MODEL_NOISE, "Q", rows, structure._factor(len(rows), "Q"))
+
+    def _add_parameters(self) -> None:
+        for name, parameter in self.problem.parameters.items():
+            slot = self.layout.slots[name]
+            for kind, rows in ((Kind.WALK, slot.level), (Kind.AMPLITUDE, slot.anomaly)):
+                sd = getattr(parameter, kind)
+                if sd is not None and not (kind is Kind.WALK and self.joint):
+                    variances = np.full(len(rows), float(sd) ** 2)
+                    factor = (
+                        FixedFactor(variances)
+                        if parameter.fixed
+                        else DiagonalFactor(variances, tied=True)
+                    )
+                    self._add_block(kind, name, rows, factor, parameter.scale)
+        for name, parameter in self.problem.parameters.items():
+            if parameter.memory is not None and not parameter.fixed:
+                memory = max(parameter.memory, LEAST_FIRST_MEMORY)
+                start = np.sqrt(memory / (1 - memory))
+                self._add([Quantity(Kind.MEMORY, name, low=0, high=1)], start, 1.0)
+            if parameter.estimate:
+                unit = parameter.scale or abs(parameter.mean) or 1
+                self._add([Quantity(Kind.SETTING, name)], parameter.mean, unit)
+
+    def _add_block(
+        self, kind: Kind, owner: str, rows: Indices, factor: Factor, unit: float | None = None
+    ) -> Block:
+        at = slice(len(self.start), len(self.start) + len(factor.start))
+        self.blocks.append(block := Block(kind, owner, rows, factor, at))
+        quantities = [
+            Quantity(
+                kind, owner, entry, 0 if is_variance else -np.inf, power=1 + block.of_parameter
+            )
+            for entry, is_variance in zip(factor.labels(), factor.is_variance, strict=True)
+        ]
+        units = factor.units(factor.start)
+        self._add(quantities, factor.start, units if unit is None else np.full_like(units, unit))
+        return block
+
+    def _add(self, quantities: list[Quantity], start: Any, units: Any) -> None:
+        self.quantities += quantities
+        self.start, self.units = np.r_[self.start, start], np.r_[self.units, units]
+
+    def values(self, theta: Array) -> Array:
+        """The value of each quantity: covariances, sds of parameters, memories, settings."""
+        values = theta.copy()
+        for block in self.free_blocks:
+            part = theta[block.at]
+            values[block.at] = (
+                abs(part) if block.of_parameter else block.factor.quantities(part, self.sparse)
+            )
+        for name, i in self.memories.items():
+            values[i] = self.memory(theta, name)
+        return values
+
+    def memory(self, theta: Array, parameter: str) -> float:
+        if (i := self.memories.get(parameter)) is None:
+            return self.problem.parameters[parameter].memory or 0.0
+        return float(theta[i] ** 2 / (1 + theta[i] ** 2))
+
+    def renewal(self, theta: Array, block: Block) -> float:
+        """The share of a block's variance that is fresh noise each interval."""
+        return 1 - self.memory(theta, block.owner) ** 2 if block.kind is Kind.AMPLITUDE else 1.0
+
+    def constants(self, theta: Array) -> Array:
+        """The part of each parameter's value that is not in the augmented state."""
+        constants = np.zeros(len(self.layout.value_names))
+        for name, slot in self.layout.slots.items():
+            if name in self.settings:
+                constants[slot.values] = theta[self.settings[name]]
+            elif not slot.level.size:
+                constants[slot.values] = self.problem.parameters[name].mean
+        return constants
+
+    def resume(self, quantities: list[Quantity], theta: Array) -> None:
+        """Start from another fit's θ, wherever the two estimate the same things."""
+        for i in self.outside_blocks:
+            if self.quantities[i] in quantities:
+                self.start[i] = theta[quantities.index(self.quantities[i])]
+        for i in self.memories.values():
+            self.start[i] = max(abs(self.start[i]), np.sqrt(LEAST_FIRST_MEMORY))
+        for block in self.free_blocks:
+            key = block.kind, block.owner
+            twin = [i for i, each in enumerate(quantities) if (each.kind, each.owner) == key]
+            if [quantities[i] for i in twin] == self.quantities[block.at]:
+                own, found = self.start[block.at], theta[twin]
+                vanished = block.factor.is_variance & (np.abs(found) < VANISHED * own)
+                self.start[block.at] = np.where(vanished, REVIVED * own, found)
+
+    def statistics(self, theta: Array, prior: Prior | None = None) -> Statistics:
+        layout, errors = self.layout, self.R
+        memory = np.ones(layout.size)
+        for name, slot in layout.slots.items():
+            memory[slot.anomaly] = self.memory(theta, name)
+        noise = [
+            (block.rows, block.factor, theta[block.at], self.renewal(theta, block))
+            for block in self.blocks
+            if block is not errors
+        ]
+        covariances = np.empty((0, 0))
+        if not errors.factor.is_diagonal:
+            covariances = errors.factor.matrix(theta[errors.at])
+            np.fill_diagonal(covariances, 0)
+        variances = errors.factor.variances(theta[errors.at])
+        prior = prior or self._prior(theta)
+        return Statistics(
+            prior, self._side_by_side(noise), memory, self.constants(theta), variances, covariances
+        )
+
+    def _prior(self, theta: Array) -> Prior:
+        problem, layout = self.problem, self.layout
+        mean, variances = np.zeros(layout.size), np.zeros(layout.size)
+        mean[: layout.variables] = problem.initial_mean
+        for name, slot in layout.slots.items():
+            mean[slot.level] = problem.parameters[name].mean
+            variances[slot.level] = problem.parameters[name].sd ** 2
+        state = np.arange(layout.variables)
+        parts: list[tuple[Indices, Factor, Array, float]] = [
+            (state, FixedFactor(problem.initial_covariance), theta[:0], 1.0),
+            (np.arange(layout.size), FixedFactor(variances), theta[:0], 1.0),
+        ]
+        for block in self.blocks:
+            if block.kind is Kind.AMPLITUDE:  # anomalies start from their stationary law
+                parts.append((block.rows, block.factor, theta[block.at], 1.0))
+        return Prior(mean, self._side_by_side(parts))
+
+    def _side_by_side(self, parts: list[tuple[Indices, Factor, Array, float]]) -> Matrix:
+        """The root of a sum of covariances, each on its own rows and times its own weight."""
+        values, rows, columns, width = [], [], [], 0
+        for where, factor, theta, weight in parts:
+            values.append(np.sqrt(weight) * factor.values(theta))
+            rows.append(where[factor.rows])
+            columns.append(width + factor.columns)
+            width += factor.shape[1]
+        places = np.concatenate(rows), np.concatenate(columns)
+        return assemble(np.concatenate(values), *places, (self.layout.size, width), self.sparse)
+
+    def problem_at(self, theta: Array, prior: Prior | None = None) -> Problem:
+        """The problem whose first guesses are θ."""
+        changes: dict[str, Any] = {}
+        for block in (self.Q, self.R):
+            if block.factor.start.size:
+                start = block.factor.as_first_guess(theta[block.at], self.sparse)
+                changes[block.kind.value] = replace(getattr(self.problem, block.kind), start=start)
+        values, parameters = self.values(theta).tolist(), {}
+        for name, parameter in self.problem.parameters.items():
+            new: dict[str, Any] = {
+                kind.value: values[i] ** 0.5 if kind is Kind.WALK and self.joint else values[i]
+                for kind in (Kind.WALK, Kind.AMPLITUDE, Kind.MEMORY, Kind.SETTING)
+                if (i := self.index(kind, name)) is not None
+            }
+            level = self.layout.slots[name].level
+            if prior is not None and level.size:
+                new["mean"] = float(prior.mean[level].mean())
+                new["sd"] = float(np.sqrt((prior.root[level] ** 2).sum() / level.size))
+            parameters[name] = replace(parameter, **new)
+        if prior is not None:
+            root = prior.root[: self.layout.variables]
+            changes["initial_mean"] = prior.mean[: self.layout.variables]
+            changes["initial_covariance"] = root @ root.T
+        return replace(self.problem, parameters=parameters, **changes)

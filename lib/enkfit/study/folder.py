@@ -1,0 +1,51 @@
+"""The folder that `enkfit fit --out` fills."""
+
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+
+from enkfit.errors import InputError
+from enkfit.io.atomic import write_text
+from enkfit.study.assessment import FittedStudy
+
+RESULTS = ("estimates.parquet", "trace.parquet", "states.parquet", "fit.json", "report.html")
+_CHECKPOINT = ".enkfit-checkpoint-"
+
+
+def prepare_folder(out: Path, inputs: Sequence[Path], digest: str) -> Path:
+    """Find out before a long fit whether its results can be kept. Returns its checkpoint's path."""
+    sources = {file.resolve() for file in inputs}
+    for target in (out / name for name in RESULTS):
+        if target.resolve() in sources or target.is_dir():
+            raise InputError(f"The results would overwrite {target}. Choose another folder.")
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=out).close()
+    except OSError as error:
+        raise InputError(
+            f"Cannot write in {out}: {error.strerror}. Choose another folder."
+        ) from None
+    return out / f"{_CHECKPOINT}{digest}"
+
+
+def write_results(fitted: FittedStudy, out: Path) -> None:
+    """Make every file before replacing any, so that a failure leaves the earlier set whole."""
+    # Imported here, because a fit without --out needs neither pyarrow's writer nor matplotlib.
+    from enkfit.io.tables import write_table
+    from enkfit.study.report.page import render
+
+    tables = {"estimates": fitted.estimates, "trace": fitted.trace, "states": fitted.states}
+    with tempfile.TemporaryDirectory(prefix=".new-", dir=out) as folder:
+        drafts = Path(folder)
+        for name, table in tables.items():
+            settings, seed = fitted.settings, fitted.settings["seed"]
+            write_table(drafts / f"{name}.parquet", table(), settings=settings, seed=seed)
+        write_text(drafts / "fit.json", fitted.json() + "\n")
+        write_text(drafts / "report.html", render(fitted))
+        for name in RESULTS:
+            (drafts / name).replace(out / name)
+
+
+def remove_checkpoints(out: Path) -> None:
+    for checkpoint in out.glob(f"*{_CHECKPOINT}*"):
+        checkpoint.unlink(missing_ok=True)

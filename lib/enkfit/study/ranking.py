@@ -1,0 +1,80 @@
+"""`enkfit compare`: study files in, a table or JSON out."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+
+import numpy as np
+import pandas as pd
+
+from enkfit.errors import InputError
+from enkfit.estimators.objective import Progress
+from enkfit.fitting.compare import Candidate, Comparison, compare
+from enkfit.io.jsontext import to_json
+from enkfit.io.text import plain
+from enkfit.study.study import Study
+
+_CRITERIA = {"aic": "AIC", "bic": "BIC", "heldout_loglik": "held-out log-likelihood"}
+
+
+def compare_studies(
+    studies: Sequence[Study], *, heldout: float, progress: Progress | None = None
+) -> Comparison:
+    candidates = {}
+    for study in studies:
+        if str(study.path) in candidates:
+            raise InputError(f"{study.path} is listed twice. Name each study once.")
+        if study.window is not None:
+            raise InputError(f"{study.path}: a comparison fits the whole record. Remove `window`.")
+        if difference := _difference(studies[0].observations, study.observations):
+            raise InputError(
+                f"The observations of {studies[0].path} and {study.path} differ: {difference}. "
+                "Likelihoods can be compared only on the same observations."
+            )
+        options = {**study.options, "variances": study.variances}
+        candidates[str(study.path)] = Candidate(study.problem, study.observations, options)
+    return compare(candidates, heldout=heldout, progress=progress)
+
+
+def comparison_json(comparison: Comparison) -> str:
+    scores = [asdict(score) for score in comparison.scores]
+    return to_json(
+        {"studies": scores, "best": comparison.best, "heldout_rows": comparison.heldout_rows}
+    )
+
+
+def comparison_summary(comparison: Comparison) -> str:
+    table = pd.DataFrame(
+        {
+            "parameters": score.n_parameters,
+            "log-likelihood": f"{score.loglik:.2f} +/- {score.loglik_se:.2f}",
+            "AIC": f"{score.aic:.2f}",
+            "BIC": f"{score.bic:.2f}",
+            "held-out": f"{score.heldout_loglik:.2f} +/- {score.heldout_se:.2f}",
+        }
+        for score in comparison.scores
+    ).set_axis([score.name for score in comparison.scores])
+    verdicts = [
+        f"Best by {_CRITERIA[key]}: {'a tie between ' * (len(names) > 1)}{' and '.join(names)}"
+        for key, names in comparison.best.items()
+    ]
+    legend = (
+        f"+/- is the sd over filter seeds. The last {comparison.heldout_rows} rows are held out."
+    )
+    notes = [f"Warning: {s.name}: {note}" for s in comparison.scores for note in s.notes]
+    return "\n".join([table.to_string(), legend, "", *verdicts, *notes])
+
+
+def _difference(one: pd.DataFrame, other: pd.DataFrame) -> str | None:
+    """How two tables differ, beyond the names and the order of their columns."""
+    if one.shape != other.shape:
+        return "{} rows of {} columns against {} of {}".format(*one.shape, *other.shape)
+    if one.index.name and other.index.name and list(one.index) != list(other.index):
+        return "their times are not the same"
+    if sorted(map(plain, one)) == sorted(map(plain, other)):
+        one, other = (table[sorted(table, key=plain)] for table in (one, other))
+    unequal = np.argwhere(~np.isclose(one, other, rtol=1e-12, atol=0, equal_nan=True))
+    if not unequal.size:
+        return None
+    row, column = unequal[0]
+    values = f"{one.iat[row, column]:.12g} against {other.iat[row, column]:.12g}"
+    return f"row {row + 1} of {one.columns[column]!r} holds {values}"

@@ -1,0 +1,185 @@
+"""The report's figures. Each function draws one, from a FittedStudy."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from enkfit.inference.diagnostics import LAGS
+from enkfit.numerics.arrays import Array, dense
+from enkfit.study.assessment import FittedStudy
+
+PANELS = 6
+HEAT_MAP_SIZE = 200
+BLUE, ORANGE, GREY = "#0072b2", "#d55e00", "#444444"
+# A column name such as "$ per kg_$" is text, not mathematics.
+STYLE: dict[Any, Any] = {
+    "text.parse_math": False,
+    "font.size": 9,
+    "axes.titlesize": 10,
+    "axes.titlelocation": "left",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.useoffset": False,
+    "legend.frameon": False,
+}
+
+
+def fit_to_data(fitted: FittedStudy) -> Figure:
+    shown = _some(fitted.observations.shape[1])
+    figure, axes = _time_panels(fitted, [fitted.observations.columns[j] for j in shown])
+    for ax, j in zip(axes, shown, strict=True):
+        ax.plot(fitted.times, fitted.observations.iloc[:, j], ".", ms=3, color=GREY)
+        _band(ax, fitted.times, *(moment[:, j] for moment in fitted.predictions))
+    return figure
+
+
+def hidden_states(fitted: FittedStudy) -> Figure | None:
+    """Parameters first, then the state, unless the fit against the data already shows it."""
+    size = fitted.fit.Q.shape[0]
+    shown = [size + k for k in _some(len(fitted.names) - size)]
+    if fitted.settings["model"]["observe"] is not None:
+        shown += _some(size)
+    if not shown:
+        return None
+    figure, axes = _time_panels(fitted, [fitted.names[j] for j in shown])
+    for ax, j in zip(axes, shown, strict=True):
+        mean, sd = (moment[:, j] for moment in fitted.smoothed)
+        _band(ax, fitted.times, mean, sd)
+    return figure
+
+
+def estimates_in_time(fitted: FittedStudy) -> Figure | None:
+    table = fitted.estimates()
+    if len(fitted.windows) == 1 or table.empty:
+        return None
+    names = _leading(table["name"].unique())
+    figure, axes = _time_panels(fitted, names)
+    for ax, name in zip(axes, names, strict=True):
+        rows = table[table["name"] == name]
+        middle = rows["start"] + (rows["end"] - rows["start"]) / 2
+        ax.vlines(middle, rows["low"], rows["high"], color=BLUE, alpha=0.5)
+        ax.hlines(rows["value"], rows["start"], rows["end"], color=BLUE)
+        ax.plot(middle, rows["value"], "o", ms=4, color=BLUE)
+    return figure
+
+
+def convergence(fitted: FittedStudy) -> Figure | None:
+    trace = fitted.fit.trace
+    if len(trace["loglik"]) < 2:
+        return None
+    step = "cycle" if "cycle" in trace else "pass"
+    names = ["loglik", *_leading([estimate.name for estimate in fitted.fit.estimates])[:5]]
+    columns = min(3, len(names))
+    rows = -(-len(names) // columns)
+    figure = Figure(figsize=(9, 2.4 * rows), layout="constrained")
+    for k, name in enumerate(names, start=1):
+        ax = figure.add_subplot(rows, columns, k, xlabel=step)
+        ax.plot(trace[step], trace[name], ".-", color=BLUE, lw=1, ms=4)
+        ax.set_title("log-likelihood" if name == "loglik" else name)
+        ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+    return figure
+
+
+def covariances(fitted: FittedStudy) -> Figure:
+    figure = Figure(figsize=(9, 3.4), layout="constrained")
+    parts = [("Q", fitted.fit.Q, fitted.names), ("R", fitted.fit.R, list(fitted.observations))]
+    for ax, (title, whole, names) in zip(figure.subplots(1, 2), parts, strict=True):
+        matrix = dense(whole[:HEAT_MAP_SIZE, :HEAT_MAP_SIZE])
+        size, limit = len(matrix), np.abs(matrix).max() or 1.0
+        figure.colorbar(ax.imshow(matrix, cmap="RdBu_r", vmin=-limit, vmax=limit), ax=ax)
+        ax.set_title(title if size == whole.shape[0] else f"{title}, first {size} variables")
+        if size <= 12:
+            labels = [_shorten(name, 14) for name in names[:size]]
+            ax.set_xticks(range(size), labels, rotation=90 if size > 3 else 0)
+            ax.set_yticks(range(size), labels)
+        if size <= 4:
+            for (i, j), value in np.ndenumerate(matrix):
+                colour = "white" if abs(value) > 0.6 * limit else "black"
+                ax.text(j, i, f"{value:.5g}", ha="center", va="center", color=colour, size=8)
+    return figure
+
+
+def innovations(fitted: FittedStudy) -> Figure:
+    figure = Figure(figsize=(9, 4.8), layout="constrained")
+    axes = figure.subplot_mosaic([["time"] * 3, ["density", "lags", "ranks"]])
+    z = fitted.innovations
+    axes["time"].axhspan(-1.96, 1.96, color=BLUE, alpha=0.12, lw=0)
+    axes["time"].plot(fitted.times, z[:, _some(z.shape[1])], ".", ms=3, color=GREY)
+    axes["time"].set_title("Standardised innovations")
+    _label_time(axes["time"], fitted)
+
+    grid = np.linspace(-4.5, 4.5, 181)
+    pooled = np.clip(z[np.isfinite(z)], grid[0], grid[-1])
+    if pooled.size:
+        axes["density"].hist(pooled, grid[::10].tolist(), density=True, color=BLUE, alpha=0.6)
+    axes["density"].plot(grid, np.exp(-(grid**2) / 2) / np.sqrt(2 * np.pi), color=ORANGE)
+    axes["density"].set(title="Distribution", xlabel="standardised innovation")
+
+    columns = [fitted.diagnostics.columns[j] for j in _some(z.shape[1])]
+    bound = 1.96 / np.sqrt(max(1, *(column.count for column in columns)))
+    axes["lags"].axhspan(-bound, bound, color=BLUE, alpha=0.12, lw=0)
+    for column in columns:
+        axes["lags"].plot(range(1, LAGS + 1), column.autocorrelation, ".-", color=GREY, lw=0.6)
+    axes["lags"].set(title="Autocorrelation", xlabel="lag in rows", ylim=(-1, 1))
+
+    # Bins hold unequal numbers of ranks, so each shows its mean.
+    counts = fitted.diagnostics.rank_histogram
+    bins = np.array_split(counts / counts.mean(), min(len(counts), 10))
+    edges = np.cumsum([0, *map(len, bins)])
+    axes["ranks"].stairs([part.mean() for part in bins], edges, fill=True, color=BLUE, alpha=0.6)
+    axes["ranks"].axhline(1, color=ORANGE)
+    axes["ranks"].set(title="Rank histogram", xlabel="members below the observation")
+    return figure
+
+
+def _some(count: int) -> list[int]:
+    """Up to PANELS positions, evenly spread."""
+    return [round(k) for k in np.linspace(0, count - 1, min(count, PANELS))]
+
+
+def _leading(names: Sequence[str]) -> list[str]:
+    """The estimates to draw: parameters, then variances of both matrices, then covariances."""
+
+    def order(name: str) -> tuple[bool, int]:
+        index = name.partition("[")[2].rstrip("]").split(",")
+        return index[0] != index[-1], 1 + int(index[0]) if index[0].isdigit() else 0
+
+    return sorted(names, key=order)[:PANELS]
+
+
+def _time_panels(fitted: FittedStudy, titles: Sequence[str]) -> tuple[Figure, list[Axes]]:
+    figure = Figure(figsize=(9, 1.2 + 1.4 * len(titles)), layout="constrained")
+    axes = list(figure.subplots(len(titles), sharex=True, squeeze=False)[:, 0])
+    for ax, title in zip(axes, titles, strict=True):
+        ax.set_title(_shorten(title, 80))
+    _label_time(axes[-1], fitted)
+    return figure, axes
+
+
+def _label_time(ax: Axes, fitted: FittedStudy) -> None:
+    ax.set_xlabel(_shorten(str(fitted.times.name or "time"), 80))
+    if isinstance(fitted.times, pd.DatetimeIndex):
+        locator = AutoDateLocator()
+        ax.xaxis.set_major_locator(locator)
+        ax.xaxis.set_major_formatter(ConciseDateFormatter(locator))
+
+
+def _band(ax: Axes, times: pd.Index, mean: Array, sd: Array) -> None:
+    """Broken across long gaps, where a straight band would claim to know the state."""
+    gaps = np.diff(times).astype(float)
+    breaks = np.flatnonzero(gaps > 5 * np.median(gaps)) + 1 if gaps.size else np.zeros(0, int)
+    at = np.insert(times.to_numpy(), breaks, times.to_numpy()[breaks])
+    mean, sd = (np.insert(values, breaks, np.nan) for values in (mean, sd))
+    ax.fill_between(at, mean - 1.96 * sd, mean + 1.96 * sd, color=BLUE, alpha=0.25, lw=0)
+    ax.plot(at, mean, "-" if gaps.size else "o", color=BLUE, lw=1.2)
+
+
+def _shorten(text: str, length: int) -> str:
+    text = " ".join(text.split())
+    return text if len(text) <= length else text[: length - 1] + "…"

@@ -1,0 +1,56 @@
+"""Fill the page's template. It has no scripts and fetches nothing."""
+
+import base64
+import io
+import math
+import warnings
+from importlib.resources import files
+
+import jinja2
+import matplotlib.style
+from matplotlib.figure import Figure
+
+from enkfit import __version__
+from enkfit.study.assessment import FittedStudy
+from enkfit.study.report import figures
+
+TABLE_ROWS = 100
+_DRAWINGS = (
+    figures.fit_to_data,
+    figures.hidden_states,
+    figures.estimates_in_time,
+    figures.convergence,
+    figures.covariances,
+    figures.innovations,
+)
+
+
+def render(fitted: FittedStudy) -> str:
+    with matplotlib.style.context(["default", figures.STYLE]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # the tables show such names in full
+        pictures = {draw.__name__: _embed(draw(fitted)) for draw in _DRAWINGS}
+    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
+    environment.filters["number"] = _number
+    template = files("enkfit.study.report").joinpath("page.html").read_text(encoding="utf-8")
+    estimates = fitted.estimates()
+    return environment.from_string(template).render(
+        fitted=fitted,
+        fit=fitted.fit,
+        estimates=estimates[estimates["window"] == len(fitted.windows)].to_dict("records"),
+        pictures=pictures,
+        panels=figures.PANELS,
+        table_rows=TABLE_ROWS,
+        version=__version__,
+    )
+
+
+def _embed(figure: Figure | None) -> str | None:
+    if figure is None:
+        return None
+    picture = io.BytesIO()
+    figure.savefig(picture, format="png", dpi=130, metadata={"Software": None})
+    return "data:image/png;base64," + base64.b64encode(picture.getvalue()).decode()
+
+
+def _number(value: float, form: str = ".5g") -> str:
+    return format(value, form).replace("-", "−") if math.isfinite(value) else "–"

@@ -1,0 +1,264 @@
+"""The keys of a study file. Nothing here runs a user's code or compiles any."""
+
+import difflib
+import math
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    model_validator,
+)
+from pydantic_core import PydanticCustomError
+
+from enkfit.assimilation.options import FilterOptions, Sampling
+from enkfit.errors import InputError
+from enkfit.estimators.options import Method, SearchOptions
+from enkfit.study.usercode import source_files
+from enkfit.study.yamlfile import line_of, locate, read_yaml, set_key
+
+
+def _number(value: Any) -> float:
+    try:
+        number = math.nan if isinstance(value, bool) else float(value)
+    except (TypeError, ValueError):
+        number = math.nan
+    if not math.isfinite(number):
+        raise ValueError(f"expected a finite number, not {value!r}")
+    return number
+
+
+def _array(value: Any) -> Any:
+    if not isinstance(value, list):
+        return _number(value)
+    if not value:
+        raise ValueError("the list is empty")
+    if not any(isinstance(row, list) for row in value):
+        return [_number(entry) for entry in value]
+    if not all(isinstance(row, list) and len(row) == len(value[0]) for row in value):
+        raise ValueError("the rows of a matrix must be lists of equal length")
+    return [[_number(entry) for entry in row] for row in value]
+
+
+def _is_function(value: Any) -> bool:
+    return isinstance(value, str) and (":" in value or value.endswith(".py"))
+
+
+def _function(reference: str) -> str:
+    file, _, name = reference.rpartition(":")
+    if not file or not name.strip().isidentifier():
+        raise ValueError(f"expected a file and a function, like model.py:step, not {reference!r}")
+    return reference
+
+
+def _interval(value: Any) -> float | str:
+    try:
+        float(value)
+    except (TypeError, ValueError):
+        return str(value)
+    return _number(value)
+
+
+def _word(value: Any) -> Any:
+    return value.strip().lower().replace("-", "_") if isinstance(value, str) else value
+
+
+Number = Annotated[float, BeforeValidator(_number)]
+Count = Annotated[int, BeforeValidator(_number), Field(ge=1)]
+Array = Annotated[Any, AfterValidator(_array)]
+Function = Annotated[str, AfterValidator(_function)]
+Operator = Annotated[Any, AfterValidator(lambda v: _function(v) if _is_function(v) else _array(v))]
+Names = Annotated[
+    list[str], BeforeValidator(lambda v: v if isinstance(v, list) else [v]), Field(min_length=1)
+]
+_Word = BeforeValidator(_word)
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(frozen=True, coerce_numbers_to_str=True, str_strip_whitespace=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, data: Any) -> Any:
+        keys = list(cls.model_fields)
+        if not isinstance(data, Mapping):
+            raise ValueError(f"expected keys such as `{keys[0]}: ...`, not {data!r}")
+        for key in data:
+            if key not in keys:
+                close = difflib.get_close_matches(str(key).lower(), keys, n=1)
+                hint = f"Did you mean `{close[0]}`?" if close else f"Use {', '.join(keys)}."
+                context = {"key": key, "hint": hint}
+                raise PydanticCustomError("unknown_key", "unknown key. {hint}", context)
+        return {key: value for key, value in data.items() if value is not None}
+
+    def only_for(self, applies: bool, owner: str, *keys: str) -> None:
+        """Refuse keys that would otherwise be ignored."""
+        for key in keys:
+            if not applies and key in self.model_fields_set and getattr(self, key) is not False:
+                raise ValueError(f"`{key}` applies only to {owner}")
+
+
+class ObservationsSection(Section):
+    path: str | None = None
+    time: str | None = None
+    columns: Names | None = None
+    variances: Names | None = None
+    interval: Annotated[Any, AfterValidator(_interval)] = None
+    rows: Count | None = None
+    fill_value: Number | None = None
+    day_first: bool | None = None
+    decimal: Literal[".", ","] | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+
+
+class ParameterSection(Section):
+    mean: Number
+    sd: Number = 0.0
+    walk: Number | None = None
+    amplitude: Number | None = None
+    memory: Number | None = None
+    per_site: bool = False
+    fixed: bool = False
+    estimate: bool = False
+    scale: Number | None = None
+
+
+class ModelSection(Section):
+    step: Function | None = None
+    tendency: Function | None = None
+    builtin: Annotated[Literal["lorenz96", "lorenz63"], _Word] | None = None
+    dt: Annotated[Number, Field(gt=0)] | None = None
+    compiled: bool = False
+    size: Count | None = None
+    forcing: Number | None = None
+    observe: Operator = None
+    parameters: dict[str, ParameterSection] = {}
+
+    @model_validator(mode="after")
+    def _one_model(self) -> Self:
+        if [self.step, self.tendency, self.builtin].count(None) != 2:
+            raise ValueError("give exactly one of `step`, `tendency` and `builtin`")
+        if self.tendency and self.dt is None:
+            raise ValueError("a `tendency` needs `dt`, the step of its integrator")
+        self.only_for(self.step is None, "a `tendency` or a `builtin`", "dt")
+        self.only_for(self.tendency is not None, "a `tendency`", "compiled")
+        self.only_for(self.builtin == "lorenz96", "`builtin: lorenz96`", "size", "forcing")
+        return self
+
+    @property
+    def functions(self) -> dict[str, str]:
+        roles = {"step": self.step, "tendency": self.tendency, "observe": self.observe}
+        return {role: value for role, value in roles.items() if isinstance(value, str)}
+
+
+class InitialSection(Section):
+    mean: Array = None
+    covariance: Array = None
+    estimate: bool = False
+
+
+_Structure = Literal["scalar", "diagonal", "full", "block_diagonal", "banded", "multiple"]
+
+
+class NoiseSection(Section):
+    structure: Annotated[_Structure, _Word] | None = None
+    start: Array = None
+    fixed: bool = False
+    with_walks: bool = False
+    blocks: list[Count] | None = None
+    bandwidth: Count = 1
+    periodic: bool = False
+    uniform: bool = False
+    matrix: Array = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        for structure, keys in STRUCTURE_KEYS.items():
+            self.only_for(self.structure == structure, f"`structure: {structure}`", *keys)
+            for key in keys:
+                if self.structure == structure and getattr(self, key) is None:
+                    raise ValueError(f"`structure: {structure}` needs `{key}`")
+        if self.fixed and self.start is None:
+            raise ValueError("`fixed: true` needs `start`, the value to hold")
+        if self.structure == "multiple" and isinstance(self.start, list):
+            raise ValueError("with `structure: multiple`, `start` is one number: the factor")
+        self.only_for(not self.fixed, "a covariance that is estimated", "with_walks")
+        return self
+
+
+STRUCTURE_KEYS = {
+    "full": ("with_walks",),
+    "block_diagonal": ("blocks",),
+    "banded": ("bandwidth", "periodic", "uniform"),
+    "multiple": ("matrix",),
+}
+
+
+class LocalizationSection(Section):
+    half_width: Number
+    coordinates: Array = None
+    period: Number | None = None
+
+
+class StudyFile(Section):
+    model: ModelSection
+    observations: ObservationsSection = ObservationsSection()
+    initial: InitialSection = InitialSection()
+    model_noise: NoiseSection = NoiseSection()
+    observation_noise: NoiseSection | None = None
+    method: Annotated[Method, _Word] = Method(SearchOptions.method)
+    sampling: Annotated[Sampling, _Word] = Sampling(FilterOptions.sampling)
+    members: Count = FilterOptions.members
+    seed: Annotated[int, Field(ge=0)] = FilterOptions.seed
+    localization: LocalizationSection | None = None
+    max_passes: Count | None = None
+    tolerance: Number | None = None
+    accelerate: bool = SearchOptions.accelerate
+    horizon: Count | None = None
+    window: Count | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        self.only_for(self.method == Method.ONLINE, "`method: online`", "horizon")
+        return self
+
+
+def read_study_file(path: Path, overrides: Mapping[str, Any] | None = None) -> StudyFile:
+    """Parse and check a study file. `overrides` maps dotted keys to values."""
+    document = read_yaml(path)
+    for key, value in (overrides or {}).items():
+        set_key(document, key, value)
+    try:
+        return StudyFile.model_validate(document)
+    except ValidationError as error:
+        complaints = [_describe(path, document, fault) for fault in error.errors()[:5]]
+        raise InputError("\n".join(complaints)) from None
+
+
+def study_files(path: str | os.PathLike[str]) -> tuple[Path, ...]:
+    """The files that a study depends on: itself, its observations and its model's source."""
+    path = Path(path)
+    study = read_study_file(path)
+    data = [locate(path, study.observations.path)] if study.observations.path else []
+    return (path, *data, *source_files(path, study.model.functions))
+
+
+def _describe(path: Path, document: Any, fault: Any) -> str:
+    keys, message = fault["loc"], fault["msg"].removeprefix("Value error, ")
+    if fault["type"] == "unknown_key":
+        keys = (*keys, fault["ctx"]["key"])
+    elif fault["type"] == "missing":
+        message = "this key is required"
+    elif message.startswith("Input should"):
+        message = f"{message.replace('Input should', 'must')}, not {fault['input']!r}"
+    place = f"{path}, line {line}" if (line := line_of(document, keys)) else str(path)
+    name = ".".join(map(str, keys))
+    return f"{place}: {name + ': ' if name else ''}{message}{'' if message[-1] in '.?' else '.'}"

@@ -1,0 +1,146 @@
+"""A study: a model, observations and a way to fit one to the other, read from a YAML file."""
+
+import hashlib
+import json
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from enkfit.errors import InputError
+from enkfit.estimators.objective import Progress
+from enkfit.fitting.fit import fit
+from enkfit.fitting.result import Fit
+from enkfit.fitting.windows import Window, fit_windows
+from enkfit.io.observations.reader import find_columns, read_observations
+from enkfit.io.text import read_bytes
+from enkfit.statespace.problem import Problem
+from enkfit.study.assessment import FittedStudy, assess
+from enkfit.study.folder import prepare_folder, remove_checkpoints, write_results
+from enkfit.study.schema import ObservationsSection, read_study_file
+from enkfit.study.translation import build_problem, fit_options
+from enkfit.study.usercode import source_files
+from enkfit.study.yamlfile import locate
+
+_READER_KEYS = {"time", "fill_value", "day_first", "decimal", "encoding", "sheet"}
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Study:
+    """What a study file describes.
+
+    Attributes:
+        observations, variances: Indexed by time; `variances` is None unless some are known.
+        options: The other arguments of `fit`.
+        window: The number of rows in each successive window, or None for one fit.
+        files: The study file, the observations and the model's source.
+        settings: Every key of the study file, with the defaults filled in.
+    """
+
+    path: Path
+    problem: Problem
+    observations: pd.DataFrame
+    variances: pd.DataFrame | None
+    options: Mapping[str, Any]
+    window: int | None
+    files: tuple[Path, ...]
+    settings: Mapping[str, Any]
+
+    def fit(self, **overrides: Any) -> Fit:
+        """Fit the study. `overrides` are arguments of `enkfit.fit`."""
+        if self.window is not None:
+            raise InputError(f"{self.path} has a fit for each `window`: call fit_windows().")
+        return fit(self.problem, self.observations, **self._arguments(overrides))
+
+    def fit_windows(self, **overrides: Any) -> tuple[Window, ...]:
+        """Fit each window in turn. A study without `window` has a single one."""
+        if self.window is None:
+            return (Window(slice(0, len(self.observations)), self.fit(**overrides)),)
+        arguments = self._arguments(overrides)
+        return fit_windows(self.problem, self.observations, length=self.window, **arguments)
+
+    def run(
+        self, *, out: str | os.PathLike[str] | None = None, progress: Progress | None = None
+    ) -> FittedStudy:
+        """Do what `enkfit fit` does: fit, smooth, judge the fit and, given `out`, write there."""
+        checkpoint = None if out is None else prepare_folder(Path(out), self.files, self._digest())
+        windows = self.fit_windows(checkpoint=checkpoint, progress=progress)
+        fitted = assess(self.path.name, self.settings, self.observations, windows)
+        if out is not None:
+            write_results(fitted, Path(out))
+            remove_checkpoints(Path(out))
+        return fitted
+
+    def _arguments(self, overrides: Mapping[str, Any]) -> dict[str, Any]:
+        return {**self.options, "variances": self.variances, **overrides}
+
+    def _digest(self) -> str:
+        """Names the checkpoint: only the study knows all the files that its model is made of."""
+        digest = hashlib.sha256(json.dumps(self.settings, sort_keys=True).encode())
+        for file in self.files[1:]:
+            digest.update(read_bytes(file))
+        return digest.hexdigest()[:16]
+
+
+def load_study(
+    path: str | os.PathLike[str],
+    *,
+    observations: str | os.PathLike[str] | None = None,
+    overrides: Mapping[str, Any] | None = None,
+) -> Study:
+    """Read a study file and its observations, and execute the model file that it names.
+
+    `observations` is a file to read instead of the study's own. `overrides` replaces keys of
+    the study, as in {"members": 20, "observations.rows": 100}.
+    """
+    path = Path(path)
+    study = read_study_file(path, overrides)
+    settings = study.model_dump(mode="json")
+    if observations is not None:
+        data_path = Path(observations)
+        settings["observations"]["path"] = str(observations)
+    elif study.observations.path:
+        data_path = locate(path, study.observations.path)
+    else:
+        raise InputError(f"{path} names no data. Set `observations.path`, or pass --observations.")
+    values, variances = _read_data(data_path, study.observations)
+    try:
+        problem, options = build_problem(path, study, values.to_numpy()), fit_options(study)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    return Study(
+        path=path,
+        problem=problem,
+        observations=values,
+        variances=variances,
+        options=options,
+        window=study.window,
+        files=(path, data_path, *source_files(path, study.model.functions)),
+        settings=settings,
+    )
+
+
+def _read_data(
+    path: Path, section: ObservationsSection
+) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+    columns = section.columns and [*section.columns, *dict.fromkeys(section.variances or ())]
+    table = read_observations(path, columns=columns, **section.model_dump(include=_READER_KEYS))
+    if (section.rows or 0) > len(table):
+        raise InputError(
+            f"{path} has {len(table)} rows, but `observations.rows` is {section.rows}."
+        )
+    table = table.iloc[: section.rows]
+    names = list(table.columns)
+    known = [names[k] for name in section.variances or () for k in find_columns(path, names, name)]
+    values = table.drop(columns=known)
+    if values.isna().all(axis=None):
+        raise InputError(f"{path} holds no observation: every value is missing.")
+    if known and len(known) != values.shape[1]:
+        raise InputError(
+            f"{path}: `observations.variances` names {len(known)} columns for {values.shape[1]} "
+            "observed ones. Name one for each, in the same order."
+        )
+    return values, table[known] if known else None

@@ -1,0 +1,116 @@
+"""Functions from the Python files that a study names. Loading one executes its file."""
+
+import ast
+import inspect
+import secrets
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from enkfit.errors import InputError, ModelError
+from enkfit.io.text import read_bytes, read_text
+from enkfit.study.yamlfile import locate
+
+_ARGUMENTS = {"step": "x, t, dt, p", "tendency": "x, t, p", "observe": "x, t, p"}
+
+
+def load_functions(study: Path, references: dict[str, str]) -> dict[str, Callable[..., Any]]:
+    """Turn {"step": "model.py:step"} into {"step": function}, executing each file once."""
+    modules: dict[Path, ModuleType] = {}
+    functions = {}
+    for role, reference in references.items():
+        path, name = _split(study, reference)
+        if path not in modules:
+            modules[path] = _execute(path)
+        function = getattr(modules[path], name, None)
+        if not callable(function):
+            raise InputError(f"{path} has no function {name!r}. Define {name}({_ARGUMENTS[role]}).")
+        _check_arguments(function, reference, role)
+        functions[role] = function
+    return functions
+
+
+def source_files(study: Path, references: dict[str, str]) -> list[Path]:
+    """The named files, and the modules beside them that they import, found without running any."""
+    found = dict.fromkeys(_split(study, reference)[0] for reference in references.values())
+    for path in list(found):
+        found |= dict.fromkeys(file for files in _neighbours(path).values() for file in files)
+    return list(found)
+
+
+def _split(study: Path, reference: str) -> tuple[Path, str]:
+    file, _, name = reference.rpartition(":")
+    return locate(study, file), name.strip()
+
+
+def _neighbours(path: Path) -> dict[str, list[Path]]:
+    """The files of each module or package in the same folder that `path` needs."""
+    found: dict[str, list[Path]] = {}
+    pending = [path]
+    while pending:
+        for name in _imported_names(pending.pop()):
+            home = path.parent / name
+            files = [home.with_suffix(".py")] if home.with_suffix(".py").is_file() else []
+            if name not in found and (files := files or sorted(home.rglob("*.py"))):
+                found[name] = files
+                pending += files
+    return found
+
+
+def _imported_names(path: Path) -> Iterator[str]:
+    try:
+        tree = ast.parse(path.read_bytes())
+    except (OSError, SyntaxError, ValueError):
+        return  # executing the file will report it
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.partition(".")[0] for alias in node.names)
+        elif isinstance(node, ast.ImportFrom) and node.module and not node.level:
+            yield node.module.partition(".")[0]
+
+
+def _execute(path: Path) -> ModuleType:
+    content = read_bytes(path)
+    source = read_text(path) if b"\x00" in content else content  # Python cannot read UTF-16
+    # A name of its own, since every study may call its file model.py.
+    module = ModuleType(f"enkfit_study_{secrets.token_hex(4)}")
+    module.__file__ = str(path.resolve())
+    sys.modules[module.__name__] = module
+    try:
+        with _importing_beside(path):
+            exec(compile(source, module.__file__, "exec", dont_inherit=True), vars(module))
+    except (Exception, SystemExit) as error:
+        raise ModelError(f"Loading {path} raised {type(error).__name__}: {error}") from error
+    return module
+
+
+@contextmanager
+def _importing_beside(path: Path) -> Iterator[None]:
+    """Let a file import its neighbours, leaving no __pycache__ and nothing for the next study."""
+    folder, names = str(path.parent.resolve()), set(_neighbours(path))
+    loaded, setting = set(sys.modules), sys.dont_write_bytecode
+    sys.path.insert(0, folder)
+    sys.dont_write_bytecode = True
+    try:
+        yield
+    finally:
+        sys.dont_write_bytecode = setting
+        sys.path.remove(folder)
+        for name in set(sys.modules) - loaded:
+            if name.partition(".")[0] in names:
+                del sys.modules[name]
+
+
+def _check_arguments(function: Callable[..., Any], reference: str, role: str) -> None:
+    try:
+        inspect.signature(function).bind(*_ARGUMENTS[role].split(","))
+    except TypeError:
+        raise InputError(
+            f"{reference} takes {inspect.signature(function)}, but `{role}` is called with "
+            f"({_ARGUMENTS[role]}). Change its arguments."
+        ) from None
+    except ValueError:
+        pass  # a function written in C may not tell its arguments

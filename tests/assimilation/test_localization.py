@@ -1,0 +1,179 @@
+"""The localized filter, likelihood, smoother and score."""
+
+import tracemalloc
+
+import numba
+import numpy as np
+import pytest
+import scipy.stats
+from etkf import hunt_etkf
+from linear import Linear
+from numpy.testing import assert_allclose
+from scipy.linalg import circulant
+
+from enkfit import (
+    Banded,
+    Diagonal,
+    Fixed,
+    Localization,
+    Parameter,
+    Problem,
+    Scalar,
+    assimilate,
+    fit,
+    simulate,
+)
+from enkfit.assimilation.local.taper import gaspari_cohn, site_taper
+from enkfit.assimilation.options import FilterOptions
+from enkfit.assimilation.setup import make_filter, read_series
+from enkfit.models import Lorenz96
+
+
+def tridiagonal(size, diagonal, beside):
+    return circulant([diagonal, beside, *np.zeros(size - 3), beside])
+
+
+def ring(size):
+    M = 0.6 * np.eye(size) + 0.25 * np.roll(np.eye(size), 1, axis=1)
+    return Linear(
+        M,
+        np.eye(size),
+        tridiagonal(size, 0.3, 0.09),
+        0.5 * np.eye(size),
+        np.zeros(size),
+        np.eye(size),
+    )
+
+
+def test_the_taper_is_gaspari_and_cohns():
+    z = np.array([1.2, 1.5, 1.9])
+    published = z**5 / 12 - z**4 / 2 + 5 * z**3 / 8 + 5 * z**2 / 3 - 5 * z + 4 - 2 / (3 * z)
+    assert_allclose(gaspari_cohn(z), published, atol=1e-14)
+    assert_allclose(gaspari_cohn(np.array([0, 0.5, 1, 2, 3])), [1, 263 / 384, 5 / 24, 0, 0])
+
+
+def test_distances_are_on_a_ring_or_between_given_coordinates():
+    around = site_taper(Localization(half_width=2), 10).toarray()
+    assert_allclose(around[0], gaspari_cohn(np.array([0, 1, 2, 3, 4, 5, 4, 3, 2, 1]) / 2))
+    plane = Localization(half_width=5, coordinates=[[0, 0], [3, 4], [30, 0], [0, 0]])
+    assert_allclose(site_taper(plane, 4).toarray()[0], [1, 5 / 24, 0, 1])
+
+
+@pytest.mark.parametrize("noisy", [False, True])
+@pytest.mark.parametrize("observed", [slice(None), slice(1, None, 2)])
+def test_one_cycle_is_its_dense_statement(noisy, observed):
+    model = ring(12)
+    H, Q = np.eye(12)[observed], model.Q * noisy
+    y = np.random.default_rng(0).standard_normal((1, len(H)))
+    y[0, 2] = np.nan
+    problem = model.problem(observe=H, model_noise=Fixed(Q), observation_noise=Fixed(0.5))
+    options = FilterOptions("exact", 5, 0, Localization(half_width=2), 1, False)
+    filter = make_filter(problem, read_series(problem, y, None, None), options)
+    run = filter.run(filter.unknowns.statistics(filter.unknowns.start), keep=True)
+
+    H, y = np.delete(H, 2, axis=0), np.delete(y, 2)
+    taper = site_taper(options.localization, 12).toarray()
+    mean, P = run.propagated[0].mean(axis=1), taper * np.cov(run.propagated[0]) + Q
+    D, forecast = H @ P @ H.T + 0.5 * np.eye(len(y)), run.forecast[0, :12]
+    assert run.loglik == pytest.approx(scipy.stats.multivariate_normal(H @ mean, D).logpdf(y))
+    expected = np.empty_like(forecast)
+    for site, weights in enumerate(taper @ H.T):
+        near = weights > 0
+        expected[site] = hunt_etkf(
+            forecast, H[near] @ forecast, y[near], np.diag(0.5 / weights[near])
+        )[site]
+    if noisy:
+        expected += (mean + P @ H.T @ np.linalg.solve(D, y - H @ mean) - expected.mean(axis=1))[
+            :, None
+        ]
+    assert_allclose(run.last, expected, atol=1e-10)
+
+
+@pytest.mark.parametrize("method", ["gradient", "em"])
+def test_a_small_ensemble_finds_a_banded_q_and_r(method):
+    model = ring(40)
+    y = model.draw(150, missing=0.1)
+    structure = Banded(1, periodic=True, uniform=True)
+    problem = model.problem(observe=None, model_noise=structure, observation_noise=Scalar(1))
+    local = fit(
+        problem,
+        y,
+        method=method,
+        members=20,
+        localization=Localization(half_width=3),
+        standard_errors=False,
+        tolerance=0.01,
+    )
+    exact = fit(problem, y, members=90, tolerance=0.01)
+    assert local.converged
+    for ours, kalman in zip(local.estimates, exact.estimates, strict=True):
+        assert ours.value == pytest.approx(kalman.value, abs=2 * kalman.se)
+    assert_allclose(
+        local.Q.toarray(), tridiagonal(40, *(each.value for each in local.estimates[:2]))
+    )
+
+
+def test_the_smoother_comes_close_to_the_exact_one():
+    model = ring(40)
+    y = model.draw(60)
+    ours = assimilate(
+        model.problem(observe=None), y, members=20, localization=Localization(half_width=3)
+    )
+    exact = model.exact(y).smooth().smoothed_state.T
+    filtered, smoothed = (np.std(each.mean - exact) for each in (ours.analysis, ours.smoothed))
+    assert smoothed < filtered / 2
+
+
+def test_a_field_of_parameters_is_localized_with_its_sites():
+    def problem(amplitude):
+        return Problem(
+            model=Lorenz96(48, dt=0.05),
+            initial_mean=8 + np.sin(np.arange(48.0) ** 2),
+            initial_covariance=0.1,
+            parameters={"a0": Parameter(mean=8, amplitude=amplitude, memory=0.7, per_site=True)},
+            model_noise=Fixed(0),
+            observation_noise=Fixed(0.1),
+            interval=0.05,
+        )
+
+    y = simulate(problem(2), 100).observations
+    options = {"members": 20, "localization": Localization(half_width=3)}
+    truth = assimilate(problem(2), y, smooth=False, **options).loglik
+    assert truth > assimilate(problem(4), y, smooth=False, **options).loglik + 10
+    found = fit(problem(4), y, standard_errors=False, tolerance=0.1, max_passes=15, **options)
+    assert found.loglik > truth - 1
+
+
+def large(size):
+    return Problem(
+        model=lambda x, t, dt, p: 0.6 * x + 0.25 * np.roll(x, 1, axis=0),
+        initial_mean=np.zeros(size),
+        initial_covariance=1,
+        model_noise=Banded(0.3, periodic=True),
+        observation_noise=Diagonal(0.5),
+    )
+
+
+def test_threads_change_nothing(monkeypatch):
+    y, results = simulate(large(300), 3).observations, []
+    for threads in (1, 3):
+        monkeypatch.setattr(numba.config, "NUMBA_NUM_THREADS", threads)
+        results.append(
+            assimilate(large(300), y, members=8, localization=Localization(half_width=2))
+        )
+    assert (results[0].ensembles == results[1].ensembles).all()
+
+
+@pytest.mark.parametrize("method", ["gradient", "em", "online"])
+def test_no_dense_matrix_is_formed(method):
+    def run(size):
+        y = simulate(large(size), 2).observations
+        options = {"members": 5, "localization": Localization(half_width=1), "max_passes": 2}
+        fit(large(size), y, method=method, standard_errors=False, **options).assimilate()
+
+    run(20)  # compiling allocates too
+    tracemalloc.start()
+    run(3000)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 3000**2 * 8 / 4
