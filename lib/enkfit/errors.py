@@ -9,5 +9,12 @@ class ModelError(RuntimeError):
     """The user's own code raised an exception, which is chained as the cause."""
 
 
+class ProgramFailed(ModelError):
+    """What runs the model broke: a program crashed or hung, or a worker was lost.
+
+    It says nothing about the values being tried, so no search may take it for a bad trial.
+    """
+
+
 class Diverged(RuntimeError):
     """The ensemble blew up. The message names the cycle and, where there is one, the member."""

@@ -72,3 +72,18 @@ def test_a_checkpoint_of_something_else_is_not_used(gain, changes, tmp_path):
 def test_a_checkpoint_that_cannot_be_written_is_named(tmp_path):
     with pytest.raises(InputError, match=tmp_path.name):
         run(Counting(), tmp_path)
+
+
+@pytest.mark.parametrize("content", [b"t,y\n1,2\n", b"\n", b'{"format": 1}\n', b"PAR1\xff\x00"])
+def test_a_file_that_is_no_checkpoint_is_spared(content, tmp_path):
+    (path := tmp_path / "data.csv").write_bytes(content)
+    with pytest.raises(InputError, match=r"data\.csv exists and is not a checkpoint"):
+        run(Counting(), path)
+    assert path.read_bytes() == content
+
+
+@pytest.mark.parametrize("content", [b"", b'{"format": 1, "fingerprint": "0a'])
+def test_a_checkpoint_that_was_barely_begun_is_taken_over(content, tmp_path):
+    (path := tmp_path / "checkpoint").write_bytes(content)
+    run(Counting(), path)
+    assert len(path.read_text().splitlines()) > 1

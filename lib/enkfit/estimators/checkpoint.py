@@ -6,6 +6,7 @@ included, to exactly where it was. The file is JSON lines: a header, then one li
 
 import inspect
 import json
+import re
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import fields, is_dataclass
@@ -19,6 +20,7 @@ from enkfit.numerics.arrays import is_sparse
 from enkfit.numerics.compilation import digest
 
 FORMAT = 1
+_HEADER = re.compile(r'\{"format": \d+, "fingerprint": "[0-9a-f]+"\}\n')
 Record = dict[str, Any]
 
 
@@ -54,12 +56,19 @@ class Journal:
         }
 
     def _load(self, path: Path) -> None:
-        lines = (
-            path.read_text("ascii", "replace").splitlines(keepends=True) if path.is_file() else []
-        )
-        if lines[:1] == [self._header]:
-            self._recorded.extend(lines[1:])
-        else:
+        header = ""
+        if path.is_file():
+            with path.open(encoding="ascii", errors="replace", newline="\n") as file:
+                header = file.readline(2 * len(self._header))
+                if header == self._header:
+                    self._recorded.extend(file)
+        # An empty file, or a header torn by a kill, is completed before it is judged.
+        if not _HEADER.match(header + self._header[len(header) :]):
+            raise InputError(
+                f"{path} exists and is not a checkpoint, so it was left as it is. Give the "
+                "checkpoint another name."
+            )
+        if header != self._header:
             path.parent.mkdir(parents=True, exist_ok=True)
             self._append(path, self._header)
         self._kept_bytes = len(self._header)

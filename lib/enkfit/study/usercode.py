@@ -1,11 +1,13 @@
 """Functions from the Python files that a study names. Loading one executes its file."""
 
 import ast
+import hashlib
 import inspect
 import secrets
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cached_property, lru_cache
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -17,10 +19,44 @@ from enkfit.study.yamlfile import locate
 _ARGUMENTS = {"step": "x, t, dt, p", "tendency": "x, t, p", "observe": "x, t, p"}
 
 
+class FileFunction:
+    """A function in a user's file. It pickles as that file's path, its digest and the name.
+
+    The copy executes the file when it is first used, so a stored fit opens without it.
+    """
+
+    def __init__(self, path: Path, name: str, function: Callable[..., Any]) -> None:
+        self._path, self._name, self._function = path.absolute(), name, function
+        self.identity = name, _source_digest(path)  # public, so that checkpoints depend on it
+
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        return self._function(*arguments, **keywords)
+
+    @cached_property
+    def _function(self) -> Callable[..., Any]:
+        return getattr(_execute_again(self._path, self.identity[1]), self._name)
+
+    @property
+    def py_func(self) -> Callable[..., Any]:
+        """The plain function, under numba's name for it, for whoever traces or compiles it."""
+        return getattr(self._function, "py_func", self._function)
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_") and name != "__name__":
+            raise AttributeError(name)
+        return getattr(self._function, name)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "_function"}
+
+    def __repr__(self) -> str:
+        return f"<{self._path}:{self._name}>"
+
+
 def load_functions(study: Path, references: dict[str, str]) -> dict[str, Callable[..., Any]]:
     """Turn {"step": "model.py:step"} into {"step": function}, executing each file once."""
     modules: dict[Path, ModuleType] = {}
-    functions = {}
+    functions: dict[str, Callable[..., Any]] = {}
     for role, reference in references.items():
         path, name = _split(study, reference)
         if path not in modules:
@@ -29,7 +65,7 @@ def load_functions(study: Path, references: dict[str, str]) -> dict[str, Callabl
         if not callable(function):
             raise InputError(f"{path} has no function {name!r}. Define {name}({_ARGUMENTS[role]}).")
         _check_arguments(function, reference, role)
-        functions[role] = function
+        functions[role] = FileFunction(path, name, function)
     return functions
 
 
@@ -70,6 +106,21 @@ def _imported_names(path: Path) -> Iterator[str]:
             yield from (alias.name.partition(".")[0] for alias in node.names)
         elif isinstance(node, ast.ImportFrom) and node.module and not node.level:
             yield node.module.partition(".")[0]
+
+
+def _source_digest(path: Path) -> str:
+    files = [path, *(file for files in _neighbours(path).values() for file in files)]
+    return hashlib.sha256(b"\0".join(map(read_bytes, files))).hexdigest()[:16]
+
+
+@lru_cache(maxsize=16)  # so that a step and an observe from one file share its variables
+def _execute_again(path: Path, digest: str) -> ModuleType:
+    if not path.is_file() or _source_digest(path) != digest:
+        raise InputError(
+            f"{path} is missing, or it or a module beside it has changed since the study was "
+            "loaded. Restore it, or load and fit the study again."
+        )
+    return _execute(path)
 
 
 def _execute(path: Path) -> ModuleType:

@@ -9,6 +9,7 @@ where there is noise, the analysis mean use it explicitly:
 Both are sparse, and are factored as band matrices.
 """
 
+import os
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 
@@ -25,6 +26,8 @@ from enkfit.statespace.unknowns import Unknowns
 
 SITES_PER_THREAD = 100  # fewer are not worth handing over
 _pool = cache(ThreadPoolExecutor)
+if hasattr(os, "register_at_fork"):  # a child inherits the pool, but none of its threads
+    os.register_at_fork(after_in_child=_pool.cache_clear)
 
 
 class LocalAnalysis:
