@@ -9,21 +9,24 @@ from enkfit.assimilation.filter import Filter, Scheme
 from enkfit.assimilation.options import FilterOptions
 from enkfit.errors import InputError
 from enkfit.statespace.augmentation import Layout
+from enkfit.statespace.clock import Clock
 from enkfit.statespace.dynamics import count_observed
 from enkfit.statespace.first_guesses import with_first_guesses
-from enkfit.statespace.problem import Problem
+from enkfit.statespace.problem import Problem, resolution_of
 from enkfit.statespace.series import Series, make_series
 from enkfit.statespace.unknowns import Unknowns
 
 
 def read_series(
-    problem: Problem, observations: Any, times: Any, variances: Any, origin: float | None = None
+    problem: Problem, observations: Any, times: Any, variances: Any, clock: Clock | None = None
 ) -> Series:
     """The observations, checked against the problem."""
     if not isinstance(problem, Problem):
         raise InputError(f"The first argument must be a Problem, not {type(problem).__name__}.")
+    if clock is None and (resolution := resolution_of(problem)):
+        clock = resolution.clock
     series = make_series(
-        observations, times=times, variances=variances, interval=problem.interval, origin=origin
+        observations, times=times, variances=variances, interval=problem.interval, clock=clock
     )
     rows, columns = series.values.shape
     observed = count_observed(problem, Layout(problem), float(series.times[0]))
@@ -48,8 +51,11 @@ def make_filter(
     layout, observed = Layout(problem), series.values.shape[1]
     cycles = len(series.rows) if keeps_ensembles else 1
     _check_memory(problem, scheme, layout.size, observed, cycles, options.members)
-    problem = with_first_guesses(problem, layout, series)
+    resolution = resolution_of(problem)
+    problem = resolution.posed if resolution else with_first_guesses(problem, layout, series)
     unknowns = Unknowns(problem, observed, sparse=scheme.sparse)
+    if resolution:
+        unknowns.start = resolution.theta.copy()
     return Filter(unknowns, series, scheme(unknowns, options))
 
 

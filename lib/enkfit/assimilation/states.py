@@ -8,11 +8,12 @@ import numpy as np
 from enkfit.assimilation.filter import Filter
 from enkfit.assimilation.moments import Moments, moments_of
 from enkfit.assimilation.options import FilterOptions
+from enkfit.assimilation.remainders import remainder_notes
 from enkfit.assimilation.setup import make_filter, read_series
 from enkfit.errors import InputError
 from enkfit.numerics.arrays import Array
 from enkfit.numerics.linalg import one_blas_thread
-from enkfit.statespace.problem import Localization, Problem
+from enkfit.statespace.problem import Localization, Problem, prior_of
 from enkfit.statespace.statistics import Statistics
 
 
@@ -58,7 +59,8 @@ def assimilate(
     if smooth and inflation != 1:
         raise InputError("The smoother cannot account for inflation; pass smooth=False with it.")
     filter = make_filter(problem, read_series(problem, observations, times, variances), options)
-    return estimate_states(filter, filter.unknowns.statistics(filter.unknowns.start), smooth=smooth)
+    statistics = filter.unknowns.statistics(filter.unknowns.start, prior_of(problem))
+    return estimate_states(filter, statistics, smooth=smooth)
 
 
 def estimate_states(filter: Filter, statistics: Statistics, *, smooth: bool) -> Assimilation:
@@ -67,6 +69,7 @@ def estimate_states(filter: Filter, statistics: Statistics, *, smooth: bool) -> 
     rows = slice(None) if len(ends) == len(series.rows) else ends  # a slice copies nothing
     with one_blas_thread(), np.errstate(all="ignore"):
         run = filter.run(statistics, keep=True)
+        notes = (*filter.scheme.notes(), *remainder_notes(filter, statistics, run))
         smoothed = fitted = None
         if smooth:
             both = filter.smoother(run).states()
@@ -87,5 +90,5 @@ def estimate_states(filter: Filter, statistics: Statistics, *, smooth: bool) -> 
         error_variances=variances,
         innovations=(series.values - expected.mean) / np.sqrt(expected.sd**2 + variances),
         ensembles=run.analysis[1:][rows, : filter.size],
-        notes=tuple(filter.scheme.notes()),
+        notes=notes,
     )

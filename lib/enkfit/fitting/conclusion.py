@@ -32,6 +32,15 @@ def conclude(objective: Objective, method: str, stop: Stop, *, standard_errors: 
     Q, Q_se = _covariance_and_errors(unknowns, unknowns.Q, best.theta, estimates)
     R, R_se = _covariance_and_errors(unknowns, unknowns.R, best.theta, estimates)
     trace = _trace(unknowns, points)
+    resolved = ResolvedProblem(
+        filter.problem,
+        filter.series,
+        filter.options,
+        unknowns.quantities,
+        best.theta,
+        objective.prior,
+        best.last_ensemble,
+    )
     return Fit(
         loglik=best.loglik,
         status=stop.status.value,
@@ -45,7 +54,7 @@ def conclude(objective: Objective, method: str, stop: Stop, *, standard_errors: 
         estimates=estimates,
         trace=trace,
         notes=(*filter.scheme.notes(), *notes),
-        problem=unknowns.problem_at(best.theta, best.prior),
+        problem=resolved.at_estimates(unknowns),
         method=method,
         sampling=filter.options.sampling,
         members=filter.options.members,
@@ -53,15 +62,7 @@ def conclude(objective: Objective, method: str, stop: Stop, *, standard_errors: 
         # An estimated initial distribution shrinks to a point, so only its mean counts.
         n_parameters=len(estimates) + filter.size * filter.problem.estimate_initial,
         n_observations=filter.series.count,
-        _resolved=ResolvedProblem(
-            filter.problem,
-            filter.series,
-            filter.options,
-            unknowns.quantities,
-            best.theta,
-            objective.prior,
-            best.last_ensemble,
-        ),
+        _resolved=resolved,
     )
 
 

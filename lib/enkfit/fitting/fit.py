@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from enkfit.assimilation.options import FilterOptions
+from enkfit.assimilation.remainders import remainder_notes
 from enkfit.assimilation.setup import make_filter, read_series
 from enkfit.errors import InputError
 from enkfit.estimators.checkpoint import Journal
@@ -17,7 +18,7 @@ from enkfit.fitting.conclusion import conclude
 from enkfit.fitting.result import Fit
 from enkfit.numerics.linalg import one_blas_thread
 from enkfit.statespace.augmentation import Layout
-from enkfit.statespace.problem import Localization, Problem
+from enkfit.statespace.problem import Localization, Problem, prior_of
 
 
 def fit(
@@ -56,6 +57,7 @@ def fit(
         standard_errors: These cost two passes for each estimated number. With them come
             checks for common slips in a model.
         after: An earlier fit of the same model, whose last analysis and estimates are the start.
+            The model's clock runs on from it.
         checkpoint: A file from which a killed fit resumes. Remove it once the result is saved.
         progress: Called as `progress(stage, passes, loglik)`.
 
@@ -67,13 +69,16 @@ def fit(
     options = FilterOptions(sampling, members, seed, localization)
     asked = SearchOptions(method, max_passes, tolerance, accelerate, horizon)
     with one_blas_thread(), np.errstate(all="ignore"):
-        origin = prior = None
+        clock = prior = None
         if after is not None:
             _check_after(problem, after)
-            if problem.interval is None:
-                problem = replace(problem, interval=after._resolved.series.interval)
-            origin, prior = after._resolved.continuation()
-        series = read_series(problem, observations, times, variances, origin)
+            earlier = after._resolved.series
+            inherits = problem.interval in (None, earlier.interval)
+            interval = earlier.stated_interval if inherits else problem.interval
+            problem = replace(problem, interval=interval)  # also drops what another fit resolved
+            clock, prior = after._resolved.continuation()
+        series = read_series(problem, observations, times, variances, clock)
+        prior = prior or prior_of(problem)
         filter = make_filter(problem, series, options, keeps_ensembles=method != Method.ONLINE)
         search = usable(filter, asked)
         if after is not None:
@@ -82,13 +87,14 @@ def fit(
         objective = Objective(filter, Journal(checkpoint, identity), prior=prior, progress=progress)
         stop = maximise(objective, search)
         fitted = conclude(objective, search.method, stop, standard_errors=standard_errors)
-    if search.method == method:
-        return fitted
-    note = (
-        f"The score needs more members than variables, so {search.method} was used instead of "
-        f"{method}."
-    )
-    return replace(fitted, notes=(*fitted.notes, note))
+        statistics = filter.unknowns.statistics(fitted._resolved.theta, fitted._resolved.prior)
+        notes = [*fitted.notes, *remainder_notes(filter, statistics)]
+    if search.method != method:
+        notes.append(
+            f"The score needs more members than variables, so {search.method} was used instead of "
+            f"{method}."
+        )
+    return replace(fitted, notes=tuple(notes))
 
 
 def _check_after(problem: Problem, after: Fit) -> None:

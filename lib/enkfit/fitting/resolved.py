@@ -1,6 +1,8 @@
 """A problem as a fit really used it: with its interval, its time origin and its prior."""
 
-from dataclasses import dataclass
+import sys
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -8,10 +10,12 @@ from enkfit.assimilation.filter import Filter
 from enkfit.assimilation.options import FilterOptions
 from enkfit.assimilation.setup import make_filter
 from enkfit.numerics.arrays import Array
-from enkfit.statespace.problem import Problem
+from enkfit.statespace.clock import Clock
+from enkfit.statespace.problem import Problem, resolve
 from enkfit.statespace.quantities import Quantity
 from enkfit.statespace.series import Series
 from enkfit.statespace.statistics import Prior, Statistics
+from enkfit.statespace.unknowns import Unknowns
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +34,15 @@ class ResolvedProblem:
         filter = make_filter(self.problem, self.series, self.options)
         return filter, filter.unknowns.statistics(self.theta, self.prior)
 
-    def continuation(self) -> tuple[float, Prior]:
+    def at_estimates(self, unknowns: Unknowns) -> Problem:
+        """`Fit.problem`: it shows the estimates as first guesses, and runs as the fit did."""
+        problem = unknowns.problem_at(self.theta)
+        initial = _shown_prior(problem, unknowns, self.prior) if self.prior else {}
+        problem = replace(problem, interval=self.series.stated_interval, **initial)
+        resolve(problem, self.problem, self.theta, self.prior, self.series.start)
+        return problem
+
+    def continuation(self) -> tuple[Clock, Prior]:
         """The time and the moments of the last analysis."""
         ensemble = self.last_ensemble
         if ensemble is None:
@@ -40,4 +52,22 @@ class ResolvedProblem:
         root = (ensemble - mean[:, None]) / np.sqrt(ensemble.shape[1] - 1)
         if len(root) < root.shape[1]:  # exact sampling needs a root narrower than the ensemble
             root = root @ np.linalg.qr(root.T).Q
-        return float(self.series.times[-1]), Prior(mean, root)
+        return self.series.end, Prior(mean, root)
+
+
+def _shown_prior(problem: Problem, unknowns: Unknowns, prior: Prior) -> dict[str, Any]:
+    """As much of a prior over the augmented state as the fields of a problem can hold."""
+    variables, variances = unknowns.layout.variables, (prior.root**2).sum(axis=1)
+    parameters = dict(problem.parameters)
+    for name, slot in unknowns.layout.slots.items():
+        if slot.level.size:
+            # With an sd of exactly zero, a constant would leave the augmented state.
+            sd = max(float(variances[slot.level].mean()) ** 0.5, sys.float_info.min)
+            mean = float(prior.mean[slot.level].mean())
+            parameters[name] = replace(parameters[name], mean=mean, sd=sd)
+    root = prior.root[:variables]
+    return {
+        "initial_mean": prior.mean[:variables].copy(),
+        "initial_covariance": variances[:variables] if unknowns.sparse else root @ root.T,
+        "parameters": parameters,
+    }

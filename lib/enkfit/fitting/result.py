@@ -10,7 +10,7 @@ from enkfit.estimators.checkpoint import Journal
 from enkfit.estimators.objective import Objective
 from enkfit.estimators.options import Status
 from enkfit.fitting.resolved import ResolvedProblem
-from enkfit.fitting.summary import format_summary
+from enkfit.fitting.summary import format_summary, record_facts
 from enkfit.inference.estimates import Z_95, Estimate
 from enkfit.inference.profile import Profile, profile
 from enkfit.numerics.arrays import Array, Matrix
@@ -45,7 +45,8 @@ class Fit:
         estimates: Each estimated number.
         trace: Columns with a row for each pass, holding the values at which it ran.
         notes: What a reader of the estimates should know.
-        problem: The problem, with the estimates as its first guesses.
+        problem: The problem, with the estimates as its first guesses, and the interval, time
+            origin and prior that the fit used. Assimilating the same data with it gives `loglik`.
     """
 
     loglik: float
@@ -93,6 +94,7 @@ class Fit:
             "No. Parameters": self.n_parameters,
             "Status": self.status,
             "Filter passes": self.passes,
+            **record_facts([self._resolved.series]),
         }
         return format_summary(facts, self.estimates, self._means(), self.message, self.notes)
 

@@ -5,9 +5,30 @@ from textwrap import fill
 from typing import Any
 
 from enkfit.inference.estimates import Estimate
+from enkfit.statespace.series import Series
 
 WIDTH = 78
+CELL = 37  # two to a line
 MOST_ROWS = 100
+
+
+def record_facts(parts: Sequence[Series]) -> dict[str, Any]:
+    """What was read, in one or more successive parts, and the interval that Q refers to."""
+    return {
+        "Rows": sum(len(part.values) for part in parts),
+        "Missing values": sum(part.values.size - part.count for part in parts),
+        "First row": _stamp(parts[0], 0),
+        "Last row": _stamp(parts[-1], -1),
+        "Interval of Q": parts[-1].interval_text,
+    }
+
+
+def _stamp(series: Series, row: int) -> str:
+    if series.dates is None:
+        return f"{series.times[row]:.12g}"
+    from enkfit.statespace.dates import date_text  # loads pandas
+
+    return date_text(series.dates[row])
 
 
 def format_summary(
@@ -18,7 +39,7 @@ def format_summary(
     notes: Sequence[str],
 ) -> str:
     """`facts` fill the head from left to right, two to a line."""
-    cells = [f"{label + ':':<18}{value:>19}" for label, value in facts.items()]
+    cells = [f"{label}: {value:>{CELL - len(label) - 2}}" for label, value in facts.items()]
     lines = ["Ensemble Maximum Likelihood Results".center(WIDTH).rstrip(), "=" * WIDTH]
     lines += ["    ".join(cells[i : i + 2]) for i in range(0, len(cells), 2)]
     lines += ["=" * WIDTH, f"{'':<22}{'coef':>14}{'std err':>14}{'[0.025':>14}{'0.975]':>14}"]
@@ -32,6 +53,9 @@ def format_summary(
 
 def _row(estimate: Estimate) -> str:
     head = f"{estimate.name:<22}{estimate.value:>14.5g}"
-    if estimate.se is None:
+    if estimate.low is None or estimate.high is None:
         return f"{head}    {estimate.note}".rstrip()
-    return f"{head}{estimate.se:>14.3g}{estimate.low:>14.4g}{estimate.high:>14.4g}"
+    # The note says why there is no standard error, so it takes its place.
+    error = estimate.note if estimate.se is None else f"{estimate.se:.3g}"
+    tail = f"{estimate.low:>14.4g}{estimate.high:>14.4g}"
+    return f"{head} {error:>13}{tail}"

@@ -66,16 +66,16 @@ def fit_windows(
 def on_one_clock(
     problem: Problem, observations: Any, times: Any, variances: Any
 ) -> tuple[Problem, Series]:
-    """Settle the times and the interval on the whole record, so that its parts agree on them."""
+    """Settle the interval on the whole record, so that its parts agree on it."""
     series = make_series(observations, times=times, variances=variances, interval=problem.interval)
-    return replace(problem, interval=series.interval), series
+    return replace(problem, interval=series.stated_interval), series
 
 
 def rows_of(series: Series, rows: slice) -> dict[str, Any]:
     """Some rows, as the data arguments of `fit` and `assimilate`."""
     return {
         "observations": series.values[rows],
-        "times": series.times[rows],
+        "times": series.stamps[rows],
         "variances": None if series.variances is None else series.variances[rows],
     }
 

@@ -15,6 +15,8 @@ from enkfit.covariance.structures import Scalar, Structure
 from enkfit.errors import InputError
 from enkfit.numerics.arrays import Array, is_sparse
 from enkfit.numerics.checks import check_number, checked_covariance, finite_array
+from enkfit.statespace.clock import Clock
+from enkfit.statespace.statistics import Prior
 
 Step = Callable[[Array, float, float, Any], Array]
 
@@ -97,6 +99,7 @@ class Problem:
         parameters: By name.
         model_noise, observation_noise: The structures of Q, per interval, and of R.
         interval: The length of a cycle. The default is the usual gap between observations.
+            With dates it is words, such as "6 hours" or "1 month".
     """
 
     model: Step
@@ -108,6 +111,8 @@ class Problem:
     model_noise: Structure = field(default_factory=Scalar)
     observation_noise: Structure = field(default_factory=Scalar)
     interval: float | str | None = None
+    # Only `Fit.problem` has one, and `dataclasses.replace` drops it.
+    _resolution: "Resolution | None" = field(default=None, init=False, repr=False)
 
     def __post_init__(self) -> None:
         if not callable(self.model):
@@ -142,6 +147,44 @@ class Problem:
                 raise InputError(f"{name} must be a structure, such as Scalar(1.0) or Fixed(1.0).")
         if self.interval is not None and not isinstance(self.interval, str):
             check_number(self.interval, "interval", least=0, strict=True)
+
+
+@dataclass(frozen=True, eq=False)
+class Resolution:
+    """What a fit used, and the public fields of a problem cannot hold exactly."""
+
+    posed: Problem  # with the first guesses that give θ its meaning
+    theta: Array
+    prior: Prior | None  # over the augmented state; None where the problem's own was used
+    clock: Clock
+    shown: tuple[Array, Array, dict[str, Parameter]]  # copies, which reveal an edit in place
+
+
+def resolve(
+    problem: Problem, posed: Problem, theta: Array, prior: Prior | None, clock: Clock
+) -> None:
+    """Make a new problem stand for `posed` at θ."""
+    shown = problem.initial_mean.copy(), problem.initial_covariance.copy(), dict(problem.parameters)
+    object.__setattr__(problem, "_resolution", Resolution(posed, theta, prior, clock, shown))
+
+
+def resolution_of(problem: Problem) -> Resolution | None:
+    """What the problem's fit used, unless the problem has been edited since."""
+    if problem._resolution is None:
+        return None
+    mean, covariance, parameters = problem._resolution.shown
+    unedited = (
+        np.array_equal(mean, problem.initial_mean)
+        and np.array_equal(covariance, problem.initial_covariance)
+        and parameters == problem.parameters
+    )
+    return problem._resolution if unedited else None
+
+
+def prior_of(problem: Problem) -> Prior | None:
+    """The prior that a fitted problem has in place of its own."""
+    resolution = resolution_of(problem)
+    return resolution.prior if resolution else None
 
 
 def _checked_operator(observe: Any, size: int) -> Any:

@@ -1,6 +1,6 @@
 """Observations as the filter meets them: an array, and the cycles that lead to its rows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -8,7 +8,10 @@ import numpy as np
 from enkfit.errors import InputError
 from enkfit.numerics.arrays import Array, Indices
 from enkfit.numerics.checks import finite_array
+from enkfit.statespace.clock import Clock, CountedInterval
 from enkfit.statespace.cycles import cut_into_cycles, usual_gap
+
+_TIMES = "The time of the observations"
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +23,35 @@ class Series:
     starts: Array  # (cycles,) the time at which each cycle begins
     shares: Array  # (cycles,) its length, in intervals
     rows: Indices  # (cycles,) the row observed at its end, or −1
+    remainders: Indices  # the cycles that are not a whole interval, even allowing for jitter
+    clock: Clock  # at the initial state
+    dates: Any  # a DatetimeIndex, if the times count dates
+    words: CountedInterval | None  # what an interval of 1 then stands for
+
+    @property
+    def stated_interval(self) -> float | str:
+        """The interval, as `Problem` takes it."""
+        return self.words or self.interval
+
+    @property
+    def interval_text(self) -> str:
+        return self.words or f"{self.interval:.6g}"
+
+    @property
+    def stamps(self) -> Any:
+        """The dates, or else the times."""
+        return self.times if self.dates is None else self.dates
+
+    @property
+    def start(self) -> Clock:
+        """The clock on which these same rows are read again."""
+        return replace(self.clock, first_row=(self.stamps[0], float(self.times[0])))
+
+    @property
+    def end(self) -> Clock:
+        """The clock on which later rows follow."""
+        last = float(self.times[-1])
+        return Clock(last, self.clock.anchor if self.dates is None else (self.dates[-1], last))
 
     @property
     def count(self) -> int:
@@ -41,33 +73,46 @@ def make_series(
     times: Any,
     variances: Any,
     interval: float | str | None,
-    origin: float | None = None,
+    clock: Clock | None = None,
 ) -> Series:
-    """Check the observations and cut their gaps into cycles, from `origin` if it is given."""
+    """Check the observations and cut their gaps into cycles, on `clock` if it is given."""
     values = _table(observations, "The observations")
     if np.isnan(values).all():
         raise InputError("The observations hold no value at all; check the data.")
     variances = _in_step_with(observations, variances)
     if times is None:
         times = _index_times(observations)
-    if times is not None and _holds_dates(times):
-        if origin is not None:
-            raise InputError("Continuing an earlier fit needs numeric times; convert the dates.")
-        import pandas as pd
-
-        from enkfit.statespace.dates import count_intervals
-
-        times, interval = count_intervals(pd.DatetimeIndex(times), interval), 1.0
+    dates = _as_dates(times)
+    if clock and clock.first_row and times is not None:
+        first = finite_array(times, _TIMES).flat[:1].tolist() if dates is None else list(dates[:1])
+        clock = clock if first and first[0] in clock.first_row else None
+    words = interval if isinstance(interval, CountedInterval) else None
+    if dates is not None:
+        times, words = _count_dates(dates, interval, clock)
+    if dates is not None or words:
+        interval = 1.0
     if isinstance(interval, str):
         raise InputError(f"The interval {interval!r} needs dates as times; give it as a number.")
+    origin = clock.origin if clock else None
     if times is None:
         interval = interval or 1.0
         times = (origin or 0.0) + interval * np.arange(1, len(values) + 1)
     times = _checked_times(times, len(values), origin)
     interval = float(interval or usual_gap(times))
-    origin = times[0] - interval if origin is None else origin
-    schedule = cut_into_cycles(times, origin, interval)
-    return Series(values, _known_variances(variances, values), times, interval, *schedule)
+    clock = clock or Clock(float(times[0] - interval))
+    cycles = cut_into_cycles(times, clock.origin, interval)
+    variances = _known_variances(variances, values)
+    return Series(values, variances, times, interval, *cycles, clock, dates, words)
+
+
+def _count_dates(
+    dates: Any, interval: float | str | None, clock: Clock | None
+) -> tuple[Array, CountedInterval | None]:
+    from enkfit.statespace.dates import count_on
+
+    if clock and not (clock.anchor or clock.first_row):
+        raise InputError("The earlier fit had no dates, so these cannot follow it; give numbers.")
+    return count_on(dates, interval, clock.anchor if clock else None)
 
 
 def _table(data: Any, name: str) -> Array:
@@ -108,14 +153,18 @@ def _index_times(observations: Any) -> Any:
     return None
 
 
-def _holds_dates(times: Any) -> bool:
-    return getattr(getattr(times, "dtype", None), "kind", "") == "M"
+def _as_dates(times: Any) -> Any:
+    if getattr(getattr(times, "dtype", None), "kind", "") != "M" or not len(times):
+        return None
+    import pandas as pd  # slow to load, and needed for nothing else
+
+    return pd.DatetimeIndex(times)
 
 
 def _checked_times(times: Any, rows: int, origin: float | None) -> Array:
     if getattr(getattr(times, "dtype", None), "kind", "") == "m":
         raise InputError("The times are durations; divide them by the model's unit of time.")
-    checked = finite_array(times, "The time of the observations")
+    checked = finite_array(times, _TIMES)
     if checked.shape != (rows,):
         raise InputError(f"There are {rows} rows of observations, but {checked.size} times.")
     if (backward := np.flatnonzero(np.diff(checked) <= 0)).size:

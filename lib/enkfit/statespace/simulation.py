@@ -11,7 +11,7 @@ from enkfit.numerics.arrays import Array, Matrix, is_sparse
 from enkfit.numerics.checks import check_count, finite_array
 from enkfit.statespace.augmentation import Layout
 from enkfit.statespace.dynamics import Dynamics, count_observed
-from enkfit.statespace.problem import Problem
+from enkfit.statespace.problem import Problem, prior_of, resolution_of
 from enkfit.statespace.unknowns import Unknowns
 
 BATCH = 2**18  # random numbers drawn at a time
@@ -39,6 +39,9 @@ def simulate(
 ) -> Simulation:
     """Draw from the model from time 0, taking the problem's first guesses as the truth.
 
+    A `Fit.problem` starts at the time of its fit's initial state. If the interval is words, such
+    as "1 month", the times count intervals.
+
     Args:
         members: Run this many independent paths, instead of one.
         start: An augmented ensemble (rows, members), such as `Assimilation.ensembles[k]`, to
@@ -49,14 +52,14 @@ def simulate(
     check_count(seed, "seed", least=0)
     if problem.model_noise.start is None or problem.observation_noise.start is None:
         raise InputError("Simulating needs values of Q and R; give both, as in Fixed(0.5).")
-    if isinstance(problem.interval, str):
-        raise InputError("Simulating needs the interval as a number.")
-    interval, layout = float(problem.interval or 1), Layout(problem)
+    interval = 1.0 if isinstance(problem.interval, str) else float(problem.interval or 1)
+    layout, resolution = Layout(problem), resolution_of(problem)
+    origin = resolution.clock.origin if resolution else 0.0
     single = members is None and start is None
     members = _count_members(members, start, layout)
-    observed = count_observed(problem, layout, interval)
+    observed = count_observed(problem, layout, origin + interval)
     unknowns = Unknowns(problem, observed, sparse=layout.size > DENSE_VARIABLES)
-    truth = unknowns.statistics(unknowns.start)
+    truth = unknowns.statistics(unknowns.start, prior_of(problem))
     dynamics = Dynamics(problem, layout, truth.constants, truth.memory, members)
     first, noises, errors = np.random.default_rng(seed).spawn(3)
     if start is None:
@@ -71,14 +74,16 @@ def simulate(
             part = path[begin : begin + batch]
             noise = _draw(truth.noise_root, len(part), members, noises)
             for k, following in enumerate(part):
-                dynamics.advance(ensemble, (begin + k) * interval, interval, 1.0, following)
+                dynamics.advance(
+                    ensemble, origin + (begin + k) * interval, interval, 1.0, following
+                )
                 following += noise[k]
                 if bounds is not None:
                     np.minimum(np.maximum(following, bounds[0]), bounds[1], out=following)
                 ensemble = following
             _check_finite(part, begin)
 
-    times = interval * np.arange(1, cycles + 1)
+    times = origin + interval * np.arange(1, cycles + 1)
     states = path[:, : layout.variables]
     block = unknowns.R
     error_root = block.factor.root(unknowns.start[block.at], observed > DENSE_VARIABLES)

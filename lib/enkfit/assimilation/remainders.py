@@ -1,0 +1,36 @@
+"""A model that ignores dt takes a whole step in part of a cycle, which spoils a fit."""
+
+import numpy as np
+
+from enkfit.assimilation.filter import Filter, Run
+from enkfit.errors import ModelError
+from enkfit.statespace.statistics import Statistics
+
+
+def remainder_notes(filter: Filter, statistics: Statistics, kept: Run | None = None) -> list[str]:
+    """Step once over a remainder and once over an interval. A kept run holds the first already."""
+    series, variables = filter.series, filter.unknowns.layout.variables
+    if not series.remainders.size:
+        return []
+    cycle, dynamics = int(series.remainders[-1]), filter.dynamics(statistics)
+    (t, dt), (part, whole) = series.span(cycle), np.empty((2, filter.size, filter.options.members))
+    try:
+        if kept is None:
+            before = filter.run(statistics, cycles=range(1)).last
+            dynamics.advance(before, t, dt, series.shares[cycle], part)
+        else:
+            before, part = kept.analysis[cycle, : filter.size], kept.propagated[cycle]
+        if np.array_equal(part[:variables], before[:variables]):
+            return []  # a state that stays put is right for any dt
+        dynamics.advance(before, t, series.interval, 1.0, whole)
+    except ModelError:
+        return []  # the filter never asks for these steps, so the model need not allow them
+    if not np.array_equal(part[:variables], whole[:variables]):
+        return []
+    count, row = len(series.remainders), series.rows[series.remainders[0]] + 1
+    return [
+        f"The model ignores dt, but {count:,} of {len(series.rows):,} cycles "
+        f"{'is' if count == 1 else 'are'} not a whole interval ({series.interval_text}), the first "
+        f"just before row {row}. It takes a full step in each, which distorts the results. Make "
+        "the model use dt, or set an interval that divides the gaps."
+    ]
