@@ -3,7 +3,8 @@
 import re
 from pathlib import Path
 
-import pytest
+import numpy as np
+from extended import pendulum_errors
 
 
 def test_the_pendulum_example():
@@ -11,8 +12,8 @@ def test_the_pendulum_example():
     names = {}
     exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], names)
     result = names["result"]
-    gravity = result.parameters["gravity"]
+    y = np.asarray(names["observations"])
+    errors = pendulum_errors(y, observe=lambda x: x[:1], damping=0, mean=[1, 0], q=0.01, r=0.005)
+    found = [result.parameters["gravity"].mean, result.Q[1, 1], result.R[0, 0]]
     assert result.converged
-    assert gravity.mean == pytest.approx(9.8, abs=3 * gravity.mean_se)
-    assert result.Q[1, 1] == pytest.approx(0.01, abs=3 * result.Q_se[1, 1])
-    assert result.R[0, 0] == pytest.approx(0.005, abs=3 * result.R_se[0, 0])
+    assert (np.abs(np.subtract(found, [9.8, 0.01, 0.005])) < 3 * errors).all()

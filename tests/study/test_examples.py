@@ -1,7 +1,10 @@
 import runpy
 
 import numpy as np
+import pandas as pd
 import pytest
+from extended import Extended, pendulum_errors, rk4
+from linear import symmetric
 
 import enkfit
 
@@ -26,20 +29,35 @@ def test_lorenz63_matches_dreano_et_al(examples):
     error = blocks.std(ddof=1) / np.sqrt(20) / (2 * rmse)
     # Their 0.39 is rounded, and comes from another record of the same length.
     assert rmse == pytest.approx(0.39, abs=0.005 + 3 * np.sqrt(2) * error)
-    # The largest standard error of Q's entries is 0.0047; computing it would double the time.
-    assert np.abs(fit.Q - 0.05 * np.eye(3)).max() < 3 * 0.0047
+
+    tendency = runpy.run_path(str(examples / "lorenz63/model.py"))["tendency"]
+    Q, R, lower = 0.05 * np.eye(3), 2 * np.eye(3), np.tril_indices(3)
+    oracle = Extended.along(
+        observations.to_numpy(),
+        step=rk4(lambda x: tendency(x, 0, None), 0.01, 1),
+        observe=lambda x: x,
+        mean=states[0],
+        covariance=R,
+        Q=Q,
+        R=R,
+    )
+    errors = oracle.errors(lambda v: (symmetric(v), R), Q[lower])
+    assert (np.abs(fit.Q - Q)[lower] < 3 * errors).all()
 
 
 def test_the_pendulum_is_recovered_through_its_camera(desk, examples):
     result = desk.json("fit", examples / "pendulum/study.yaml")
-    gravity = result["parameters"]["gravity"]
-    for value, error, truth in [
-        (result["Q"][1][1], result["Q_se"][1][1], 0.02),
-        (result["R"][0][0], result["R_se"][0][0], 0.0025),
-        (gravity["mean"], gravity["mean_se"], 9.81),
-    ]:
-        # On the log scale, like the intervals: the error of a variance grows with its value.
-        assert abs(np.log(value / truth)) < 3 * error / value < 1
+    camera = pd.read_csv(examples / "pendulum/camera.csv", index_col="seconds", na_values=-999)
+    errors = pendulum_errors(
+        camera.reindex(np.arange(1, 301) / 10).to_numpy(),
+        observe=lambda x: np.array([np.sin(x[0]), -np.cos(x[0])]),
+        damping=0.2,
+        mean=[1.2, 0],
+        q=0.02,
+        r=0.0025,
+    )
+    found = [result["parameters"]["gravity"]["mean"], result["Q"][1][1], result["R"][0][0]]
+    assert (np.abs(np.subtract(found, [9.81, 0.02, 0.0025])) < 3 * errors).all()
     assert result["Q"][0] == [0, 0] and result["warnings"] == []
 
 
