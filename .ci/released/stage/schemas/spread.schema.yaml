@@ -1,0 +1,5 @@
+type: object
+additionalProperties: false
+required: [rows]
+properties:
+  rows: {$ref: "types#/$defs/count"}
