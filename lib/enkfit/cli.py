@@ -3,9 +3,11 @@
 import os
 import sys
 import traceback
+import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, redirect_stdout
+from contextlib import AbstractContextManager, contextmanager, nullcontext, redirect_stdout
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -18,6 +20,15 @@ _observations_option = click.option(
 )
 _json_option = click.option(
     "--json", "as_json", is_flag=True, help="Print one JSON object and nothing else."
+)
+_workers_option = click.option(
+    "--workers",
+    type=click.IntRange(min=1),
+    metavar="N",
+    help="Run the members on N local processes, or in N chunks with --scheduler.",
+)
+_scheduler_option = click.option(
+    "--scheduler", metavar="ADDRESS", help="Run the members on this Dask cluster."
 )
 
 
@@ -36,16 +47,27 @@ def main() -> None:
     metavar="DIR",
     help="Write tables and an HTML report here. An interrupted fit resumes from here.",
 )
+@_workers_option
+@_scheduler_option
 @_json_option
-def fit(study: Path, observations: Path | None, out: Path | None, as_json: bool) -> None:
+def fit(
+    study: Path,
+    observations: Path | None,
+    out: Path | None,
+    workers: int | None,
+    scheduler: str | None,
+    as_json: bool,
+) -> None:
     """Fit the model in a STUDY file to its observations.
 
-    The Python file that the study names is executed.
+    The Python file or the program that the study names is executed.
     """
     with _short_errors(), _output_to_stderr(), _progress() as progress:
         from enkfit.study.study import load_study
 
-        fitted = load_study(study, observations=observations).run(out=out, progress=progress)
+        loaded = load_study(study, observations=observations)
+        with _cluster(scheduler) as executor:
+            fitted = loaded.run(out=out, progress=progress, workers=workers, executor=executor)
     _print(fitted.json() if as_json else fitted.summary())
     if out is not None:
         click.echo(f"The report is {out / 'report.html'}", err=True)
@@ -62,20 +84,31 @@ def fit(study: Path, observations: Path | None, out: Path | None, as_json: bool)
     metavar="SHARE",
     help="The share of rows, at the end, on which predictions are scored.",
 )
+@_workers_option
+@_scheduler_option
 @_json_option
 def compare(
-    studies: tuple[Path, ...], observations: Path | None, heldout: float, as_json: bool
+    studies: tuple[Path, ...],
+    observations: Path | None,
+    heldout: float,
+    workers: int | None,
+    scheduler: str | None,
+    as_json: bool,
 ) -> None:
     """Rank the models of several studies on the same observations.
 
-    The Python files that the studies name are executed.
+    The Python files and programs that the studies name are executed.
     """
     with _short_errors(), _output_to_stderr(), _progress() as progress:
+        from enkfit.models.parallel.spreading import spread
         from enkfit.study.ranking import compare_studies, comparison_json, comparison_summary
         from enkfit.study.study import load_study
 
         loaded = [load_study(study, observations=observations) for study in studies]
-        comparison = compare_studies(loaded, heldout=heldout, progress=progress)
+        if workers is None and scheduler is None:
+            workers = max(study.workers or 1 for study in loaded)
+        with _cluster(scheduler) as executor, spread(workers, executor):
+            comparison = compare_studies(loaded, heldout=heldout, progress=progress)
     _print(comparison_json(comparison) if as_json else comparison_summary(comparison))
 
 
@@ -87,6 +120,12 @@ def init(directory: Path) -> None:
         from enkfit.study.scaffold import initialise
 
         initialise(directory)
+
+
+def _cluster(address: str | None) -> AbstractContextManager[Any]:
+    from enkfit.models.parallel.pool import dask_cluster
+
+    return nullcontext() if address is None else dask_cluster(address)
 
 
 def _print(text: str) -> None:
@@ -140,15 +179,27 @@ def _output_to_stderr() -> Iterator[None]:
 
 @contextmanager
 def _progress() -> Iterator[Callable[[str, int, float], None]]:
-    """A line of progress, shown only on a terminal."""
+    """A line of progress, shown only on a terminal, and warnings as plain lines above it."""
     from tqdm import tqdm
 
-    layout = "{desc} [{elapsed}]"
-    with tqdm(desc="loading", bar_format=layout, disable=None, leave=False, miniters=1) as line:
+    from enkfit.statespace.dynamics import watching
+    from enkfit.study.progress import ProgressLine
 
-        def show(stage: str, passes: int, loglik: float) -> None:
-            text = f"{stage}: pass {passes}, log-likelihood {loglik:.3f}"
-            line.set_description_str(text, refresh=False)
-            line.update()
+    def warn(message: Any, category: Any, filename: str, *rest: Any, **more: Any) -> None:
+        if Path(filename).is_relative_to(Path(__file__).parent):
+            tqdm.write(f"Warning: {message}", file=sys.stderr)
+        else:
+            usual(message, category, filename, *rest, **more)
 
-        yield show
+    layout, usual = "{desc} [{elapsed}]", warnings.showwarning
+    with (
+        tqdm(desc="loading", bar_format=layout, disable=None, leave=False, miniters=1) as bar,
+        warnings.catch_warnings(),
+    ):
+        warnings.showwarning = warn  # type: ignore[assignment]
+        line = ProgressLine(bar)
+        token = watching.set(None if bar.disable else line)
+        try:
+            yield line
+        finally:
+            watching.reset(token)

@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 
 from enkfit.errors import InputError
+from enkfit.models.external.command import Command
 from enkfit.numerics.arrays import is_sparse
 from enkfit.numerics.compilation import digest
 
@@ -105,6 +106,8 @@ def _contents(value: Any, depth: int = 0) -> Iterator[bytes]:
         yield repr(value.shape).encode() + value.tobytes()
     elif isinstance(value, str | int | float | np.generic):
         yield repr(value).encode()
+    elif isinstance(value, Command):
+        yield value._fingerprint()
     elif inspect.isroutine(value):
         source = Path(getattr(getattr(value, "__code__", None), "co_filename", ""))
         yield value.__name__.encode() + (source.read_bytes() if source.is_file() else b"")

@@ -7,17 +7,34 @@ arguments.
 """
 
 from collections.abc import Callable
+from contextvars import ContextVar
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
-from enkfit.errors import InputError, ModelError
+from enkfit.errors import InputError, ModelError, ProgramFailed
 from enkfit.numerics.arrays import Array, Indices
 from enkfit.numerics.checks import checked_output
 from enkfit.numerics.compilation import kernel
 from enkfit.statespace.augmentation import Layout
-from enkfit.statespace.problem import Problem
+from enkfit.statespace.problem import Problem, Step
+
+
+class Watcher(Protocol):
+    """Follows the model through a pass."""
+
+    def expect(self, starts: Array) -> None:
+        """The passes to come have cycles that begin at these times."""
+
+    def reach(self, t: float) -> None:
+        """The model is about to run from this time."""
+
+
+# Where a model runs, and who watches it, change no result. So they are no part of a problem,
+# and neither a fit nor a checkpoint holds them.
+routing: ContextVar[Callable[[Step], Step] | None] = ContextVar("routing", default=None)
+watching: ContextVar[Watcher | None] = ContextVar("watching", default=None)
 
 
 class Dynamics:
@@ -36,12 +53,16 @@ class Dynamics:
         self._table = np.empty((len(constants), members))
         self._views = {name: self._table[slot.index] for name, slot in layout.slots.items()}
         self._shape = (layout.variables, members)
+        route, self._watcher = routing.get(), watching.get()
+        self._step = problem.model if route is None else route(problem.model)
 
     def advance(self, ensemble: Array, t: float, dt: float, share: float, out: Array) -> None:
         """Write to `out` the ensemble at t + dt, which is `share` of an interval later."""
         variables = self._shape[0]
         x, p = ensemble[:variables].copy(), self._parameters(ensemble)
-        moved = _call("The model", self._problem.model, x, t, dt, p)
+        if self._watcher is not None:
+            self._watcher.reach(t)
+        moved = _call("The model", self._step, x, t, dt, p)
         if getattr(moved, "shape", None) != self._shape or moved.dtype != float:
             moved = checked_output(moved, self._shape, "The model")
         out[:variables] = moved
@@ -66,6 +87,14 @@ class Dynamics:
         return SimpleNamespace(**self._views)
 
 
+def some_members(p: Any, members: slice) -> SimpleNamespace:
+    """A copy of the parameters of those members. A plain number is the same for all."""
+    values = {} if p is None else vars(p)
+    return SimpleNamespace(
+        **{k: np.asarray(v)[..., members].copy() if np.ndim(v) else v for k, v in values.items()}
+    )
+
+
 def at_prior_means(problem: Problem, layout: Layout, members: int) -> tuple[Dynamics, Array]:
     """The dynamics, and an augmented ensemble whose members all sit at the prior mean."""
     constants = np.zeros(len(layout.value_names))
@@ -86,7 +115,7 @@ def count_observed(problem: Problem, layout: Layout, t: float) -> int:
 def _call(who: str, function: Callable[..., Any], x: Array, t: float, *rest: Any) -> Any:
     try:
         return function(x, t, *rest)
-    except InputError:
+    except (InputError, ProgramFailed):
         raise
     except Exception as error:
         raise ModelError(f"{who} raised {type(error).__name__} at time {t:g}: {error}") from error

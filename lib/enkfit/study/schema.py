@@ -66,6 +66,17 @@ def _interval(value: Any) -> float | str:
     return _number(value)
 
 
+def _command(words: Any) -> list[str]:
+    if not isinstance(words, list) or not words:
+        raise ValueError(
+            'expected a list of arguments, like [./advance, "{input}", "{output}"]. A command '
+            "never passes through a shell"
+        )
+    if not all(isinstance(word, str | int | float) for word in words):
+        raise ValueError('each argument is one word. Put quotes around one such as "{input}"')
+    return [str(word).lower() if isinstance(word, bool) else str(word) for word in words]
+
+
 def _word(value: Any) -> Any:
     return value.strip().lower().replace("-", "_") if isinstance(value, str) else value
 
@@ -131,10 +142,20 @@ class ParameterSection(Section):
     scale: Number | None = None
 
 
+class RestartSection(Section):
+    path: str
+    variables: Names
+
+
 class ModelSection(Section):
     step: Function | None = None
     tendency: Function | None = None
     builtin: Annotated[Literal["lorenz96", "lorenz63"], _Word] | None = None
+    command: Annotated[Any, AfterValidator(_command)] = None
+    format: Annotated[Literal["text", "npy", "netcdf"], _Word] = "text"
+    restart: RestartSection | None = None
+    chunk: Count | None = None
+    timeout: Annotated[Number, Field(gt=0)] | None = None
     dt: Annotated[Number, Field(gt=0)] | None = None
     compiled: bool = False
     size: Count | None = None
@@ -144,11 +165,16 @@ class ModelSection(Section):
 
     @model_validator(mode="after")
     def _one_model(self) -> Self:
-        if [self.step, self.tendency, self.builtin].count(None) != 2:
-            raise ValueError("give exactly one of `step`, `tendency` and `builtin`")
+        if [self.step, self.tendency, self.builtin, self.command].count(None) != 3:
+            raise ValueError("give exactly one of `step`, `tendency`, `builtin` and `command`")
         if self.tendency and self.dt is None:
             raise ValueError("a `tendency` needs `dt`, the step of its integrator")
-        self.only_for(self.step is None, "a `tendency` or a `builtin`", "dt")
+        if self.format == "netcdf" and self.restart is None:
+            raise ValueError("`format: netcdf` needs `restart: {path: ..., variables: [...]}`")
+        self.only_for(self.command is not None, "a `command`", "format", "chunk", "timeout")
+        self.only_for(self.format == "netcdf", "`format: netcdf`", "restart")
+        self.only_for(self.format != "netcdf", "the formats text and npy", "chunk")
+        self.only_for(bool(self.tendency or self.builtin), "a `tendency` or a `builtin`", "dt")
         self.only_for(self.tendency is not None, "a `tendency`", "compiled")
         self.only_for(self.builtin == "lorenz96", "`builtin: lorenz96`", "size", "forcing")
         return self
@@ -224,6 +250,7 @@ class StudyFile(Section):
     accelerate: bool = SearchOptions.accelerate
     horizon: Count | None = None
     window: Count | None = None
+    workers: Count | None = Field(None, exclude=True)  # no result depends on it, or records it
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -248,7 +275,19 @@ def study_files(path: str | os.PathLike[str]) -> tuple[Path, ...]:
     path = Path(path)
     study = read_study_file(path)
     data = [locate(path, study.observations.path)] if study.observations.path else []
-    return (path, *data, *source_files(path, study.model.functions))
+    return (path, *data, *model_files(path, study.model))
+
+
+def model_files(study: Path, model: ModelSection) -> list[Path]:
+    """Its Python files, its program and the files that the program is given."""
+    files = source_files(study, model.functions)
+    if model.command:
+        from enkfit.models.external.arguments import Arguments  # the models load numba
+
+        files += Arguments(model.command, study.parent).files
+    if model.restart:
+        files.append(locate(study, model.restart.path))
+    return list(dict.fromkeys(files))
 
 
 def _describe(path: Path, document: Any, fault: Any) -> str:

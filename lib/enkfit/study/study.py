@@ -4,6 +4,8 @@ import hashlib
 import json
 import os
 from collections.abc import Mapping
+from concurrent.futures import Executor
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -17,12 +19,12 @@ from enkfit.fitting.result import Fit
 from enkfit.fitting.windows import Window, fit_windows
 from enkfit.io.observations.reader import find_columns, read_observations
 from enkfit.io.text import read_bytes
+from enkfit.models.parallel.spreading import spread
 from enkfit.statespace.problem import Problem
 from enkfit.study.assessment import FittedStudy, assess
 from enkfit.study.folder import prepare_folder, remove_checkpoints, write_results
-from enkfit.study.schema import ObservationsSection, read_study_file
+from enkfit.study.schema import ObservationsSection, model_files, read_study_file
 from enkfit.study.translation import build_problem, fit_options
-from enkfit.study.usercode import source_files
 from enkfit.study.yamlfile import locate
 
 _READER_KEYS = {"time", "fill_value", "day_first", "decimal", "encoding", "sheet"}
@@ -36,8 +38,9 @@ class Study:
         observations, variances: Indexed by time; `variances` is None unless some are known.
         options: The other arguments of `fit`.
         window: The number of rows in each successive window, or None for one fit.
-        files: The study file, the observations and the model's source.
-        settings: Every key of the study file, with the defaults filled in.
+        files: The study file, the observations and the model's files.
+        settings: Every key of the study file but `workers`, with the defaults filled in.
+        workers: The local processes that run the model, unless a call says otherwise.
     """
 
     path: Path
@@ -48,38 +51,56 @@ class Study:
     window: int | None
     files: tuple[Path, ...]
     settings: Mapping[str, Any]
+    workers: int | None = None
 
     def fit(self, **overrides: Any) -> Fit:
         """Fit the study. `overrides` are arguments of `enkfit.fit`."""
         if self.window is not None:
             raise InputError(f"{self.path} has a fit for each `window`: call fit_windows().")
-        return fit(self.problem, self.observations, **self._arguments(overrides))
+        return self.fit_windows(**overrides)[0].fit
 
-    def fit_windows(self, **overrides: Any) -> tuple[Window, ...]:
+    def fit_windows(
+        self, *, workers: int | None = None, executor: Executor | None = None, **overrides: Any
+    ) -> tuple[Window, ...]:
         """Fit each window in turn. A study without `window` has a single one."""
-        if self.window is None:
-            return (Window(slice(0, len(self.observations)), self.fit(**overrides)),)
-        arguments = self._arguments(overrides)
-        return fit_windows(self.problem, self.observations, length=self.window, **arguments)
+        with self._spread(workers, executor):
+            return self._windows(overrides)
 
     def run(
-        self, *, out: str | os.PathLike[str] | None = None, progress: Progress | None = None
+        self,
+        *,
+        out: str | os.PathLike[str] | None = None,
+        progress: Progress | None = None,
+        workers: int | None = None,
+        executor: Executor | None = None,
     ) -> FittedStudy:
         """Do what `enkfit fit` does: fit, smooth, judge the fit and, given `out`, write there."""
         checkpoint = None if out is None else prepare_folder(Path(out), self.files, self._digest())
-        windows = self.fit_windows(checkpoint=checkpoint, progress=progress)
-        fitted = assess(self.path.name, self.settings, self.observations, windows)
+        with self._spread(workers, executor):
+            windows = self._windows({"checkpoint": checkpoint, "progress": progress})
+            fitted = assess(self.path.name, self.settings, self.observations, windows)
         if out is not None:
             write_results(fitted, Path(out))
             remove_checkpoints(Path(out))
         return fitted
 
-    def _arguments(self, overrides: Mapping[str, Any]) -> dict[str, Any]:
-        return {**self.options, "variances": self.variances, **overrides}
+    def _spread(
+        self, workers: int | None, executor: Executor | None
+    ) -> AbstractContextManager[None]:
+        return spread(self.workers if workers is None and executor is None else workers, executor)
+
+    def _windows(self, overrides: Mapping[str, Any]) -> tuple[Window, ...]:
+        arguments = {**self.options, "variances": self.variances, **overrides}
+        if self.window is not None:
+            return fit_windows(self.problem, self.observations, length=self.window, **arguments)
+        whole = slice(0, len(self.observations))
+        return (Window(whole, fit(self.problem, self.observations, **arguments)),)
 
     def _digest(self) -> str:
         """Names the checkpoint: only the study knows all the files that its model is made of."""
-        digest = hashlib.sha256(json.dumps(self.settings, sort_keys=True).encode())
+        # A fit that met its time limit resumes under a longer one.
+        settings = {**self.settings, "model": {**self.settings["model"], "timeout": None}}
+        digest = hashlib.sha256(json.dumps(settings, sort_keys=True).encode())
         for file in self.files[1:]:
             digest.update(read_bytes(file))
         return digest.hexdigest()[:16]
@@ -118,8 +139,9 @@ def load_study(
         variances=variances,
         options=options,
         window=study.window,
-        files=(path, data_path, *source_files(path, study.model.functions)),
+        files=(path, data_path, *model_files(path, study.model)),
         settings=settings,
+        workers=study.workers,
     )
 
 

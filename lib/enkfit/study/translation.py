@@ -21,6 +21,7 @@ from enkfit.study.schema import (
     StudyFile,
 )
 from enkfit.study.usercode import load_functions
+from enkfit.study.yamlfile import locate
 
 _STRUCTURES: dict[str, type[structures.Structure]] = {
     "scalar": structures.Scalar,
@@ -36,7 +37,7 @@ _BUILTINS = {"lorenz96": models.Lorenz96, "lorenz63": models.Lorenz63}
 def build_problem(path: Path, study: StudyFile, observations: Array) -> Problem:
     """Executes the study's model file."""
     functions = load_functions(path, study.model.functions)
-    model = _model(study.model, functions)
+    model = _model(path, study.model, functions)
     observe = functions.get("observe", study.model.observe)
     if isinstance(observe, float):
         observe = [[observe]]
@@ -63,7 +64,16 @@ def fit_options(study: StudyFile) -> dict[str, Any]:
     return {**options, "localization": taper and Localization(**taper.model_dump())}
 
 
-def _model(section: ModelSection, functions: dict[str, Any]) -> Any:
+def _model(path: Path, section: ModelSection, functions: dict[str, Any]) -> Any:
+    if section.command:
+        restart = section.restart
+        return models.Command(
+            section.command,
+            restart=None if restart is None else locate(path, restart.path).absolute(),
+            variables=None if restart is None else restart.variables,
+            folder=path.parent,
+            **section.model_dump(include={"format", "chunk", "timeout"}),
+        )
     if section.builtin:
         settings = section.model_dump(include={"size", "forcing", "dt"}, exclude_none=True)
         return _BUILTINS[section.builtin](**settings)

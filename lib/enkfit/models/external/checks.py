@@ -1,0 +1,55 @@
+"""Faults of a program that raise no error, but spoil a fit. A few runs show them."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from enkfit.errors import ProgramFailed
+from enkfit.models.external.command import Command
+from enkfit.numerics.arrays import Array
+
+# Of the distance that the state moves. An integrator's own error should stay far below it.
+TOLERATED_MISMATCH = 0.01
+
+Advance = Callable[[Array, float, float], Array]
+
+
+def program_notes(program: Command, advance: Advance, x: Array, t: float, dt: float) -> list[str]:
+    """`advance(x, t, dt)` runs the program on two members, whose columns are `x`."""
+    once, again = advance(x, t, dt), advance(x, t, dt)
+    if not np.isfinite(once).all():
+        return []  # the filter will say where
+    if not np.array_equal(once, again):
+        return [
+            "The program does not repeat itself: two runs from one state differ by "
+            f"{_mismatch(x, once, again):.2g} of the distance moved. If it draws random numbers, "
+            "remove them: enkfit adds the noise. If it keeps anything between runs, stop that."
+        ]
+    if np.array_equal(once, x):
+        return [
+            "The program gave the state back unchanged. Unless the model is a random walk, check "
+            "that it writes the new state."
+        ]
+    if np.array_equal(*once.T) and not np.array_equal(*x.T):
+        return ["The program gave the same output for two states. Check that it reads its input."]
+    if "dt" not in program._arguments.names:
+        return []  # it has only one length of step
+    twice = advance(once, t + dt, dt)
+    try:
+        mismatch = _mismatch(x, twice, advance(x, t, 2 * dt))
+    except ProgramFailed as error:
+        return [f"Hidden state could not be ruled out, as a step of two cycles failed. {error}"]
+    if mismatch <= TOLERATED_MISMATCH:
+        return []
+    return [
+        f"Two steps of the program differ from one twice as long, by {mismatch:.2g} of the "
+        "distance moved. It has hidden state that its file does not hold, such as an earlier time "
+        "level, or it misuses t or dt. That error is counted in Q."
+    ]
+
+
+def _mismatch(start: Array, one: Array, other: Array) -> float:
+    """The rms over the variables, each relative to its own move, so that units do not matter."""
+    moved = np.maximum(np.abs(one - start), np.abs(other - start)).max(axis=1)
+    apart = np.abs(one - other).max(axis=1)
+    return float(np.sqrt(np.mean((apart[moved != 0] / moved[moved != 0]) ** 2)))

@@ -1,0 +1,134 @@
+"""The workers: local processes, the user's executor, or a Dask cluster."""
+
+import itertools
+import os
+import secrets
+import time
+from collections.abc import Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager
+from typing import Any
+
+import cloudpickle
+
+from enkfit.errors import InputError, ProgramFailed
+from enkfit.models.parallel.worker import Chunk, Raised, advance, advance_elsewhere, serve
+from enkfit.numerics.arrays import Array
+from enkfit.statespace.problem import Step
+
+SMALL_MODEL = 20_000  # bytes; a larger one is sent only to a worker that asks for it
+RECOUNT = 10  # seconds after which a cluster may have gained or lost workers
+CONNECTING = 15  # seconds to wait for a scheduler
+
+
+class Pool:
+    """An executor with one model on its workers."""
+
+    def __init__(self, model: Step, executor: Executor, workers: int | None, *, own: bool) -> None:
+        self.model, self._executor, self._own = model, executor, own
+        self._size = workers or getattr(executor, "_max_workers", None)
+        self._dask = None if self._size else getattr(executor, "_client", None)
+        self._counted = -float("inf")
+        self.longest = 0.0  # the seconds that the slowest chunk of the last run took
+        self._name, self._calls = secrets.token_hex(8), itertools.count()
+        self._pickled = None if isinstance(executor, ThreadPoolExecutor) else _pickled(model)
+
+    def size(self) -> int | None:
+        """How many chunks can run at once, if that is known."""
+        if hasattr(self._dask, "nthreads") and time.monotonic() > self._counted + RECOUNT:
+            with _losing_workers():
+                self._size = sum(self._dask.nthreads().values())  # type: ignore[union-attr]
+            if not self._size:  # its jobs are still in the queue
+                return 1
+            self._counted = time.monotonic()
+        return self._size
+
+    def run(self, chunks: Sequence[Chunk]) -> list[Array | BaseException]:
+        """For each chunk, where it moved to or what the model raised."""
+        results: dict[int, Any] = {}
+        pending: dict[Future[Any], int] = {}
+        self.longest = 0.0
+        try:
+            for i, chunk in enumerate(chunks):
+                pending[self._submit(chunk, asked=False)] = i
+            while pending:
+                for future in wait(pending, return_when=FIRST_COMPLETED).done:
+                    i = pending.pop(future)
+                    with _losing_workers():
+                        result, seconds = future.result()
+                    self.longest = max(self.longest, seconds)
+                    results[i] = result.exception() if isinstance(result, Raised) else result
+                    if result is None:
+                        pending[self._submit(chunks[i], asked=True)] = i
+                    elif isinstance(results[i], ProgramFailed):
+                        raise results[i]
+        except ProgramFailed:
+            if not self._own:  # nothing may be left running, and these are not ours to kill
+                self._finish(list(pending))
+            raise
+        return [results[i] for i in range(len(chunks))]
+
+    def _finish(self, futures: list[Future[Any]]) -> None:
+        if not hasattr(self._executor, "_client"):  # Dask calls a task cancelled while it runs
+            futures = [future for future in futures if not future.cancel()]
+        wait(futures)
+
+    def _submit(self, chunk: Chunk, *, asked: bool) -> Future[Any]:
+        with _losing_workers():
+            if self._pickled is None:
+                return self._executor.submit(advance, self.model, chunk)
+            model = self._pickled if asked or len(self._pickled) < SMALL_MODEL else None
+            call = next(self._calls)
+            return self._executor.submit(advance_elsewhere, self._name, model, chunk, call)
+
+
+@contextmanager
+def local_processes(workers: int) -> Iterator[Executor]:
+    """Unlike the standard library's, these need neither a fork nor a guard in the user's script."""
+    from loky import ProcessPoolExecutor
+
+    executor = ProcessPoolExecutor(workers, initializer=serve, initargs=(os.getpid(),))
+    try:
+        yield executor
+    except BaseException:
+        executor.shutdown(kill_workers=True)
+        raise
+    executor.shutdown()
+
+
+@contextmanager
+def dask_cluster(address: str) -> Iterator[Executor]:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("A scheduler needs Dask: pip install 'enkfit[dask]'.") from None
+    try:
+        client = Client(address, timeout=CONNECTING, set_as_default=False)
+    except (OSError, ValueError, RuntimeError) as error:
+        raise InputError(
+            f"No Dask scheduler answers at {address}: {error}. Give the address that it printed, "
+            "such as tcp://127.0.0.1:8786."
+        ) from None
+    with client:
+        yield client.get_executor(pure=False)
+
+
+def _pickled(model: Step) -> bytes:
+    try:
+        return cloudpickle.dumps(model)
+    except Exception as error:
+        raise InputError(
+            f"The model cannot be sent to other processes: {error}. Define it in a module that "
+            "they can import or in a study's model file, or use a ThreadPoolExecutor."
+        ) from None
+
+
+@contextmanager
+def _losing_workers() -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        reason = " ".join(f"{type(error).__name__}: {error}".split())[:400]
+        raise ProgramFailed(
+            f"A worker was lost, perhaps because the model crashed or ran out of memory. {reason}"
+        ) from None
