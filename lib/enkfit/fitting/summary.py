@@ -16,7 +16,7 @@ def record_facts(parts: Sequence[Series]) -> dict[str, Any]:
     """What was read, in one or more successive parts, and the interval that Q refers to."""
     return {
         "Rows": sum(len(part.values) for part in parts),
-        "Missing values": sum(part.values.size - part.count for part in parts),
+        "Missing values": sum(part.missing for part in parts),
         "First row": _stamp(parts[0], 0),
         "Last row": _stamp(parts[-1], -1),
         "Interval of Q": parts[-1].interval_text,

@@ -4,19 +4,28 @@ If it does, the standardised innovations (observation minus forecast, over its p
 deviation) are independent N(0, 1), and an observation is like one more forecast member.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
 
-from enkfit.numerics.arrays import Array
+from enkfit.inference.outliers import find_outliers
+from enkfit.numerics.arrays import Array, ratio
 
 LAGS = 10
 COMMON_FILLS = (-99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -99999, 9999, 99999)
 FEWEST = 12  # innovations that make a test worth reporting
 # A warning needs an effect that is both large and, over all columns, this unlikely by chance.
 FALSE_ALARM = 1e-3
+LISTED_ROWS = 20
+FAINT_GAIN = 0.01  # the share of an innovation by which the analysis moves the forecast
+NO_SKILL = 0.9  # squared forecast errors over the variance of the data
+UNMOVED = (
+    "The data hardly move the state: the filter trusts the model, and takes nearly all that it "
+    "does not predict for observation error. If that is not meant, check `observe`, the units, "
+    "and whether Q is too small or R too large."
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,6 +48,7 @@ class Diagnostics:
     columns: tuple[ColumnDiagnostics, ...]
     rank_histogram: Array  # (members + 1,) counts
     warnings: tuple[str, ...]
+    unmoved: bool  # the data hardly move the state, which a right model may also have
 
 
 def diagnose(
@@ -49,6 +59,7 @@ def diagnose(
     error_variances: Array,
     *,
     seed: int,
+    row_name: Callable[[int], str] = lambda row: str(row + 1),
 ) -> Diagnostics:
     """`predicted` is (rows, observed, members), without observation error; others lack members."""
     rng = np.random.default_rng(seed)
@@ -79,10 +90,25 @@ def diagnose(
             crps_climatology=float(_half_spread(values)) if len(values) > 1 else np.nan,
         )
         columns.append(column)
-        for fault in _faults(column, values, z[np.isfinite(z)], FALSE_ALARM / len(names)):
+        for fault in _faults(column, values, z, FALSE_ALARM / len(names), row_name):
             warnings.setdefault(fault, []).append(name)
     worded = tuple(fault.format(_listing(names)) for fault, names in warnings.items())
-    return Diagnostics(tuple(columns), ranks, worded)
+    unmoved = _unmoved(observations, predicted, error_variances)
+    return Diagnostics(tuple(columns), ranks, worded, unmoved)
+
+
+def _unmoved(observations: Array, predicted: Array, error_variances: Array) -> bool:
+    """A good model with little noise has a faint gain too, once the data have placed it."""
+    seen, spread = np.isfinite(observations), predicted.var(axis=-1, ddof=1)
+    gains = np.where(seen, ratio(spread, spread + error_variances), 0).sum(axis=1)[seen.any(axis=1)]
+    if len(gains) < FEWEST or np.median(gains) >= FAINT_GAIN:
+        return False
+    errors, settled = observations - predicted.mean(axis=-1), slice(len(seen) // 10, None)
+    has_skill = any(
+        _mean(error**2) < NO_SKILL * _mean((values - _mean(values)) ** 2)
+        for error, values in zip(errors[settled].T, observations[settled].T, strict=True)
+    )
+    return bool(gains.sum() < 1) or not has_skill
 
 
 def crps(ensemble: Array, truth: Array) -> Array:
@@ -133,8 +159,15 @@ def _listing(names: Sequence[str]) -> str:
     return ", ".join(map(repr, names[:4])) + more
 
 
-def _faults(column: ColumnDiagnostics, values: Array, z: Array, level: float) -> Iterator[str]:
+def _faults(
+    column: ColumnDiagnostics,
+    values: Array,
+    innovations: Array,
+    level: float,
+    row_name: Callable[[int], str],
+) -> Iterator[str]:
     """What is plainly wrong with a column, as sentences with a place for its name."""
+    z = innovations[np.isfinite(innovations)]
     if not len(values):
         yield "There are no values of {}, so its observation error cannot be checked."
     if len(z) and abs(z[0]) > 5:
@@ -157,13 +190,20 @@ def _faults(column: ColumnDiagnostics, values: Array, z: Array, level: float) ->
             "A long stretch of {} is constant, which pulls the variances towards zero. "
             "If an instrument was stuck, mark those values as missing."
         )
-    if _overconfident(z, level) or _overconfident(z[-max(FEWEST, len(z) // 4) :], level):
+    last_quarter = z[-max(FEWEST, len(z) // 4) :]
+    if lost := _overconfident(z, level) or _overconfident(last_quarter, level):
         yield (
             "The filter has diverged or is overconfident: it misses {} by far more than it "
             "expects to. Check the model, estimate Q and R, or add members."
         )
-    elif (np.abs(z[1:]) > 6).any():
-        yield "There are outliers in {}, over 6 standard deviations from the forecast. Check them."
+    rows = () if stuck else find_outliers(innovations, level, trust_spread=not lost)
+    if len(rows):
+        more = f" and {len(rows) - LISTED_ROWS} more" if len(rows) > LISTED_ROWS else ""
+        yield (
+            f"There are outliers in {{}}, at row{'s' * (len(rows) > 1)} "
+            f"{', '.join(map(row_name, rows[:LISTED_ROWS]))}{more}. They distort the estimates, "
+            "above all of R. Check them, and mark any that are wrong as missing."
+        )
     if not stuck and column.rms < 0.5 and special.chdtr(len(z), z @ z) < level:
         yield "The forecasts of {} are far better than their spread says: Q or R is too large."
     if (

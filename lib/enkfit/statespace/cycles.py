@@ -39,19 +39,29 @@ def usual_gap(times: Array, units: Iterable[float] = ()) -> float:
     gaps = np.sort(np.diff(times))
     if not gaps.size:
         return 1.0
-    median = float(np.median(gaps))
-    eligible = gaps[gaps * MOST_CYCLES_A_ROW >= median]
-    repeated = _commonest(eligible, 1 + ROUNDING)
-    is_common = len(repeated) >= max(2, COMMON * len(gaps))
-    step, doubt = (
-        _grid(gaps, _commonest(eligible, ALIKE))
-        or (is_common and (float(repeated.mean()), 0.0))
-        or _grid(gaps, eligible[eligible < ALIKE * eligible[0]])
-        or (median, 0.0)
-    )
+    step, doubt = _step(gaps)
     digits = 10.0 ** (np.floor(np.log10(step)) - np.arange(12))
     rounded = (unit * round(step / unit) for unit in (*units, *digits))
     return float(f"{next((r for r in rounded if abs(r - step) <= doubt), step):.12g}")
+
+
+def _step(gaps: Array) -> tuple[float, float]:
+    """The usual one of some sorted gaps, and its uncertainty."""
+    median = float(np.median(gaps))
+    eligible = gaps[gaps * MOST_CYCLES_A_ROW >= median]
+    if grid := _grid(gaps, _commonest(eligible, ALIKE)):
+        return grid
+    # Where many rows are absent, double steps may happen to outnumber single ones.
+    repeated, shortest = (
+        _commonest(eligible, 1 + ROUNDING),
+        eligible[eligible < ALIKE * eligible[0]],
+    )
+    is_rival = len(repeated) <= len(gaps) / 2 and len(shortest) >= len(repeated) / 2
+    if is_rival and (grid := _grid(gaps, shortest)):
+        return grid
+    fewest = 2 if repeated[0] >= median / 2 else 3  # one pair of short gaps may agree by chance
+    is_common = len(repeated) >= max(fewest, COMMON * len(gaps))
+    return float(repeated.mean()) if is_common else median, 0.0
 
 
 def _commonest(gaps: Array, ratio: float) -> Array:
@@ -100,7 +110,7 @@ def cut_into_cycles(times: Array, origin: float, interval: float) -> Cycles:
     misfits = _misfits(gaps)
     gaps = np.where(_are_whole(misfits, edges / interval), np.round(gaps), gaps)
     jitter = float(np.median(misfits))
-    slack = np.clip(6 * jitter, SLIVER, 2 * SLIVER) if jitter < WILD_JITTER else SLIVER  # 4 sd
+    slack = np.clip(8 * jitter, SLIVER, 2 * SLIVER) if jitter < WILD_JITTER else SLIVER  # 5 sd
     counts = np.maximum(np.ceil(gaps - slack), 1)
     if counts.sum() > max(100_000, 200 * len(times)):
         widest = int(gaps.argmax())
@@ -112,7 +122,8 @@ def cut_into_cycles(times: Array, origin: float, interval: float) -> Cycles:
     ends = np.cumsum(counts).astype(np.intp) - 1
     shares, rows = np.ones(ends[-1] + 1), np.full(ends[-1] + 1, -1, dtype=np.intp)
     shares[ends], rows[ends] = gaps - (counts - 1), np.arange(len(times))
-    starts = origin + interval * (np.cumsum(shares) - shares)
+    gap = np.repeat(np.arange(len(times)), counts.astype(np.intp))
+    starts = edges[gap] + interval * (np.arange(len(gap)) - (ends + 1 - counts)[gap])
     return Cycles(starts, shares, rows, np.flatnonzero(np.abs(shares - 1) > slack))
 
 
@@ -120,4 +131,5 @@ def _are_whole(misfits: Array, edges: Array) -> NDArray[np.bool_]:
     """Which gaps miss a whole number of cycles only through the precision of the numbers."""
     if misfits.max() < ROUNDING:  # as when the times were stored in single precision
         return np.ones(len(misfits), dtype=bool)
-    return misfits < min(ROUNDING, 1e-11 * np.abs(edges).max())
+    # The interval has 12 digits, and a time nearly 16.
+    return misfits < 1e-11 * np.diff(edges) + 1e-15 * np.abs(edges).max()

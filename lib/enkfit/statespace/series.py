@@ -57,6 +57,10 @@ class Series:
     def count(self) -> int:
         return int(np.isfinite(self.values).sum())
 
+    @property
+    def missing(self) -> int:
+        return self.values.size - self.count
+
     def span(self, cycle: int) -> tuple[float, float]:
         """When a cycle begins, and how long it lasts."""
         return float(self.starts[cycle]), float(self.shares[cycle] * self.interval)

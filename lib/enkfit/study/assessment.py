@@ -10,11 +10,14 @@ import pandas as pd
 
 from enkfit.estimators.options import UNFINISHED
 from enkfit.fitting.result import Fit
+from enkfit.fitting.summary import record_facts
 from enkfit.fitting.windows import Window
-from enkfit.inference.diagnostics import FEWEST, Diagnostics, diagnose
+from enkfit.inference.diagnostics import FEWEST, UNMOVED, Diagnostics, diagnose
 from enkfit.inference.estimates import Z_95
 from enkfit.io.jsontext import to_json
 from enkfit.numerics.arrays import Array, Matrix, is_sparse
+from enkfit.statespace.dates import date_text
+from enkfit.statespace.series import Series
 
 LARGEST_FULL_MATRIX = 1000
 _ESTIMATE_FIELDS = ["name", "value", "se", "low", "high", "note"]
@@ -59,7 +62,7 @@ class FittedStudy:
             note if len(found) == len(self.windows) else f"Window {', '.join(found)}: {note}"
             for note, found in places.items()
         ]
-        return [*notes, *self.diagnostics.warnings]
+        return [*notes, *self.diagnostics.warnings, *[UNMOVED] * self.diagnostics.unmoved]
 
     @property
     def verdict(self) -> str:
@@ -69,6 +72,8 @@ class FittedStudy:
             return "The search did not converge: these are not the maximum-likelihood estimates."
         if max(column.count for column in self.diagnostics.columns) < FEWEST:
             return "There are too few observations to test the fit."
+        if self.diagnostics.unmoved:
+            return "The data hardly move the state: check that the model describes them at all."
         return "The diagnostics found no plain fault in the model's forecasts."
 
     @property
@@ -77,6 +82,11 @@ class FittedStudy:
         if self.observations.index.name is not None:
             return self.observations.index
         return (self.observations.index + 1.0) * (self.settings["observations"]["interval"] or 1)
+
+    @property
+    def record(self) -> dict[str, Any]:
+        """What was read, and the interval that Q refers to, by the labels of the summary."""
+        return record_facts(_series(self.windows))
 
     def estimates(self) -> pd.DataFrame:
         """A row for each estimated number in each window."""
@@ -108,6 +118,7 @@ class FittedStudy:
             )
             parts = [
                 f"{len(self.windows)} windows, log-likelihood {self.loglik:.3f} in all",
+                ", ".join(f"{label}: {value}" for label, value in self.record.items()),
                 table.rename_axis(columns=None).to_string(float_format="{:.6g}".format, max_cols=8),
                 f"The last window:\n{parts[0]}",
             ]
@@ -122,9 +133,15 @@ class FittedStudy:
             "status": next((w.fit for w in self.windows if not w.fit.converged), self.fit).status,
             "passes": sum(window.fit.passes for window in self.windows),
             "warnings": self.warnings,
+            "estimates": [
+                row | {"window": number} if len(self.windows) > 1 else row
+                for number, window in enumerate(self.windows, start=1)
+                for row in _estimate_records(window.fit)
+            ],
+            **_what_was_read(self.windows),
         }
         if self.settings["window"] is not None:
-            record["windows"] = [_describe(window.fit) for window in self.windows]
+            record["windows"] = [_describe(w.fit) | _what_was_read([w]) for w in self.windows]
         return to_json(record)
 
 
@@ -136,6 +153,15 @@ def assess(
 
     def joined(attribute: str) -> Array:
         return np.concatenate([attrgetter(attribute)(run) for run in runs])
+
+    def row_name(row: int) -> str:
+        """With its time, since the rows are sorted and the file's may not be."""
+        if observations.index.name is None:
+            return str(row + 1)
+        time = observations.index[row]
+        return (
+            f"{row + 1} ({date_text(time) if isinstance(time, pd.Timestamp) else f'{time:.12g}'})"
+        )
 
     return FittedStudy(
         title=title,
@@ -151,6 +177,7 @@ def assess(
             observations.to_numpy(),
             *map(joined, ["innovations", "predicted", "error_variances"]),
             seed=settings["seed"],
+            row_name=row_name,
         ),
     )
 
@@ -165,6 +192,24 @@ def _estimates(fit: Fit) -> list[tuple[Any, ...]]:
     return [(*row[:-1], row[-1] or "") for row in rows]
 
 
+def _estimate_records(fit: Fit) -> list[dict[str, Any]]:
+    return [dict(zip(_ESTIMATE_FIELDS, row, strict=True)) for row in _estimates(fit)]
+
+
+def _series(windows: Sequence[Window]) -> list[Series]:
+    return [window.fit._resolved.series for window in windows]
+
+
+def _what_was_read(windows: Sequence[Window]) -> dict[str, Any]:
+    parts = _series(windows)
+    ends = parts[0].stamps[0], parts[-1].stamps[-1]
+    return {
+        "rows": sum(len(part.values) for part in parts),
+        "missing": sum(part.missing for part in parts),
+        "span": [end.isoformat() if isinstance(end, pd.Timestamp) else end for end in ends],
+    }
+
+
 def _describe(fit: Fit) -> dict[str, Any]:
     return {
         "loglik": fit.loglik,
@@ -176,6 +221,8 @@ def _describe(fit: Fit) -> dict[str, Any]:
         "Q_se": _matrix(fit.Q_se, np.nan),
         "R_se": _matrix(fit.R_se, np.nan),
         "parameters": {name: asdict(parameter) for name, parameter in fit.parameters.items()},
+        "interval": fit.problem.interval,
+        "estimates": _estimate_records(fit),
     }
 
 

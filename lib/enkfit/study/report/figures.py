@@ -63,10 +63,21 @@ def estimates_in_time(fitted: FittedStudy) -> Figure | None:
     for ax, name in zip(axes, names, strict=True):
         rows = table[table["name"] == name]
         middle = rows["start"] + (rows["end"] - rows["start"]) / 2
-        ax.vlines(middle, rows["low"], rows["high"], color=BLUE, alpha=0.5)
         ax.hlines(rows["value"], rows["start"], rows["end"], color=BLUE)
         ax.plot(middle, rows["value"], "o", ms=4, color=BLUE)
+        _intervals(ax, middle, rows[["low", "value", "high"]].to_numpy())
     return figure
+
+
+def _intervals(ax: Axes, at: pd.Series, rows: Array) -> None:
+    """Rows of low, value and high. An interval with no end runs past all others, to an arrow."""
+    finite = rows[np.isfinite(rows)]
+    margin = 0.1 * (np.ptp(finite) or abs(finite[0]) or 1.0)
+    drawn = np.clip(rows, finite.min() - margin, finite.max() + margin)
+    ax.vlines(at, drawn[:, 0], drawn[:, 2], color=BLUE, alpha=0.5)
+    for end, arrow in ((0, "v"), (2, "^")):
+        endless = np.isinf(rows[:, end])
+        ax.plot(at[endless], drawn[endless, end], arrow, ms=4, color=BLUE, alpha=0.5)
 
 
 def convergence(fitted: FittedStudy) -> Figure | None:

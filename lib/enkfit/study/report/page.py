@@ -53,4 +53,4 @@ def _embed(figure: Figure | None) -> str | None:
 
 
 def _number(value: float, form: str = ".5g") -> str:
-    return format(value, form).replace("-", "−") if math.isfinite(value) else "–"
+    return "–" if math.isnan(value) else format(value, form).replace("-", "−").replace("inf", "∞")
