@@ -73,6 +73,18 @@ _MODULES = {
 _HOMES = _released.forward(_MODULES)
 
 
+def home_of(name: str) -> str:
+    """The module behind a name that is loaded on first use, found without loading it.
+
+    "enkfit.fit" gives "enkfit.fitting.fit". Any other dotted name comes back as it is. The workflow
+    asks this to know which edits rerun a job.
+    """
+    for home, names in _HOMES.items():
+        if name in (f"enkfit.{each}" for each in names):
+            return f"enkfit.{home}"
+    return name
+
+
 def __getattr__(name: str) -> Any:
     if name == "models":
         return import_module("enkfit.models")

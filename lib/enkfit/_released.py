@@ -40,5 +40,5 @@ def forward(homes: dict[str, list[str]]) -> dict[str, list[str]]:
     sys.meta_path.append(_Forwarder())
     merged = {home: list(names) for home, names in homes.items()}
     for module, (home, names) in MOVED.items():
-        merged.setdefault(home, []).extend(f"{module}.{name}" for name in names)
+        merged.setdefault(home, []).extend([module, *(f"{module}.{name}" for name in names)])
     return merged

@@ -29,7 +29,8 @@ def test_a_new_folder_gets_the_workflow_and_a_study_that_loads(tmp_path):
     folder = tmp_path / "new" / "my project"
     assert init(folder).exit_code == 0
     files = contents(folder)
-    assert {"Snakefile", "workflow/scripts/fig7.py", "profiles/slurm/config.yaml"} <= set(files)
+    deep = {"workflow/scripts/figures/fig7.py", "workflow/planning/plan.py"}
+    assert {"Snakefile", "profiles/slurm/config.yaml", *deep} <= set(files)
     assert all(content == (ROOT / name).read_bytes() for name, content in files.items())
     assert not [name for name in files if "__pycache__" in name]
     assert len(enkfit.load_study(folder / "examples/nile/study.yaml").observations) == 100

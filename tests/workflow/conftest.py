@@ -11,11 +11,16 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
+import yaml
+from snakemake.utils import update_config
 
 from enkfit.io.tables import read_table
 
 ROOT = Path(__file__).parents[2]
 PARTS = ["Snakefile", "config.yaml", "workflow", "profiles", "lib", "examples"]
+
+# As workflow/rules/common.smk does, so that tests can import the plans and the scripts.
+sys.path.extend([str(ROOT / "workflow"), str(ROOT / "workflow" / "scripts")])
 
 
 @dataclass(frozen=True)
@@ -88,3 +93,17 @@ def project(finished_run, tmp_path):
 def empty_project(tmp_path):
     """A copy of the project in which nothing has run."""
     return Project.create(tmp_path / "project")
+
+
+@pytest.fixture
+def checked_config():
+    """Gives the default config with some sections overridden, as the rules would see it."""
+    from planning.config import check_config
+
+    def checked_config(**overrides):
+        config = yaml.safe_load((ROOT / "config.yaml").read_text(encoding="utf-8"))
+        update_config(config, overrides)
+        check_config(config, ROOT / "workflow" / "schemas")
+        return config
+
+    return checked_config

@@ -1,11 +1,10 @@
 """A long free run that blows up is restarted and says so."""
 
-import importlib
-from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from climate import climate
 
 from enkfit import Diverged
 from enkfit.io.tables import read_table, write_table
@@ -14,10 +13,7 @@ MEANS, WALKS = [17.3, -1.25, 0.046], [0.6, 0.094, 0.0096]
 
 
 @pytest.fixture
-def free_run(monkeypatch, tmp_path):
-    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "workflow" / "scripts")
-    climate = importlib.import_module("climate")
-
+def free_run(tmp_path):
     def free_run(scheme, limit, walks=WALKS):
         summary, table = tmp_path / "summary.parquet", tmp_path / "climate.parquet"
         columns = {"final": [True], "method": ["em"], "replicate": [0]}

@@ -1,7 +1,7 @@
 """The workflow after a kill or a full disk.
 
 A truncated table and a diverged cell are in test_workflow_results.py, and a kept file of the
-first format in test_result_tables.py. tests/core/test_checkpoint.py changes the settings.
+first format in tests/io/test_tables.py. test_checkpoint.py changes the settings.
 """
 
 import os
@@ -89,7 +89,7 @@ def test_a_checkpoint_from_before_a_change_is_not_used(killed, changed):
 
 def test_a_full_disk_names_the_file_and_leaves_no_part_of_it(project):
     # A limit on the size of files fails a write as a full disk does, and needs no root.
-    script = project.path / "workflow/scripts/observe.py"
+    script = project.path / "workflow/scripts/nature/observe.py"
     limit = "import resource\nresource.setrlimit(resource.RLIMIT_FSIZE, (1000, 1000))\n"
     script.write_text(limit + script.read_text())
     others = set((project.path / DATA).parent.iterdir()) - {project.path / DATA}

@@ -1,14 +1,28 @@
 """The numerical helpers of the selection, accuracy and scaling stages, against closed forms."""
 
-import importlib
 import mmap
 import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
+from accuracy.summary import against_newuoa
+from scaling.meter import meter
+from scaling.ring import observe_ring
 from scipy import signal, stats
+from selection import climate
+from selection.candidates import regress_offline
+from selection.climate import climate_scores, free_run
+from selection.summary import in_twins
+from selection.verification import autocorrelation, forecast_scores
+from selection.weather import forecast
+from support import systems
+from support.density import edges
+from support.estimates import estimate_rows, with_truth
+from support.job import Job
+from support.targets import target
 
 from enkfit import InputError, simulate
 from enkfit.inference.estimates import Estimate
@@ -18,16 +32,10 @@ MEANS = {"a0.mean": 17.0, "a1.mean": -1.2, "a2.mean": 0.046}
 
 
 @pytest.fixture
-def load(monkeypatch):
-    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "workflow" / "scripts")
-    return importlib.import_module
-
-
-@pytest.fixture
-def job(load):
+def job():
     settings = {"seed": 0, "model": MODEL, "replicate": 0, "spin_up": 100, "cycles": 8000}
     settings |= {"limit": 4.0, "autocorrelation": {"cycles": 8000, "lags": 3}}
-    return load("support.job").Job(None, None, settings, Path())
+    return Job(None, None, settings, Path())
 
 
 def ar1(amplitude, memory, shape, rng):
@@ -46,11 +54,11 @@ def residual_of(x, subgrid):
     return subgrid - np.polynomial.polynomial.polyval(x, list(MEANS.values()))
 
 
-def test_the_offline_fit_recovers_a_polynomial_and_its_ar1(load):
+def test_the_offline_fit_recovers_a_polynomial_and_its_ar1():
     rng = np.random.default_rng(0)
     x = rng.normal(3.7, 4.5, (20_000, 8))
     subgrid = 17 - 1.2 * x + 0.046 * x**2 + ar1(1.7, 0.5, x.shape, rng)
-    found = load("support.candidates").regress_offline(x, subgrid)
+    found = regress_offline(x, subgrid)
     design = np.vander(x.ravel(), 3, increasing=True)
     # A memory of 0.5 triples a coefficient's variance at most.
     errors = 1.7 * np.sqrt(3 * np.diag(np.linalg.inv(design.T @ design)))
@@ -58,50 +66,48 @@ def test_the_offline_fit_recovers_a_polynomial_and_its_ar1(load):
     assert_is_ar1(found["a0.amplitude"], found["a0.memory"], 1.7, 0.5, x.size)
 
 
-def test_the_autocorrelation_is_that_of_statsmodels(load):
+def test_the_autocorrelation_is_that_of_statsmodels():
     from statsmodels.tsa.stattools import acf
 
     series = 5 + ar1(1.0, 0.7, 300, np.random.default_rng(1))
-    autocorrelation = load("support.verification").autocorrelation
     np.testing.assert_allclose(autocorrelation(series, 9), acf(series, nlags=9))
     np.testing.assert_allclose(autocorrelation(np.c_[series, series], 9), acf(series, nlags=9))
     with pytest.raises(InputError, match="lag 300"):
         autocorrelation(series, 300)
 
 
-def test_a_reliable_gaussian_forecast_has_the_known_scores(load):
+def test_a_reliable_gaussian_forecast_has_the_known_scores():
     rng, sds, members, cases = np.random.default_rng(2), np.array([1.0, 3.0]), 4, 40_000
     draws = sds[:, None, None, None] * rng.standard_normal((2, 8, cases // 8, members + 1))
-    scores = load("support.verification").forecast_scores(draws[..., 1:], draws[..., 0])
+    scores = forecast_scores(draws[..., 1:], draws[..., 0])
     tolerance = 4 / np.sqrt(cases)  # no score's relative sd exceeds 1 for a single case
     for name in ("rmse", "spread"):
         np.testing.assert_allclose(scores[name], sds * np.sqrt(1 + 1 / members), rtol=tolerance)
     np.testing.assert_allclose(scores["crps"], sds / np.sqrt(np.pi), rtol=tolerance)
 
 
-def test_hellinger_distances_are_those_of_two_gaussians(load, job, monkeypatch):
-    climate, rng = load("selection_climate"), np.random.default_rng(3)
+def test_hellinger_distances_are_those_of_two_gaussians(job, monkeypatch):
+    rng = np.random.default_rng(3)
     x, subgrid = rng.normal(0.0, 4.0, (2, 25_000, 8, 1))
     monkeypatch.setattr(climate, "free_run", lambda *_: (x + 3, subgrid + 4))
-    bins = np.diff(stats.norm(0, 4).cdf(load("support.density").edges(1.0)))
-    found, _ = climate.judge(job, "additive", {}, np.outer(bins, bins))
+    bins = np.diff(stats.norm(0, 4).cdf(edges(1.0)))
+    found, _ = climate_scores(job, "additive", {}, np.outer(bins, bins))
     # Binning adds 1/12 to each variance. Sampling adds (occupied bins) / 8n to H², under 0.001.
     for name, shift in (("hellinger_x", 3), ("hellinger_joint", 5)):
         expected = 1 - np.exp(-(shift**2) / (8 * (16 + 1 / 12)))
         assert found[name] ** 2 == pytest.approx(expected, abs=0.001 + 4 * 0.5 / np.sqrt(x.size))
 
 
-def test_a_local_free_run_is_unbroken_and_has_its_own_ar1_at_each_site(load, job):
+def test_a_local_free_run_is_unbroken_and_has_its_own_ar1_at_each_site(job):
     numbers = MEANS | {"a0.amplitude": 1.7, "a0.memory": 0.5}
-    x, subgrid = load("selection_climate").free_run(job, "local_ar1", numbers)
+    x, subgrid = free_run(job, "local_ar1", numbers)
     assert x.shape == (8000, 8, 1)
     e = residual_of(x, subgrid)[..., 0]
     assert_is_ar1(e.std(), np.mean(e[1:] * e[:-1]) / e.var(), 1.7, 0.5, e.size)
     assert abs(np.corrcoef(e[:, 0], e[:, 1])[0, 1]) < 4 * np.sqrt(1.25 / 0.75 / len(e))
 
 
-def test_a_walk_is_clipped_and_additive_noise_counts_as_a_forcing(load, job):
-    free_run = load("selection_climate").free_run
+def test_a_walk_is_clipped_and_additive_noise_counts_as_a_forcing(job):
     walked = residual_of(*free_run(job, "shared_walk", MEANS | {"a0.walk": 0.5}))
     assert abs(walked).max() == pytest.approx(4 * 0.5)
     assert np.ptp(walked, axis=1).max() < 1e-12
@@ -109,18 +115,17 @@ def test_a_walk_is_clipped_and_additive_noise_counts_as_a_forcing(load, job):
     assert kicks.std() == pytest.approx(0.1 / 0.05, rel=4 / np.sqrt(2 * kicks.size))
 
 
-def test_a_free_run_that_blows_up_is_recorded(load, job):
+def test_a_free_run_that_blows_up_is_recorded(job):
     numbers = MEANS | {"a2.mean": 1.0, "Q": 0.01}
-    found, _ = load("selection_climate").judge(job, "additive", numbers, np.ones((100, 100)))
+    found, _ = climate_scores(job, "additive", numbers, np.ones((100, 100)))
     assert found == {"stable": False, "hellinger_x": 1.0, "hellinger_joint": 1.0}
 
 
-def test_each_forecast_continues_its_own_start(load):
-    systems = load("support.systems")
+def test_each_forecast_continues_its_own_start():
     problem = systems.one_scale(MODEL, np.arange(8.0), systems.coefficients([17.0]))
     path = simulate(problem, 12).states
     analyses = np.repeat(path[[0, 5], :, None], 3, axis=2)
-    forecasts = load("selection_weather").forecast(problem, analyses, 4, seed=0)
+    forecasts = forecast(problem, analyses, 4, seed=0)
     np.testing.assert_allclose(forecasts[..., 2], np.stack([path[:5], path[5:10]], axis=2))
 
 
@@ -134,18 +139,29 @@ def test_each_forecast_continues_its_own_start(load):
         (5, (), "reported"),
     ],
 )
-def test_verdicts(load, measured, bounds, verdict):
-    assert load("support.targets").target("", measured, *bounds)["verdict"] == verdict
+def test_verdicts(measured, bounds, verdict):
+    assert target("", measured, *bounds)["verdict"] == verdict
 
 
-def test_a_missing_error_bar_covers_nothing(load):
-    row = load("support.targets").estimate_row
-    assert row(Estimate("Q", 1.1, 0.1, 0.9, 1.3), 1.0)["covered"]
-    assert not row(Estimate("Q", 1.3, 0.1, 1.1, 1.5), 1.0)["covered"]
-    assert not row(Estimate("Q", 1.0, note="not identified"), 1.0)["covered"]
+def test_an_interval_covers_with_or_without_a_standard_error():
+    estimates = [
+        Estimate("both", 1.1, se=0.1, low=0.9, high=1.3),
+        Estimate("beside", 1.3, se=0.1, low=1.1, high=1.5),
+        Estimate("interval alone", 0.0, low=0.0, high=1.2, note="at zero"),
+        Estimate("neither", 1.0, note="not identified"),
+    ]
+    rows = [with_truth(row, 1.0) for row in estimate_rows(SimpleNamespace(estimates=estimates))]
+    assert [row["covered"] for row in rows] == [True, False, True, False]
+
+    scores = {"truth": "additive", "candidate": "additive", "selected": True, "n_parameters": 1}
+    twins = pd.DataFrame([scores | {"loglik": 0.0, "true_loglik": 0.0}])
+    targets = in_twins(twins, pd.DataFrame(rows).assign(candidate="additive", name="Q"))
+    measured = {row["quantity"]: row["measured"] for row in targets}
+    assert measured["Twin additive: % of Q covered"] == 50
+    assert measured["Twin additive: % with no error bar"] == 25
 
 
-def test_the_race_is_judged_by_its_slowest_replicate(load):
+def test_a_search_is_judged_by_its_slowest_replicate():
     logliks = {
         ("nr", "usual", 0): [-9, -4, 0, -1],
         ("nr", "usual", 1): [1, 10],
@@ -158,7 +174,7 @@ def test_the_race_is_judged_by_its_slowest_replicate(load):
         pd.DataFrame({"method": method, "start": start, "replicate": replicate, "loglik": values})
         for (method, start, replicate), values in logliks.items()
     )
-    rows = load("accuracy_summary").against_newuoa(passes, "4.1", nats=1, most=3)
+    rows = against_newuoa(passes, "4.1", nats=1, most=3)
     assert [(row["measured"], row["verdict"]) for row in rows] == [
         (0.75, "met"),
         (4, "missed"),
@@ -168,17 +184,17 @@ def test_the_race_is_judged_by_its_slowest_replicate(load):
     ]
 
 
-def test_the_ring_is_given_its_banded_q(load):
+def test_the_ring_is_given_its_banded_q():
     # So short a cycle that the state moves by its noise alone, and is seen almost exactly.
     ring = {"forcing": 8.0, "dt": 1e-6, "interval": 1e-6, "spin_up": 1, "alpha_r": 1e-12}
-    steps = np.diff(load("support.ring").observe_ring(ring | {"bands": [0.3, 0.09]}, 8, 4000, 0).T)
+    steps = np.diff(observe_ring(ring | {"bands": [0.3, 0.09]}, 8, 4000, 0).T)
     beside = np.roll(np.eye(8), 1, axis=0)
     expected = 0.3 * np.eye(8) + 0.09 * (beside + beside.T)
     np.testing.assert_allclose(np.cov(steps), expected, atol=4 * 0.3 * np.sqrt(2 / 4000))
 
 
-def test_the_meter_sees_memory_that_is_freed_before_the_end(load):
-    with load("support.meter").meter() as reading, mmap.mmap(-1, 50_000_000) as pages:
+def test_the_meter_sees_memory_that_is_freed_before_the_end():
+    with meter() as reading, mmap.mmap(-1, 50_000_000) as pages:
         pages[:: mmap.PAGESIZE] = bytes(len(pages[:: mmap.PAGESIZE]))
         for _ in range(1000):
             if reading["peak_mb"] > reading["baseline_mb"] + 45:

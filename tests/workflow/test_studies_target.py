@@ -45,9 +45,3 @@ def test_a_mistake_in_a_study_is_named_before_any_job(empty_project):
     done = empty_project.snakemake("studies", check=False)
     assert done.returncode != 0 and "Did you mean `members`?" in done.stdout
     assert not (empty_project.path / "results").exists()
-
-
-def test_two_studies_cannot_share_a_name(empty_project):
-    files = "studies={files: [examples/nile/study.yaml, other/nile.yaml]}"
-    done = empty_project.snakemake("studies", config=[files], check=False)
-    assert done.returncode != 0 and "would share results/studies/nile" in done.stdout

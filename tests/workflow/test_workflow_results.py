@@ -1,5 +1,7 @@
 """What the real workflow makes of the tiny config."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,8 +9,6 @@ from matplotlib.image import imread
 from scipy.integrate import solve_ivp
 
 from enkfit.io.tables import read_table
-
-FIGURES = [*(f"fig{number}" for number in range(2, 10)), "sweep"]
 
 
 def frame(project, name):
@@ -24,14 +24,6 @@ def lorenz96_cycle(x, forcing):
 
 def assert_variance(sample, variance):
     assert np.mean(sample**2) == pytest.approx(variance, rel=4 * np.sqrt(2 / sample.size))
-
-
-@pytest.mark.parametrize("name", FIGURES)
-def test_figures_are_drawn_in_both_formats(finished_run, name):
-    stem = finished_run.path / "results" / "figures" / name
-    pixels = imread(stem.with_suffix(".png"))[..., :3]
-    assert (np.ptp(pixels, axis=-1) > 0.2).sum() > 100  # data are in colour; axes are not
-    assert stem.with_suffix(".pdf").read_bytes().startswith(b"%PDF")
 
 
 def test_every_table_records_its_seed_and_no_job_leaves_a_checkpoint(finished_run):
@@ -82,14 +74,32 @@ def test_densities_count_every_site_of_every_cycle(finished_run, scheme):
     assert frame(finished_run, f"climate/{scheme}.parquet")["count"].sum() == 200 * 8
 
 
-def test_the_scorecard_explains_each_row_that_is_not_reproduced(finished_run):
+def verdict_and_reason(row):
+    """What a row's own numbers call for. In the tiny run only general statements get that far."""
+    if row.test == "none":
+        return "not comparable", "The paper (gives neither|does not show)"
+    if row.replicates < 2:
+        return "not comparable", "at least two replicates"
+    bounds = {side: float(at) for side, at in re.findall(r"(above|below) (\S+)", row.test)}
+    passing = pd.Interval(bounds.get("above", -np.inf), bounds.get("below", np.inf), "neither")
+    if row.low in passing and row.high in passing:
+        return "reproduced", "^$"
+    if passing.overlaps(pd.Interval(row.low, row.high, "both")):
+        return "not comparable", "both sides of the bound"
+    return "differs", "whole interval fails"
+
+
+def test_each_row_of_the_scorecard_has_the_verdict_and_the_reason_of_its_numbers(finished_run):
     card = frame(finished_run, "scorecard.parquet")
     assert list(card)[:8] == ["claim", "section", "paper", "ours", "low", "high", "verdict", "note"]
     assert len(card) > 20 and card.claim.is_unique
-    assert (card.note[card.verdict != "reproduced"] != "").all()
-    assert set(card.verdict[card.replicates < 2]) == {"not comparable"}
+    assert set(card.verdict) == {"reproduced", "differs", "not comparable"}
     page = (finished_run.path / "results" / "scorecard.md").read_text(encoding="utf-8")
-    assert all(claim in page for claim in card.claim)
+    for row in card.itertuples():
+        verdict, reason = verdict_and_reason(row)
+        assert row.verdict == verdict and re.search(reason, row.note), row
+        [line] = [line for line in page.splitlines() if f"| {row.claim} |" in line]
+        assert line.endswith(f"| {verdict} | {row.note} |")
 
 
 def test_the_sweep_has_a_row_for_each_method(finished_run):

@@ -1,10 +1,15 @@
 # enkfit's own methods on the paper's experiments: bias, coverage and cost, against their targets.
 
+from planning.accuracy import Accuracy
+from planning.estimate import SYSTEM_OF
+
+ACCURACY = Accuracy(config)
+
 
 rule accuracy_intervals:
     input:
         observations=standard_data(OBSERVATIONS, "additive"),
-        code=imported_by("accuracy_intervals.py"),
+        code=imported_by("accuracy/intervals.py"),
     output:
         table="results/accuracy/intervals_r{replicates}.parquet",
     log:
@@ -12,22 +17,22 @@ rule accuracy_intervals:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory_for(interval_work),
-        runtime=runtime_for(interval_work),
+        mem_mb=memory_for(ACCURACY.interval_work),
+        runtime=runtime_for(ACCURACY.interval_work),
     params:
-        settings=accuracy_settings(
+        settings=ACCURACY.filter_settings(
             start=config["noise"]["start"],
             gradient=config["accuracy"]["gradient"],
             **config["nature"]["additive"],
         ),
     script:
-        "../scripts/accuracy_intervals.py"
+        "../scripts/accuracy/intervals.py"
 
 
 rule accuracy_searches:
     input:
-        observations=lambda w: searched_data(OBSERVATIONS, SYSTEM_OF[w.experiment]),
-        code=imported_by("accuracy_searches.py"),
+        observations=lambda w: ACCURACY.searched_data(OBSERVATIONS, SYSTEM_OF[w.experiment]),
+        code=imported_by("accuracy/searches.py"),
     output:
         table="results/accuracy/searches_{experiment}.parquet",
     log:
@@ -35,19 +40,19 @@ rule accuracy_searches:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory_for(search_work),
-        runtime=runtime_for(search_work),
+        mem_mb=memory_for(ACCURACY.search_work),
+        runtime=runtime_for(ACCURACY.search_work),
     params:
-        settings=search_settings,
+        settings=ACCURACY.search_settings,
     script:
-        "../scripts/accuracy_searches.py"
+        "../scripts/accuracy/searches.py"
 
 
 rule accuracy_sampling:
     input:
-        observations=searched_data(OBSERVATIONS, "additive"),
-        nature=searched_data(NATURE, "additive"),
-        code=imported_by("accuracy_sampling.py"),
+        observations=ACCURACY.searched_data(OBSERVATIONS, "additive"),
+        nature=ACCURACY.searched_data(NATURE, "additive"),
+        code=imported_by("accuracy/sampling.py"),
     output:
         table="results/accuracy/sampling.parquet",
     log:
@@ -55,22 +60,22 @@ rule accuracy_sampling:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory_for(search_work),
-        runtime=runtime_for(search_work),
+        mem_mb=memory_for(ACCURACY.search_work),
+        runtime=runtime_for(ACCURACY.search_work),
     params:
-        settings=accuracy_settings(
+        settings=ACCURACY.filter_settings(
             seeds=config["accuracy"]["searches"]["seeds"], **config["nature"]["additive"]
         ),
     script:
-        "../scripts/accuracy_sampling.py"
+        "../scripts/accuracy/sampling.py"
 
 
 rule accuracy_summary:
     input:
-        intervals=interval_files(rules.accuracy_intervals.output.table),
+        intervals=ACCURACY.interval_files(rules.accuracy_intervals.output.table),
         searches=expand(rules.accuracy_searches.output.table, experiment=list(SYSTEM_OF)),
         sampling=rules.accuracy_sampling.output.table,
-        paper=all_replicates(
+        paper=ACCURACY.all_replicates(
             TRACE,
             "noise",
             experiment="noise",
@@ -78,7 +83,7 @@ rule accuracy_summary:
             starts="0-0",
             **pick(config["filter"], "cycles", "members"),
         ),
-        code=imported_by("accuracy_summary.py"),
+        code=imported_by("accuracy/summary.py"),
     output:
         targets="results/accuracy.parquet",
         curves="results/accuracy/curves.parquet",
@@ -90,14 +95,14 @@ rule accuracy_summary:
     params:
         settings=settings(alpha_q=config["nature"]["additive"]["alpha_q"]),
     script:
-        "../scripts/accuracy_summary.py"
+        "../scripts/accuracy/summary.py"
 
 
 rule accuracy_figure:
     input:
         curves=rules.accuracy_summary.output.curves,
         sampling=rules.accuracy_sampling.output.table,
-        code=imported_by("accuracy_figure.py"),
+        code=imported_by("accuracy/figure.py"),
     output:
         **figure_files("accuracy", "Accuracy"),
     log:
@@ -110,7 +115,7 @@ rule accuracy_figure:
     params:
         settings=settings(),
     script:
-        "../scripts/accuracy_figure.py"
+        "../scripts/accuracy/figure.py"
 
 
 rule accuracy:

@@ -1,9 +1,13 @@
 # Long free runs of nature and of the identified models, kept as densities.
 
+from planning.climate import Climate
+
+FREE_RUNS = Climate(config)
+
 
 rule true_climate:
     input:
-        code=imported_by("true_climate.py"),
+        code=imported_by("climate/true_climate.py"),
     output:
         table=CLIMATE.format(scheme="truth"),
     log:
@@ -11,8 +15,8 @@ rule true_climate:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory_for(climate_work),
-        runtime=runtime_for(climate_work),
+        mem_mb=memory_for(FREE_RUNS.run_work),
+        runtime=runtime_for(FREE_RUNS.run_work),
     params:
         settings=settings(
             model=model_settings(),
@@ -20,13 +24,13 @@ rule true_climate:
             cycles=config["climate"]["cycles"],
         ),
     script:
-        "../scripts/true_climate.py"
+        "../scripts/climate/true_climate.py"
 
 
 rule climate:
     input:
         summary=SUMMARY.format(experiment="identification", replicates=SHOWN),
-        code=imported_by("climate.py"),
+        code=imported_by("climate/climate.py"),
     output:
         table=CLIMATE,
     log:
@@ -36,9 +40,9 @@ rule climate:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory_for(climate_work),
-        runtime=runtime_for(climate_work),
+        mem_mb=memory_for(FREE_RUNS.run_work),
+        runtime=runtime_for(FREE_RUNS.run_work),
     params:
-        settings=climate_settings,
+        settings=FREE_RUNS.run_settings,
     script:
-        "../scripts/climate.py"
+        "../scripts/climate/climate.py"

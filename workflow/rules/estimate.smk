@@ -1,5 +1,9 @@
 # The paper's estimators and likelihood scans, and the summaries that figures are drawn from.
 
+from planning.estimate import SYSTEM_OF, Experiments
+
+EXPERIMENTS = Experiments(config)
+
 
 wildcard_constraints:
     experiment="noise|parameters|identification",
@@ -7,8 +11,8 @@ wildcard_constraints:
 
 rule em:
     input:
-        observations=fit_observations,
-        code=imported_by("estimate.py"),
+        observations=EXPERIMENTS.fit_observations,
+        code=imported_by("estimate/estimate.py"),
     output:
         trace=TRACE,
         initial=INITIAL,
@@ -19,12 +23,12 @@ rule em:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory_for(fit_work),
-        runtime=runtime_for(fit_work),
+        mem_mb=memory_for(EXPERIMENTS.fit_work),
+        runtime=runtime_for(EXPERIMENTS.fit_work),
     params:
-        settings=fit_settings,
+        settings=EXPERIMENTS.fit_settings,
     script:
-        "../scripts/estimate.py"
+        "../scripts/estimate/estimate.py"
 
 
 use rule em as nr with:
@@ -34,9 +38,9 @@ use rule em as nr with:
 
 rule summarise:
     input:
-        traces=lambda w: fit_files(TRACE, w.experiment, w.replicates),
+        traces=lambda w: EXPERIMENTS.fit_files(TRACE, w.experiment, w.replicates),
         nature=lambda w: standard_data(NATURE, SYSTEM_OF[w.experiment], replicates=w.replicates),
-        code=imported_by("summarise.py"),
+        code=imported_by("estimate/summarise.py"),
     output:
         table=SUMMARY,
     log:
@@ -47,7 +51,7 @@ rule summarise:
     params:
         settings=lambda w: settings(experiment=w.experiment),
     script:
-        "../scripts/summarise.py"
+        "../scripts/estimate/summarise.py"
 
 
 rule likelihood:
@@ -57,7 +61,7 @@ rule likelihood:
             for alpha_r in config["likelihood"]["true_alpha_r"]
         ],
         surface=standard_data(OBSERVATIONS, "additive"),
-        code=imported_by("likelihood.py"),
+        code=imported_by("estimate/likelihood.py"),
     output:
         table=LIKELIHOOD,
     log:
@@ -65,8 +69,8 @@ rule likelihood:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory_for(likelihood_work),
-        runtime=runtime_for(likelihood_work),
+        mem_mb=memory_for(EXPERIMENTS.likelihood_work),
+        runtime=runtime_for(EXPERIMENTS.likelihood_work),
     params:
         settings=settings(
             model=model_settings(),
@@ -75,16 +79,16 @@ rule likelihood:
             **config["likelihood"],
         ),
     script:
-        "../scripts/likelihood.py"
+        "../scripts/estimate/likelihood.py"
 
 
 rule sensitivity:
     input:
         summary=SUMMARY.replace("{experiment}", "identification"),
-        initial=lambda w: fit_files(INITIAL, "identification", w.replicates),
+        initial=lambda w: EXPERIMENTS.fit_files(INITIAL, "identification", w.replicates),
         observations=standard_data(OBSERVATIONS, "two_scale"),
         nature=standard_data(NATURE, "two_scale"),
-        code=imported_by("sensitivity.py"),
+        code=imported_by("estimate/sensitivity.py"),
     output:
         table=SENSITIVITY,
     log:
@@ -92,9 +96,9 @@ rule sensitivity:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory_for(sensitivity_work),
-        runtime=runtime_for(sensitivity_work),
+        mem_mb=memory_for(EXPERIMENTS.sensitivity_work),
+        runtime=runtime_for(EXPERIMENTS.sensitivity_work),
     params:
         settings=settings(model=model_settings(), **config["filter"], **config["sensitivity"]),
     script:
-        "../scripts/sensitivity.py"
+        "../scripts/estimate/sensitivity.py"

@@ -5,7 +5,7 @@ rule fig2:
     """Likelihood against model and observation noise."""
     input:
         likelihood=LIKELIHOOD.format(replicates=SHOWN),
-        code=imported_by("fig2.py"),
+        code=imported_by("figures/fig2.py"),
     output:
         **figure_files("fig2", "The paper"),
     log:
@@ -18,14 +18,14 @@ rule fig2:
     params:
         settings=settings(alpha_q=config["nature"]["additive"]["alpha_q"]),
     script:
-        "../scripts/fig2.py"
+        "../scripts/figures/fig2.py"
 
 
 rule fig3:
     """NR on the full Q."""
     input:
         summary=SUMMARY.format(experiment="noise", replicates=SHOWN),
-        code=imported_by("fig3.py"),
+        code=imported_by("figures/fig3.py"),
     output:
         **figure_files("fig3", "The paper"),
     log:
@@ -38,14 +38,14 @@ rule fig3:
     params:
         settings=settings(),
     script:
-        "../scripts/fig3.py"
+        "../scripts/figures/fig3.py"
 
 
 rule fig4:
     """EM on the full Q."""
     input:
         summary=SUMMARY.format(experiment="noise", replicates=SHOWN),
-        code=imported_by("fig4.py"),
+        code=imported_by("figures/fig4.py"),
     output:
         **figure_files("fig4", "The paper"),
     log:
@@ -58,14 +58,14 @@ rule fig4:
     params:
         settings=settings(),
     script:
-        "../scripts/fig4.py"
+        "../scripts/figures/fig4.py"
 
 
 rule fig5:
     """EM's diagonal and off-diagonal estimates."""
     input:
         summary=SUMMARY.format(experiment="noise", replicates=SHOWN),
-        code=imported_by("fig5.py"),
+        code=imported_by("figures/fig5.py"),
     output:
         **figure_files("fig5", "The paper"),
     log:
@@ -78,14 +78,14 @@ rule fig5:
     params:
         settings=settings(alpha_q=config["nature"]["additive"]["alpha_q"]),
     script:
-        "../scripts/fig5.py"
+        "../scripts/figures/fig5.py"
 
 
 rule fig6:
     """Coefficients and their walks in a twin experiment."""
     input:
         summary=SUMMARY.format(experiment="parameters", replicates=SHOWN),
-        code=imported_by("fig6.py"),
+        code=imported_by("figures/fig6.py"),
     output:
         **figure_files("fig6", "The paper"),
     log:
@@ -98,14 +98,14 @@ rule fig6:
     params:
         settings=settings(**config["nature"]["walk"], interval=config["nature"]["interval"]),
     script:
-        "../scripts/fig6.py"
+        "../scripts/figures/fig6.py"
 
 
 rule fig7:
     """EM and NR from random starts, against two-scale nature."""
     input:
         summary=SUMMARY.format(experiment="identification", replicates=SHOWN),
-        code=imported_by("fig7.py"),
+        code=imported_by("figures/fig7.py"),
     output:
         **figure_files("fig7", "The paper"),
     log:
@@ -118,7 +118,7 @@ rule fig7:
     params:
         settings=settings(prior_mean=config["identification"]["prior_mean"]),
     script:
-        "../scripts/fig7.py"
+        "../scripts/figures/fig7.py"
 
 
 rule fig8:
@@ -126,7 +126,7 @@ rule fig8:
     input:
         sensitivity=SENSITIVITY.format(replicates=SHOWN),
         summary=SUMMARY.format(experiment="identification", replicates=SHOWN),
-        code=imported_by("fig8.py"),
+        code=imported_by("figures/fig8.py"),
     output:
         **figure_files("fig8", "The paper"),
     log:
@@ -139,7 +139,7 @@ rule fig8:
     params:
         settings=settings(),
     script:
-        "../scripts/fig8.py"
+        "../scripts/figures/fig8.py"
 
 
 rule fig9:
@@ -147,7 +147,7 @@ rule fig9:
     input:
         densities=expand(CLIMATE, scheme=CLIMATE_SCHEMES),
         summary=SUMMARY.format(experiment="identification", replicates=SHOWN),
-        code=imported_by("fig9.py"),
+        code=imported_by("figures/fig9.py"),
     output:
         **figure_files("fig9", "The paper"),
     log:
@@ -160,7 +160,7 @@ rule fig9:
     params:
         settings=settings(),
     script:
-        "../scripts/fig9.py"
+        "../scripts/figures/fig9.py"
 
 
 rule paper:

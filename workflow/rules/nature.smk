@@ -3,7 +3,7 @@
 
 rule nature:
     input:
-        code=imported_by("nature.py"),
+        code=imported_by("nature/nature.py"),
     output:
         table=NATURE,
     log:
@@ -16,13 +16,13 @@ rule nature:
     params:
         settings=nature_settings,
     script:
-        "../scripts/nature.py"
+        "../scripts/nature/nature.py"
 
 
 rule observe:
     input:
         nature=NATURE,
-        code=imported_by("observe.py"),
+        code=imported_by("nature/observe.py"),
     output:
         table=OBSERVATIONS,
     log:
@@ -33,4 +33,4 @@ rule observe:
     params:
         settings=lambda w: settings(system=w.system, alpha_r=float(w.alpha_r)),
     script:
-        "../scripts/observe.py"
+        "../scripts/nature/observe.py"

@@ -1,9 +1,13 @@
 # Large states and long windows. These rules measure time, and are not part of the default run.
 
+from planning.scaling import Scaling
+
+SCALING = Scaling(config)
+
 
 rule scaling_recovery:
     input:
-        code=imported_by("scaling_recovery.py"),
+        code=imported_by("scaling/recovery.py"),
     output:
         trace="results/scaling/{method}.parquet",
         timing="results/timings/scaling/{method}.parquet",
@@ -15,17 +19,17 @@ rule scaling_recovery:
         ENVIRONMENT
     threads: config["scaling"]["threads"]
     resources:
-        mem_mb=memory_for(recovery_work),
-        runtime=runtime_for(recovery_work),
+        mem_mb=memory_for(SCALING.recovery_work),
+        runtime=runtime_for(SCALING.recovery_work),
     params:
-        settings=recovery_settings,
+        settings=SCALING.recovery_settings,
     script:
-        "../scripts/scaling_recovery.py"
+        "../scripts/scaling/recovery.py"
 
 
 rule scaling_cost:
     input:
-        code=imported_by("scaling_cost.py"),
+        code=imported_by("scaling/cost.py"),
     output:
         timing="results/timings/scaling/cost.parquet",
     log:
@@ -33,17 +37,17 @@ rule scaling_cost:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory_for(cost_work),
-        runtime=runtime_for(cost_work),
+        mem_mb=memory_for(SCALING.cost_work),
+        runtime=runtime_for(SCALING.cost_work),
     params:
         settings=settings(ring=config["scaling"]["ring"], **config["scaling"]["cost"]),
     script:
-        "../scripts/scaling_cost.py"
+        "../scripts/scaling/cost.py"
 
 
 rule scaling_online:
     input:
-        code=imported_by("scaling_online.py"),
+        code=imported_by("scaling/online.py"),
     output:
         trace="results/scaling/online.parquet",
         memory="results/timings/scaling/online.parquet",
@@ -52,12 +56,12 @@ rule scaling_online:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory_for(online_work),
-        runtime=runtime_for(online_work),
+        mem_mb=memory_for(SCALING.online_work),
+        runtime=runtime_for(SCALING.online_work),
     params:
-        settings=online_settings,
+        settings=SCALING.online_settings,
     script:
-        "../scripts/scaling_online.py"
+        "../scripts/scaling/online.py"
 
 
 rule scaling_summary:
@@ -67,7 +71,7 @@ rule scaling_summary:
         cost=rules.scaling_cost.output.timing,
         online=rules.scaling_online.output.trace,
         memory=rules.scaling_online.output.memory,
-        code=imported_by("scaling_summary.py"),
+        code=imported_by("scaling/summary.py"),
     output:
         targets="results/timings/scaling.parquet",
     log:
@@ -78,7 +82,7 @@ rule scaling_summary:
     params:
         settings=settings(size=config["nature"]["size"]),
     script:
-        "../scripts/scaling_summary.py"
+        "../scripts/scaling/summary.py"
 
 
 rule scaling_figure:
@@ -87,7 +91,7 @@ rule scaling_figure:
         cost=rules.scaling_cost.output.timing,
         online=rules.scaling_online.output.trace,
         memory=rules.scaling_online.output.memory,
-        code=imported_by("scaling_figure.py"),
+        code=imported_by("scaling/figure.py"),
     output:
         **figure_files("scaling", "Scaling"),
     log:
@@ -100,7 +104,7 @@ rule scaling_figure:
     params:
         settings=settings(),
     script:
-        "../scripts/scaling_figure.py"
+        "../scripts/scaling/figure.py"
 
 
 rule scaling:

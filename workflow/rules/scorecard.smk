@@ -1,12 +1,16 @@
 # The paper's claims set beside our results, and the evidence for how we read it.
 
+from planning.scorecard import Scorecard
+
+SCORECARD = Scorecard(config)
+
 
 rule evidence:
     input:
         observations=standard_data(OBSERVATIONS, "additive", replicates=SHOWN),
         climate=CLIMATE.format(scheme="truth"),
         summary=SUMMARY.format(experiment="identification", replicates=SHOWN),
-        code=imported_by("evidence.py"),
+        code=imported_by("scorecard/evidence.py"),
     output:
         table="results/evidence.parquet",
     log:
@@ -14,12 +18,8 @@ rule evidence:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory_for(
-            {"cycles": config["filter"]["cycles"], "passes": 50 * config["scorecard"]["trials"]}
-        ),
-        runtime=runtime_for(
-            {"cycles": config["filter"]["cycles"], "passes": 50 * config["scorecard"]["trials"]}
-        ),
+        mem_mb=memory_for(SCORECARD.evidence_work),
+        runtime=runtime_for(SCORECARD.evidence_work),
     params:
         settings=settings(
             model=model_settings(),
@@ -30,20 +30,22 @@ rule evidence:
             trials=config["scorecard"]["trials"],
         ),
     script:
-        "../scripts/evidence.py"
+        "../scripts/scorecard/evidence.py"
 
 
 rule scorecard:
     """Each claim of the paper's section 4, with a computed verdict."""
     input:
-        likelihood=all_replicates(LIKELIHOOD, "likelihood"),
-        noise=all_replicates(SUMMARY, "noise", experiment="noise"),
-        parameters=all_replicates(SUMMARY, "parameters", experiment="parameters"),
-        identification=all_replicates(SUMMARY, "identification", experiment="identification"),
-        sensitivity=all_replicates(SENSITIVITY, "identification"),
+        likelihood=SCORECARD.all_replicates(LIKELIHOOD, "likelihood"),
+        noise=SCORECARD.all_replicates(SUMMARY, "noise", experiment="noise"),
+        parameters=SCORECARD.all_replicates(SUMMARY, "parameters", experiment="parameters"),
+        identification=SCORECARD.all_replicates(
+            SUMMARY, "identification", experiment="identification"
+        ),
+        sensitivity=SCORECARD.all_replicates(SENSITIVITY, "identification"),
         densities=expand(CLIMATE, scheme=CLIMATE_SCHEMES),
         evidence=rules.evidence.output.table,
-        code=imported_by("scorecard.py"),
+        code=imported_by("scorecard/scorecard.py"),
     output:
         table="results/scorecard.parquet",
         markdown="results/scorecard.md",
@@ -64,7 +66,7 @@ rule scorecard:
             **pick(config["scorecard"], "replicates"),
         ),
     script:
-        "../scripts/scorecard.py"
+        "../scripts/scorecard/scorecard.py"
 
 
 DEFAULT_TARGETS.extend(rules.scorecard.output)

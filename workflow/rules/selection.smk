@@ -1,5 +1,9 @@
 # Model selection: which parameterization best explains the noisy slow variables of two-scale nature.
 
+from planning.selection import SELECTION_PART, TWIN_PART, Selection
+
+SELECTION = Selection(config)
+
 
 wildcard_constraints:
     replicate=r"\d+",
@@ -8,9 +12,9 @@ wildcard_constraints:
 
 rule selection_fit:
     input:
-        observations=selection_data(OBSERVATIONS),
-        nature=selection_data(NATURE),
-        code=imported_by("selection_fit.py"),
+        observations=SELECTION.data(OBSERVATIONS),
+        nature=SELECTION.data(NATURE),
+        code=imported_by("selection/fit.py"),
     output:
         scores=SELECTION_PART.format(part="scores"),
         reference=SELECTION_PART.format(part="reference"),
@@ -20,19 +24,19 @@ rule selection_fit:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory_for(contest_work),
-        runtime=runtime_for(contest_work),
+        mem_mb=memory_for(SELECTION.fit_work),
+        runtime=runtime_for(SELECTION.fit_work),
     params:
-        settings=lambda w: contest_settings(replicate=int(w.replicate)),
+        settings=lambda w: SELECTION.fit_settings(replicate=int(w.replicate)),
     script:
-        "../scripts/selection_fit.py"
+        "../scripts/selection/fit.py"
 
 
 rule selection_climate:
     input:
         estimates=rules.selection_fit.output.estimates,
         truth=CLIMATE.format(scheme="truth"),
-        code=imported_by("selection_climate.py"),
+        code=imported_by("selection/climate.py"),
     output:
         distances=SELECTION_PART.format(part="distances"),
         autocorrelation=SELECTION_PART.format(part="autocorrelation"),
@@ -41,20 +45,20 @@ rule selection_climate:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory_for(free_run_work),
-        runtime=runtime_for(free_run_work),
+        mem_mb=memory_for(SELECTION.free_run_work),
+        runtime=runtime_for(SELECTION.free_run_work),
     params:
-        settings=free_run_settings,
+        settings=SELECTION.free_run_settings,
     script:
-        "../scripts/selection_climate.py"
+        "../scripts/selection/climate.py"
 
 
 rule selection_weather:
     input:
         estimates=rules.selection_fit.output.estimates,
-        observations=selection_data(OBSERVATIONS),
-        nature=selection_data(NATURE),
-        code=imported_by("selection_weather.py"),
+        observations=SELECTION.data(OBSERVATIONS),
+        nature=SELECTION.data(NATURE),
+        code=imported_by("selection/weather.py"),
     output:
         table=SELECTION_PART.format(part="forecasts"),
     log:
@@ -62,17 +66,17 @@ rule selection_weather:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory_for(contest_work),
-        runtime=runtime_for(contest_work),
+        mem_mb=memory_for(SELECTION.fit_work),
+        runtime=runtime_for(SELECTION.fit_work),
     params:
-        settings=weather_settings,
+        settings=SELECTION.weather_settings,
     script:
-        "../scripts/selection_weather.py"
+        "../scripts/selection/weather.py"
 
 
 rule selection_twins:
     input:
-        code=imported_by("selection_twins.py"),
+        code=imported_by("selection/twins.py"),
     output:
         observations=TWIN_PART.format(part="observations"),
         scores=TWIN_PART.format(part="twins"),
@@ -82,30 +86,30 @@ rule selection_twins:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory_for(contest_work),
-        runtime=runtime_for(contest_work),
+        mem_mb=memory_for(SELECTION.fit_work),
+        runtime=runtime_for(SELECTION.fit_work),
     params:
-        settings=twin_settings,
+        settings=SELECTION.twin_settings,
     script:
-        "../scripts/selection_twins.py"
+        "../scripts/selection/twins.py"
 
 
 rule selection_summary:
     input:
-        scores=selection_files(rules.selection_fit.output.scores),
-        reference=selection_files(rules.selection_fit.output.reference),
-        estimates=selection_files(rules.selection_fit.output.estimates),
-        distances=selection_files(rules.selection_climate.output.distances),
-        correlations=selection_files(rules.selection_climate.output.autocorrelation),
-        forecasts=selection_files(rules.selection_weather.output.table),
-        twins=twin_files(rules.selection_twins.output.scores),
-        twin_estimates=twin_files(rules.selection_twins.output.estimates),
+        scores=SELECTION.replicate_files(rules.selection_fit.output.scores),
+        reference=SELECTION.replicate_files(rules.selection_fit.output.reference),
+        estimates=SELECTION.replicate_files(rules.selection_fit.output.estimates),
+        distances=SELECTION.replicate_files(rules.selection_climate.output.distances),
+        correlations=SELECTION.replicate_files(rules.selection_climate.output.autocorrelation),
+        forecasts=SELECTION.replicate_files(rules.selection_weather.output.table),
+        twins=SELECTION.twin_files(rules.selection_twins.output.scores),
+        twin_estimates=SELECTION.twin_files(rules.selection_twins.output.estimates),
         nature=NATURE.format(
             system="two_scale",
             cycles=config["selection"]["autocorrelation"]["cycles"],
             replicates="0-0",
         ),
-        code=imported_by("selection_summary.py"),
+        code=imported_by("selection/summary.py"),
     output:
         scores="results/selection.parquet",
         reference="results/selection/reference.parquet",
@@ -125,7 +129,7 @@ rule selection_summary:
             cycles=config["climate"]["cycles"], lags=config["selection"]["autocorrelation"]["lags"]
         ),
     script:
-        "../scripts/selection_summary.py"
+        "../scripts/selection/summary.py"
 
 
 rule selection_figure:
@@ -134,7 +138,7 @@ rule selection_figure:
         reference=rules.selection_summary.output.reference,
         autocorrelation=rules.selection_summary.output.autocorrelation,
         forecasts=rules.selection_summary.output.forecasts,
-        code=imported_by("selection_figure.py"),
+        code=imported_by("selection/figure.py"),
     output:
         **figure_files("selection", "Selection"),
     log:
@@ -147,7 +151,7 @@ rule selection_figure:
     params:
         settings=settings(),
     script:
-        "../scripts/selection_figure.py"
+        "../scripts/selection/figure.py"
 
 
 rule selection:

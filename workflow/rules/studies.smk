@@ -1,5 +1,9 @@
 # The user's own models and observations, each fitted as it stands and over a grid.
 
+from planning.studies import STUDY, STUDY_CELL, Studies
+
+STUDIES = Studies(config)
+
 
 wildcard_constraints:
     study=r"[\w.-]+",
@@ -8,8 +12,8 @@ wildcard_constraints:
 
 rule study:
     input:
-        files=study_inputs,
-        code=study_code(),
+        files=STUDIES.inputs,
+        code=imported_by("studies/study.py"),
     output:
         estimates=f"{STUDY}/estimates.parquet",
         trace=f"{STUDY}/trace.parquet",
@@ -26,18 +30,18 @@ rule study:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory_for(study_work),
-        runtime=runtime_for(study_work),
+        mem_mb=memory_for(STUDIES.fit_work),
+        runtime=runtime_for(STUDIES.fit_work),
     params:
         settings={},  # the study file has them all, its seed included
     script:
-        "../scripts/study.py"
+        "../scripts/studies/study.py"
 
 
 rule study_cell:
     input:
-        files=study_inputs,
-        code=study_cell_code(),
+        files=STUDIES.inputs,
+        code=imported_by("studies/cell.py", without="study/report"),  # a cell draws no report
     output:
         table=f"{STUDY}/cells/{STUDY_CELL}.parquet",
     log:
@@ -47,18 +51,18 @@ rule study_cell:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory_for(study_work),
-        runtime=runtime_for(study_work),
+        mem_mb=memory_for(STUDIES.fit_work),
+        runtime=runtime_for(STUDIES.fit_work),
     params:
-        settings=study_cell_settings,
+        settings=STUDIES.cell_settings,
     script:
-        "../scripts/study_cell.py"
+        "../scripts/studies/cell.py"
 
 
 rule study_summary:
     input:
-        cells=study_cells,
-        code=imported_by("study_summary.py"),
+        cells=lambda w: STUDIES.cell_files(rules.study_cell.output.table, w),
+        code=imported_by("studies/summary.py"),
     output:
         table=f"{STUDY}/sweep.parquet",
         summary=f"{STUDY}/sweep_summary.parquet",
@@ -70,13 +74,13 @@ rule study_summary:
     params:
         settings=settings(**config["studies"]["sweep"]),
     script:
-        "../scripts/study_summary.py"
+        "../scripts/studies/summary.py"
 
 
 rule study_figure:
     input:
         table=rules.study_summary.output.table,
-        code=imported_by("study_figure.py"),
+        code=imported_by("studies/figure.py"),
     output:
         png=report(
             f"{STUDY}/sweep.png",
@@ -95,15 +99,15 @@ rule study_figure:
     params:
         settings={},
     script:
-        "../scripts/study_figure.py"
+        "../scripts/studies/figure.py"
 
 
 rule studies:
     """Each study in studies.files, and its sweep if one is set."""
     input:
-        expand(rules.study.output, study=study_paths()),
-        expand(rules.study_summary.output, study=swept_studies()),
-        expand(rules.study_figure.output, study=swept_studies()),
+        expand(rules.study.output, study=list(STUDIES.paths)),
+        expand(rules.study_summary.output, study=STUDIES.swept),
+        expand(rules.study_figure.output, study=STUDIES.swept),
 
 
 DEFAULT_TARGETS.extend(rules.studies.input)

@@ -1,10 +1,14 @@
 # Every method over the grid of window length, ensemble size and observation noise.
 
+from planning.sweep import SWEEP_CELL, Sweep
+
+SWEEP = Sweep(config)
+
 
 rule sweep_cell:
     input:
         observations=OBSERVATIONS.replace("{system}", "additive"),
-        code=imported_by("sweep_cell.py"),
+        code=imported_by("sweep/cell.py"),
     output:
         table=f"results/sweep/{SWEEP_CELL}.parquet",
         timing=f"results/timings/sweep/{SWEEP_CELL}.parquet",
@@ -15,19 +19,19 @@ rule sweep_cell:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory_for(sweep_work),
-        runtime=runtime_for(sweep_work),
+        mem_mb=memory_for(SWEEP.cell_work),
+        runtime=runtime_for(SWEEP.cell_work),
     params:
-        settings=sweep_settings,
+        settings=SWEEP.cell_settings,
     script:
-        "../scripts/sweep_cell.py"
+        "../scripts/sweep/cell.py"
 
 
 rule sweep_summary:
     input:
-        cells=sweep_files(rules.sweep_cell.output.table),
-        timings=sweep_files(rules.sweep_cell.output.timing),
-        code=imported_by("sweep_summary.py"),
+        cells=SWEEP.cell_files(rules.sweep_cell.output.table),
+        timings=SWEEP.cell_files(rules.sweep_cell.output.timing),
+        code=imported_by("sweep/summary.py"),
     output:
         table="results/sweep.parquet",
         summary="results/sweep_summary.parquet",
@@ -40,13 +44,13 @@ rule sweep_summary:
     params:
         settings=settings(**config["sweep"]),
     script:
-        "../scripts/sweep_summary.py"
+        "../scripts/sweep/summary.py"
 
 
 rule sweep_figure:
     input:
         summary=rules.sweep_summary.output.summary,
-        code=imported_by("sweep_figure.py"),
+        code=imported_by("sweep/figure.py"),
     output:
         **figure_files("sweep", "Sweeps"),
     log:
@@ -59,7 +63,7 @@ rule sweep_figure:
     params:
         settings=settings(),
     script:
-        "../scripts/sweep_figure.py"
+        "../scripts/sweep/figure.py"
 
 
 rule sweeps:

@@ -6,7 +6,8 @@ import numpy as np
 
 from enkfit.io.tables import Table
 
-WIDTH = 0.25
+WIDTH = 0.25  # of a stored bin, fine enough for figure 9
+COMPARED_WIDTH = 1.0  # wider for a distance, which sampling noise in sparse bins would inflate
 BLOCKS = 10  # a run is counted in consecutive parts, whose spread gives a statistic its interval
 REACH = 50  # half the side of the square that `gridded` covers
 
@@ -40,5 +41,5 @@ def hellinger(p: np.ndarray, q: np.ndarray) -> float:
 
 
 def distance(first: Table, second: Table, block: int | None = None) -> float:
-    """Hellinger distance between two joint densities, in bins of width 1."""
-    return hellinger(gridded(first, 1.0, block), gridded(second, 1.0, block))
+    """Hellinger distance between two joint densities."""
+    return hellinger(gridded(first, COMPARED_WIDTH, block), gridded(second, COMPARED_WIDTH, block))

@@ -14,8 +14,10 @@ from typing import Any
 
 import numpy as np
 
-from enkfit.errors import Diverged, InputError
+from enkfit import Diverged, InputError
 from enkfit.io.tables import write_table
+
+SEED_BYTES = 7  # so that a seed, and the next few after it, fit a signed 64-bit integer
 
 
 @dataclass(frozen=True)
@@ -24,11 +26,12 @@ class Job:
     output: Any
     settings: dict[str, Any]  # the rule's `params.settings`
     checkpoints: Path  # a folder of this job's own, removed once the job has succeeded
+    threads: int = 1  # the cores that it may keep busy; BLAS and numba are held to them already
 
     def seed(self, *identity: str | int | float) -> int:
         """A seed that depends on the master seed and on `identity`, and on nothing else."""
         text = json.dumps([self.settings["seed"], *identity], default=lambda value: value.item())
-        return int.from_bytes(hashlib.sha256(text.encode()).digest()[:7])
+        return int.from_bytes(hashlib.sha256(text.encode()).digest()[:SEED_BYTES])
 
     def write(self, path: str, columns: Any) -> None:
         """Write a dict of columns or a DataFrame, with this job's settings as its metadata."""
@@ -54,7 +57,8 @@ def run(main: Callable[[Job], None]) -> None:
 
     # Snakemake deletes the outputs of a failed job, so checkpoints must not be among them.
     checkpoints = Path("results/checkpoints", *Path(snakemake.output[0]).with_suffix("").parts[1:])
-    job = Job(snakemake.input, snakemake.output, snakemake.params.settings, checkpoints)
+    settings = snakemake.params.settings
+    job = Job(snakemake.input, snakemake.output, settings, checkpoints, snakemake.threads)
     try:
         print(f"{snakemake.rule}: {json.dumps(job.settings)}", flush=True)
         main(job)

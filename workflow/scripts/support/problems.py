@@ -1,4 +1,4 @@
-"""The problems that the paper's experiments pose to the filter. None of them sees the truth."""
+"""The problems that the filter is given in the paper's experiments. None of them sees the truth."""
 
 from typing import Any
 
@@ -10,7 +10,7 @@ from enkfit.models import Lorenz96
 from support.series import site_values
 
 
-def pose(
+def estimation_problem(
     settings: dict[str, Any], table: Table, replicate: int, **changes: Any
 ) -> tuple[Problem, np.ndarray]:
     """A problem with known R and no model noise, but for `changes`; and its observations (K, N).

@@ -1,0 +1,78 @@
+"""A user's stage in a copy of the project: the manual's example, and the earlier flat layout."""
+
+import re
+from pathlib import Path
+
+import pytest
+
+MANUAL = (Path(__file__).parents[2] / "docs" / "extending.md").read_text(encoding="utf-8")
+RULE, SCRIPT = re.findall(r"```python\n(.*?)```", MANUAL, re.DOTALL)
+
+FLAT_STAGE = {
+    "rules/functions/cores.smk": """
+CORES = "results/cores_r{replicates}.parquet"
+
+def cores_settings(wildcards):
+    return settings(replicates=unbatch(wildcards.replicates))
+""",
+    "rules/cores.smk": """
+rule cores:
+    input:
+        code=imported_by("cores.py"),
+    output:
+        table=CORES,
+    log:
+        "results/logs/cores_r{replicates}.log",
+    threads: lambda w: len(unbatch(w.replicates))
+    resources:
+        mem_mb=memory_for({"cycles": 500, "members": 50}),
+    params:
+        settings=cores_settings,
+    script:
+        "../scripts/cores.py"
+""",
+    # numba reads its limit when it is imported, which here is before any code of ours.
+    "scripts/cores.py": """
+import numba
+from support.job import run
+
+def main(job):
+    job.write(job.output.table, {"job": [job.threads], "numba": [numba.config.NUMBA_NUM_THREADS]})
+
+run(main)
+""",
+}
+
+
+def add(project, files):
+    for name, text in files.items():
+        (project.path / "workflow" / name).parent.mkdir(exist_ok=True)
+        (project.path / "workflow" / name).write_text(text, encoding="utf-8")
+
+
+def test_the_stage_in_the_manual_runs_and_its_entry_shows_only_its_data(empty_project):
+    project, schema = empty_project, "schemas/spread.schema.yaml"
+    add(project, {"rules/spread.smk": RULE, "scripts/spread/spread.py": SCRIPT, schema: "{}"})
+    console = project.snakemake("spread", config=["spread={factor: 1}"]).stdout
+    data = "observations/two_scale/K500_R0.5_r0-4.parquet"
+    assert f"rule spread:\n    input: results/{data}\n" in console
+    assert not re.search(r"^ +input: .*\.py", console, re.MULTILINE)
+    assert re.search(r"resources: .*runtime=\d+.*mem_mb=\d+|mem_mb=\d+.*runtime=\d+", console)
+
+    first = project.table(data).to_pandas().query("replicate == 0").filter(regex=r"^y\d")
+    assert project.table("spread.parquet")["sd"][0] == pytest.approx(first.to_numpy().std())
+
+
+def test_a_flat_stage_runs_on_its_own_threads_and_again_after_an_edit(empty_project, monkeypatch):
+    project, targets = empty_project, ["results/cores_r0-0.parquet", "results/cores_r0-1.parquet"]
+    add(project, FLAT_STAGE)
+    monkeypatch.setenv("NUMBA_NUM_THREADS", "7")
+    project.snakemake(*targets)
+    for threads, name in enumerate(targets, start=1):
+        table = project.table(Path(name).name)
+        assert (table["job"][0], table["numba"][0]) == (threads, threads)
+
+    with (project.path / "lib/enkfit/io/tables.py").open("a") as file:
+        file.write("EDITED = True\n")
+    plan = project.snakemake(*targets, "--dry-run").stdout
+    assert plan.count("reason: Updated input files: lib/enkfit/io/tables.py\n") == 2

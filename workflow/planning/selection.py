@@ -1,0 +1,101 @@
+"""Files, settings and sizes of model selection. A job on two-scale nature is one replicate."""
+
+from typing import Any
+
+from snakemake.exceptions import WorkflowError
+from snakemake.io import expand
+
+from planning.paths import batches, unbatch
+from planning.plan import COEFFICIENTS, Plan, Settings, pick
+from planning.resources import Wildcards, Work
+
+SELECTION_PART = "results/selection/parts/{part}_r{{replicate}}.parquet"
+TWIN_PART = "results/selection/parts/{part}_{{truth}}_r{{replicates}}.parquet"
+
+LIMIT_OVER_USUAL_PASSES = 10  # max_passes is a safeguard, which few candidates come near
+
+
+class Selection(Plan):
+    def data(self, pattern: str) -> str:
+        """NATURE or OBSERVATIONS over the fitted and the held-out window, for every replicate."""
+        replicates = f"0-{self.config['selection']['replicates'] - 1}"
+        return self.standard_data(pattern, "two_scale", cycles=self._cycles, replicates=replicates)
+
+    def replicate_files(self, pattern: str) -> list[str]:
+        return expand(pattern, replicate=range(self.config["selection"]["replicates"]))
+
+    def twin_files(self, pattern: str) -> list[str]:
+        twins = self.config["selection"]["twins"]
+        replicates = batches(twins["replicates"], twins["replicates_per_job"])
+        return expand(pattern, truth=twins["truths"], replicates=replicates)
+
+    def fit_settings(self, **more: Any) -> Settings:
+        keys = "candidates", "prior_mean", "prior_sd", "start", "stopping"
+        shared = self.config["filter"] | pick(self.config["selection"], *keys)
+        return self.settings(model=self.model_settings(), **shared, **more)
+
+    def twin_settings(self, wildcards: Wildcards) -> Settings:
+        selection, truth = self.config["selection"], wildcards["truth"]
+        if truth not in selection["candidates"]:
+            raise WorkflowError(
+                f"selection.twins.truths has {truth}, which selection.candidates lacks. "
+                "Add it there, or drop it here."
+            )
+        return self.fit_settings(
+            truth=truth,
+            noise=selection["twins"]["noise"][truth],
+            coefficients=selection["twins"]["coefficients"],
+            spin_up=self.config["nature"]["spin_up"],
+            replicates=unbatch(wildcards["replicates"]),
+        )
+
+    def free_run_settings(self, wildcards: Wildcards) -> Settings:
+        return self.settings(
+            model=self.model_settings(),
+            replicate=int(wildcards["replicate"]),
+            spin_up=self.config["nature"]["spin_up"],
+            autocorrelation=self.config["selection"]["autocorrelation"],
+            **pick(self.config["climate"], "cycles", "limit"),
+        )
+
+    def weather_settings(self, wildcards: Wildcards) -> Settings:
+        selection = self.config["selection"]
+        if selection["forecasts"]["leads"] > selection["heldout"]:
+            raise WorkflowError(
+                "selection.forecasts.leads reaches past the held-out window. "
+                "Lower it, or raise selection.heldout."
+            )
+        return self.settings(
+            model=self.model_settings(),
+            replicate=int(wildcards["replicate"]),
+            **pick(self.config["filter"], "cycles", "members"),
+            **pick(selection, "prior_mean", "prior_sd"),
+            **pick(self.config["climate"], "limit"),
+            **selection["forecasts"],
+        )
+
+    def fit_work(self, wildcards: Wildcards) -> Work:
+        selection = self.config["selection"]
+        fits = len(selection["candidates"]) * len(unbatch(wildcards.get("replicates", "0-0")))
+        return {
+            "cycles": self._cycles,
+            "members": self.config["filter"]["members"],
+            "variables": self._variables,
+            "passes": fits * selection["stopping"]["max_passes"] // LIMIT_OVER_USUAL_PASSES,
+        }
+
+    def free_run_work(self, wildcards: Wildcards) -> Work:
+        return {
+            "cycles": self.config["climate"]["cycles"],
+            "variables": self._variables,
+            "passes": len(self.config["selection"]["candidates"]) + 1,  # and the offline reference
+        }
+
+    @property
+    def _cycles(self) -> int:
+        return self.config["filter"]["cycles"] + self.config["selection"]["heldout"]
+
+    @property
+    def _variables(self) -> int:
+        """The largest candidate has an AR(1) process at each site."""
+        return 2 * self.config["nature"]["size"] + COEFFICIENTS

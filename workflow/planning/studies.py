@@ -1,0 +1,96 @@
+"""The studies listed in the config: their names, the files they are made of, and their sweeps."""
+
+import re
+from functools import cache, cached_property
+from pathlib import Path
+from typing import Any
+
+from snakemake.exceptions import WorkflowError
+from snakemake.io import expand
+
+from enkfit import InputError
+from planning.paths import batches, unbatch
+from planning.plan import Plan, Settings, pick
+from planning.resources import Wildcards, Work
+
+STUDY = "results/studies/{study}"
+STUDY_CELL = "{method}/K{rows}_Ne{members}_r{replicates}"
+
+# A study's size is a guess, since planning runs none of its code and reads none of its data.
+BYTES_A_VALUE = 8  # in its files: a double, or about as many digits
+VARIABLES_A_VALUE = 2  # half of the state may be unobserved
+USUAL_MAX_PASSES = 200
+SLOWNESS = 10  # of a model in plain Python, against the built-in ones
+
+
+class Studies(Plan):
+    @cached_property
+    def paths(self) -> dict[str, Path]:
+        """Each study file by its name, which for a study.yaml is that of its folder."""
+        paths: dict[str, Path] = {}
+        for path in (Path(file).expanduser() for file in self.config["studies"]["files"]):
+            name = path.resolve().parent.name if path.stem == "study" else path.stem
+            name = re.sub(r"[^\w.-]", "_", name)
+            if name in paths:
+                raise WorkflowError(
+                    f"studies.files: {paths[name]} and {path} would share "
+                    f"{STUDY.format(study=name)}. Rename one of them."
+                )
+            paths[name] = path
+        return paths
+
+    @property
+    def swept(self) -> list[str]:
+        sweep = self.config["studies"]["sweep"]
+        varies = sweep["rows"] or sweep["members"] or sweep["methods"] or sweep["replicates"] > 1
+        return list(self.paths) if varies else []
+
+    def inputs(self, wildcards: Wildcards) -> list[str]:
+        return self._study(wildcards)[1]
+
+    def cell_files(self, pattern: str, wildcards: Wildcards) -> list[str]:
+        sweep, (study, _) = self.config["studies"]["sweep"], self._study(wildcards)
+        return expand(
+            pattern,
+            study=wildcards["study"],
+            method=sweep["methods"] or study.method,
+            rows=sweep["rows"] or "all",
+            members=sweep["members"] or study.members,
+            replicates=batches(sweep["replicates"], sweep["replicates_per_job"]),
+        )
+
+    def cell_settings(self, wildcards: Wildcards) -> Settings:
+        return self.settings(
+            **pick(wildcards, "study", "method"),
+            rows=None if wildcards["rows"] == "all" else int(wildcards["rows"]),
+            members=int(wildcards["members"]),
+            replicates=unbatch(wildcards["replicates"]),
+        )
+
+    def fit_work(self, wildcards: Wildcards) -> Work:
+        study, files = self._study(wildcards)
+        size = sum(Path(file).stat().st_size for file in files if Path(file).is_file())
+        fits = len(unbatch(wildcards.get("replicates", "0-0")))
+        return {
+            "cycles": size // BYTES_A_VALUE,
+            "variables": VARIABLES_A_VALUE,
+            "members": wildcards.get("members", study.members),
+            "passes": SLOWNESS * (study.max_passes or USUAL_MAX_PASSES) * fits,
+        }
+
+    def _study(self, wildcards: Wildcards) -> tuple[Any, list[str]]:
+        if (name := wildcards["study"]) not in self.paths:
+            raise WorkflowError(f"studies.files has no study called {name}.")
+        return _read(self.paths[name])
+
+
+@cache
+def _read(path: Path) -> tuple[Any, list[str]]:
+    """A study's checked keys and its files."""
+    # Slow to import, and most targets need no study.
+    from enkfit.study.schema import read_study_file, study_files
+
+    try:
+        return read_study_file(path), [str(file) for file in study_files(path)]
+    except InputError as error:
+        raise WorkflowError(str(error)) from None

@@ -1,0 +1,1 @@
+"""The bias, coverage and cost of enkfit's own methods."""

@@ -1,0 +1,1 @@
+"""Long free runs of nature and of the identified models."""

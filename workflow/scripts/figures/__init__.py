@@ -1,0 +1,1 @@
+"""The paper's figures 2 to 9. They estimate nothing."""

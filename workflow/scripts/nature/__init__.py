@@ -1,0 +1,1 @@
+"""Synthetic data: true trajectories, and observations of them."""

@@ -1,0 +1,1 @@
+"""Large states and long windows."""

@@ -1,0 +1,1 @@
+"""Choosing among parameterizations of the subgrid term."""

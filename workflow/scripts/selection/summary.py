@@ -1,0 +1,85 @@
+"""Joins the replicates of the selection, and sets the results beside their targets."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+from scipy.stats import binom, chi2
+from support.frames import read_frame
+from support.job import Job, run, stack
+from support.series import site_values
+from support.targets import Row, target
+
+from enkfit.io.tables import read_table
+from selection.verification import autocorrelation
+
+KEYS = ["candidate", "replicate"]
+
+# The targets, as docs/selection.md states them.
+HELD_OUT_GAIN = 100  # nats, of local_ar1 over the paper's shared walk
+HELLINGER_CUT = 20  # per cent, likewise
+STABLE_CYCLES = 1e6  # the length of the paper's climate runs
+PICKED = 90  # per cent of twins in which the true scheme wins or ties
+
+LEVEL = 0.95  # of the library's intervals
+FALSE_ALARMS = 0.025  # how often true intervals may miss the target for coverage
+
+
+def against_the_paper(scores: pd.DataFrame, cycles: int) -> Iterator[Row]:
+    if not {"local_ar1", "shared_walk"} <= set(scores.candidate):
+        return
+    ours, paper = (scores.set_index(KEYS).loc[name] for name in ("local_ar1", "shared_walk"))
+    gain = ours.heldout_loglik - paper.heldout_loglik
+    cut = 100 * (1 - ours.hellinger_joint / paper.hellinger_joint)
+    for quantity, values, low in (
+        ("held-out nats", gain, HELD_OUT_GAIN),
+        ("% off joint Hellinger", cut, HELLINGER_CUT),
+    ):
+        for which, value in (("mean", values.mean()), ("worst replicate", values.min())):
+            yield target(f"local_ar1 over shared_walk: {quantity}, {which}", value, low=low)
+    lasted = cycles * ours.stable.all()
+    yield target("local_ar1: cycles that every replicate runs unclipped", lasted, low=STABLE_CYCLES)
+
+
+def in_twins(scores: pd.DataFrame, estimates: pd.DataFrame) -> Iterator[Row]:
+    for truth, rows in scores[scores.truth == scores.candidate].groupby("truth", sort=False):
+        yield target(f"Twin {truth}: % picked or tied", 100 * rows.selected.mean(), low=PICKED)
+        own = estimates[estimates.candidate == truth]
+        for kind, each in own.groupby(own.name.str.split(".").str[-1], sort=False):
+            least = 100 * binom.ppf(FALSE_ALARMS, len(each), LEVEL) / len(each)
+            yield target(f"Twin {truth}: % of {kind} covered", 100 * each.covered.mean(), low=least)
+        no_interval = own.low.isna() | own.high.isna()
+        yield target(f"Twin {truth}: % with no error bar", 100 * no_interval.mean())
+        # This needs no error bars, so it tells their faults from those of the estimates.
+        inside = 2 * (rows.loglik - rows.true_loglik) <= chi2.ppf(LEVEL, rows.n_parameters)
+        yield target(f"Twin {truth}: % in the 95% likelihood region", 100 * inside.mean())
+
+
+def true_autocorrelation(job: Job) -> pd.DataFrame:
+    nature, lags = read_table(job.input.nature), job.settings["lags"]
+    curves = {key: autocorrelation(site_values(nature, key, 0), lags) for key in ("x", "subgrid")}
+    which = {"candidate": "truth", "replicate": 0, "lag": np.arange(lags + 1)}
+    return pd.DataFrame(which | curves)
+
+
+def main(job: Job) -> None:
+    files, distances = job.input, read_frame(job.input.distances)
+    scores = read_frame(files.scores).merge(distances, on=KEYS)
+    twins, recovered = read_frame(files.twins), read_frame(files.twin_estimates)
+    targets = [*against_the_paper(scores, job.settings["cycles"]), *in_twins(twins, recovered)]
+    tables = {
+        "scores": scores,
+        "reference": read_frame(files.reference).merge(distances, on=KEYS),
+        "estimates": read_frame(files.estimates),
+        "forecasts": read_frame(files.forecasts),
+        "autocorrelation": pd.concat([true_autocorrelation(job), read_frame(files.correlations)]),
+        "twins": twins,
+        "twin_estimates": recovered,
+        "targets": stack(targets),
+    }
+    for name, table in tables.items():
+        job.write(job.output[name], table)
+
+
+if __name__ == "__main__":
+    run(main)

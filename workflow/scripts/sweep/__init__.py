@@ -1,0 +1,1 @@
+"""Every method over a grid of windows, ensembles and observation errors."""
