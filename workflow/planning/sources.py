@@ -28,7 +28,10 @@ class Sources:
         found: set[Path] = set()
         waiting = [start]
         while waiting:
-            new = _imported_files(waiting.pop(), (self.scripts, start.parent)) - found
+            file = waiting.pop()
+            # The library imports no script, so each of its files is read once for all stages.
+            folders = () if file.is_relative_to(LIBRARY) else (self.scripts, start.parent)
+            new = _imported_files(file, folders) - found
             found |= new
             waiting += new
         found |= {page for file in found if (page := file.with_suffix(".html")).is_file()}
@@ -52,7 +55,7 @@ class Sources:
 
 @cache
 def _imported_files(path: Path, folders: tuple[Path, ...]) -> frozenset[Path]:
-    """The modules and packages that one file imports, from enkfit or the first of `folders`."""
+    """What one file imports: from the library, or else from the first of `folders` that has it."""
     files: set[Path] = set()
     for name in _imported_names(ast.parse(path.read_bytes(), path)):
         top, *rest = enkfit.home_of(name).split(".")
@@ -64,8 +67,9 @@ def _imported_files(path: Path, folders: tuple[Path, ...]) -> frozenset[Path]:
     return frozenset(files - {LIBRARY / "__init__.py"})
 
 
-def _module_files(stem: Path) -> set[Path]:
-    return {file for file in (stem.with_suffix(".py"), stem / "__init__.py") if file.is_file()}
+@cache
+def _module_files(stem: Path) -> frozenset[Path]:
+    return frozenset(filter(Path.is_file, (stem.with_suffix(".py"), stem / "__init__.py")))
 
 
 def _imported_names(node: ast.AST) -> Iterator[str]:
