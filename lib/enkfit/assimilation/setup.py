@@ -10,7 +10,7 @@ from enkfit.assimilation.options import FilterOptions
 from enkfit.errors import InputError
 from enkfit.statespace.augmentation import Layout
 from enkfit.statespace.clock import Clock
-from enkfit.statespace.dynamics import count_observed
+from enkfit.statespace.dynamics import count_observed, watching
 from enkfit.statespace.first_guesses import with_first_guesses
 from enkfit.statespace.problem import Problem, resolution_of
 from enkfit.statespace.series import Series, make_series
@@ -56,6 +56,8 @@ def make_filter(
     unknowns = Unknowns(problem, observed, sparse=scheme.sparse)
     if resolution:
         unknowns.start = resolution.theta.copy()
+    if watcher := watching.get():
+        watcher.expect(series.starts)
     return Filter(unknowns, series, scheme(unknowns, options))
 
 

@@ -1,5 +1,6 @@
 """The filtered and smoothed states at the observation times."""
 
+from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +12,7 @@ from enkfit.assimilation.options import FilterOptions
 from enkfit.assimilation.remainders import remainder_notes
 from enkfit.assimilation.setup import make_filter, read_series
 from enkfit.errors import InputError
+from enkfit.models.parallel.spreading import spread
 from enkfit.numerics.arrays import Array
 from enkfit.numerics.linalg import one_blas_thread
 from enkfit.statespace.problem import Localization, Problem, prior_of
@@ -49,6 +51,8 @@ def assimilate(
     inflation: float = FilterOptions.inflation,
     rotate: bool = FilterOptions.rotate,
     smooth: bool = True,
+    workers: int | None = None,
+    executor: Executor | None = None,
 ) -> Assimilation:
     """Run the filter and, if `smooth`, the smoother once, at the problem's first guesses.
 
@@ -60,7 +64,8 @@ def assimilate(
         raise InputError("The smoother cannot account for inflation; pass smooth=False with it.")
     filter = make_filter(problem, read_series(problem, observations, times, variances), options)
     statistics = filter.unknowns.statistics(filter.unknowns.start, prior_of(problem))
-    return estimate_states(filter, statistics, smooth=smooth)
+    with spread(workers, executor):
+        return estimate_states(filter, statistics, smooth=smooth)
 
 
 def estimate_states(filter: Filter, statistics: Statistics, *, smooth: bool) -> Assimilation:

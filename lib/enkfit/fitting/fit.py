@@ -1,5 +1,6 @@
 """`fit`: check what is asked, run one search, and attach error bars."""
 
+from concurrent.futures import Executor
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,8 @@ from enkfit.estimators.options import Method, SearchOptions
 from enkfit.estimators.search import maximise, usable
 from enkfit.fitting.conclusion import conclude
 from enkfit.fitting.result import Fit
+from enkfit.inference.program_checks import program_notes
+from enkfit.models.parallel.spreading import spread
 from enkfit.numerics.linalg import one_blas_thread
 from enkfit.statespace.augmentation import Layout
 from enkfit.statespace.problem import Localization, Problem, prior_of
@@ -40,6 +43,8 @@ def fit(
     after: Fit | None = None,
     checkpoint: str | Path | None = None,
     progress: Progress | None = None,
+    workers: int | None = None,
+    executor: Executor | None = None,
 ) -> Fit:
     """Maximise the likelihood of the observations over whatever the problem leaves unknown.
 
@@ -60,15 +65,19 @@ def fit(
             The model's clock runs on from it.
         checkpoint: A file from which a killed fit resumes. Remove it once the result is saved.
         progress: Called as `progress(stage, passes, loglik)`.
+        workers: Run the members on this many local processes, or in this many chunks on the
+            `executor`. Neither changes the result.
+        executor: Any of `concurrent.futures`, or a Dask client. It is left open.
 
     Raises:
         InputError: What was asked cannot be done.
-        ModelError: The model or the observation operator raised an exception.
+        ModelError: The model or the observation operator raised an exception, a program
+            failed, or a worker was lost.
         Diverged: The ensemble blew up, other than in a trial that the search could take back.
     """
     options = FilterOptions(sampling, members, seed, localization)
     asked = SearchOptions(method, max_passes, tolerance, accelerate, horizon)
-    with one_blas_thread(), np.errstate(all="ignore"):
+    with spread(workers, executor), one_blas_thread(), np.errstate(all="ignore"):
         clock = prior = None
         if after is not None:
             _check_after(problem, after)
@@ -85,10 +94,12 @@ def fit(
             filter.unknowns.resume(after._resolved.quantities, after._resolved.theta)
         identity = filter.problem, series, options, prior, filter.unknowns.start, asked
         objective = Objective(filter, Journal(checkpoint, identity), prior=prior, progress=progress)
+        first_guess = filter.unknowns.statistics(filter.unknowns.start, prior)
+        faults = program_notes(filter, first_guess) if after is None else []
         stop = maximise(objective, search)
         fitted = conclude(objective, search.method, stop, standard_errors=standard_errors)
         statistics = filter.unknowns.statistics(fitted._resolved.theta, fitted._resolved.prior)
-        notes = [*fitted.notes, *remainder_notes(filter, statistics)]
+        notes = [*faults, *fitted.notes, *remainder_notes(filter, statistics)]
     if search.method != method:
         notes.append(
             f"The score needs more members than variables, so {search.method} was used instead of "

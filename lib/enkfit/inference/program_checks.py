@@ -1,12 +1,15 @@
 """Faults of a program that raise no error, but spoil a fit. A few runs show them."""
 
+import warnings
 from collections.abc import Callable
 
 import numpy as np
 
-from enkfit.errors import ProgramFailed
+from enkfit.assimilation.filter import Filter
+from enkfit.errors import Diverged, ProgramFailed
 from enkfit.models.external.command import Command
 from enkfit.numerics.arrays import Array
+from enkfit.statespace.statistics import Statistics
 
 # Of the distance that the state moves. An integrator's own error should stay far below it.
 TOLERATED_MISMATCH = 0.01
@@ -14,7 +17,29 @@ TOLERATED_MISMATCH = 0.01
 Advance = Callable[[Array, float, float], Array]
 
 
-def program_notes(program: Command, advance: Advance, x: Array, t: float, dt: float) -> list[str]:
+def program_notes(filter: Filter, statistics: Statistics) -> list[str]:
+    """Each is also given as a warning, since the fit that follows may take days."""
+    program, variables = filter.problem.model, filter.unknowns.layout.variables
+    if not isinstance(program, Command):
+        return []
+    try:  # after one cycle the members differ, whatever the prior
+        pair = filter.run(statistics, cycles=range(1)).last[:, :2].copy()
+    except Diverged:
+        return []  # the fit will deal with that
+    dynamics, start = filter.dynamics(statistics, 2), pair[:variables].copy()
+
+    def advance(x: Array, t: float, dt: float) -> Array:
+        pair[:variables], moved = x, np.empty_like(pair)
+        dynamics.advance(pair, t, dt, 0.0, moved)
+        return moved[:variables]
+
+    notes = _faults(program, advance, start, sum(filter.series.span(0)), filter.series.interval)
+    for note in notes:
+        warnings.warn(note, stacklevel=1)
+    return notes
+
+
+def _faults(program: Command, advance: Advance, x: Array, t: float, dt: float) -> list[str]:
     """`advance(x, t, dt)` runs the program on two members, whose columns are `x`."""
     once, again = advance(x, t, dt), advance(x, t, dt)
     if not np.isfinite(once).all():
