@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from enkfit.assimilation import noise
-from enkfit.assimilation.dense.etkf import analyse, analyse_many
 from enkfit.assimilation.dense.rts import smooth_members
+from enkfit.assimilation.etkf import analyse, analyse_many
 from enkfit.assimilation.inflation import inflate_and_rotate
 from enkfit.numerics import linalg
 

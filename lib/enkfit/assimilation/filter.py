@@ -26,10 +26,10 @@ from enkfit.statespace.series import Series
 from enkfit.statespace.statistics import Prior, Statistics
 from enkfit.statespace.unknowns import Unknowns
 
-BLOW_UP = 1e9  # times the problem's own scale
+BLOW_UP = 1e9  # times the problem's own scale, and times the typical member
 
 BLEW_UP = (
-    "The ensemble blew up at {}: it is not finite, or far beyond the scale of the problem. Check "
+    "The ensemble blew up at {}: it is not finite, or far beyond the other members. Check "
     "the model, shorten its time step, or lower the first guesses of the noise."
 )
 NOT_OBSERVABLE = (
@@ -70,6 +70,9 @@ class Smoother(Protocol):
 
     def states(self) -> tuple[Moments, Moments]:
         """The state with the parameters' values, and H(x), at the end of each cycle."""
+
+    def time_mean(self) -> Array:
+        """(augmented,) the smoothed state's mean over time."""
 
     def initial(self) -> Prior:
         """The smoothed distribution at the initial time."""
@@ -191,7 +194,7 @@ class Filter:
             t, share = series.starts.item(cycle), series.shares.item(cycle)
             dt, root = share * series.interval, statistics.noise_root_over(share)
             dynamics.advance(before, t, dt, share, moved)
-            if (wild := first_wild_member(moved, limit)) >= 0:
+            if first_wild_member(moved, limit) >= 0 and (wild := _astray(moved, limit)) >= 0:
                 raise _diverged(BLEW_UP, cycle, t + dt, wild)
             scheme.add_noise(moved, root, draws.at(cycle), noisy)
             if scheme.first_observed:
@@ -255,6 +258,12 @@ class Filter:
         return partial(
             inflate_and_rotate, inflation=options.inflation, rng=rng if options.rotate else None
         )
+
+
+def _astray(ensemble: Array, limit: float) -> int:
+    """A member far beyond the rest, or −1. Growth that they all share is no blow-up."""
+    typical = np.median(np.nan_to_num(np.abs(ensemble).max(axis=0), posinf=0))
+    return first_wild_member(ensemble, min(max(limit, BLOW_UP * typical), OVERFLOW))
 
 
 def _diverged(message: str, cycle: int, t: float, member: int | None = None) -> Diverged:

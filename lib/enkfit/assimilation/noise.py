@@ -8,9 +8,10 @@ is perturbed first and then transformed to have those same moments.
 
 import numpy as np
 
-from enkfit.numerics.arrays import Array, triangular_root
-from enkfit.numerics.compilation import inlined, kernel
+from enkfit.numerics.arrays import Array
+from enkfit.numerics.compilation import kernel
 from enkfit.numerics.linalg import centre
+from enkfit.numerics.roots import narrow_root, overlap, subtract
 
 # How far the noise is corrected. From MATCHED on, the ensemble's moments are exact.
 RANDOM, CENTRED, WHITENED, MATCHED, EXACT = range(5)
@@ -65,7 +66,7 @@ def match_moments(ensemble: Array, root: Array, perturbed: Array) -> None:
     """Give the perturbed ensemble, in place, the other's mean and the covariance P + Q."""
     mean, A = centre(ensemble)
     white = corrected(centre(perturbed)[1], ensemble, WHITENED)
-    perturbed[:] = mean[:, None] + triangular_root(A @ A.T + root @ root.T) @ white
+    perturbed[:] = mean[:, None] + narrow_root(np.hstack([A, root])) @ white
 
 
 @kernel
@@ -86,35 +87,20 @@ def corrected(draws: Array, ensemble: Array, level: int) -> Array:
             source = ensemble[i - 1] if i < first_draw else draws[i - first_draw]
             for m in range(members):
                 rows[i, m] = source[m]
-        sizes[i] = _overlap(rows, i, i)
+        sizes[i] = overlap(rows, i, i)
     for i in range(1 if level == CENTRED else len(rows)):
-        size = _overlap(rows, i, i)
+        size = overlap(rows, i, i)
         if size < 1e-6 * sizes[i]:  # what is left is partly rounding error: project once more
             for j in range(i):
-                _remove(rows, j, i)
-            size = _overlap(rows, i, i)
+                subtract(rows, j, i, overlap(rows, j, i))
+            size = overlap(rows, i, i)
         unit = size**-0.5 if size > 1e-28 * sizes[i] else 0.0
         for m in range(width):
             rows[i, m] *= unit
         for j in range(i + 1, len(rows)):
-            _remove(rows, i, j)
+            subtract(rows, i, j, overlap(rows, i, j))
     result, scale = np.empty((rank, members)), np.sqrt(members - 1) if level >= WHITENED else 1.0
     for i in range(rank):
         for m in range(members):
             result[i, m] = scale * rows[first_draw + i, m]
     return result
-
-
-@inlined
-def _overlap(rows: Array, i: int, j: int) -> float:
-    total = 0.0
-    for m in range(rows.shape[1]):
-        total += rows[i, m] * rows[j, m]
-    return total
-
-
-@inlined
-def _remove(rows: Array, unit: int, target: int) -> None:
-    overlap = _overlap(rows, unit, target)
-    for m in range(rows.shape[1]):
-        rows[target, m] -= overlap * rows[unit, m]

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from enkfit.assimilation.filter import Filter
+from enkfit.assimilation.filter import Filter, Run
 from enkfit.assimilation.moments import Moments, moments_of
 from enkfit.assimilation.options import FilterOptions
 from enkfit.assimilation.remainders import remainder_notes
@@ -68,12 +68,15 @@ def assimilate(
         return estimate_states(filter, statistics, smooth=smooth)
 
 
-def estimate_states(filter: Filter, statistics: Statistics, *, smooth: bool) -> Assimilation:
+def estimate_states(
+    filter: Filter, statistics: Statistics, *, smooth: bool, run: Run | None = None
+) -> Assimilation:
+    """`run` is a pass at these statistics, if one is at hand."""
     layout, series = filter.unknowns.layout, filter.series
     ends = np.flatnonzero(series.rows >= 0)
     rows = slice(None) if len(ends) == len(series.rows) else ends  # a slice copies nothing
     with one_blas_thread(), np.errstate(all="ignore"):
-        run = filter.run(statistics, keep=True)
+        run = run or filter.run(statistics, keep=True)
         notes = (*filter.scheme.notes(), *remainder_notes(filter, statistics, run))
         smoothed = fitted = None
         if smooth:

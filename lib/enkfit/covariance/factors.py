@@ -9,7 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from enkfit.numerics.arrays import Array, Indices, Matrix, assemble, dense, triangular_root
+from enkfit.numerics.arrays import (
+    Array,
+    Indices,
+    Matrix,
+    assemble,
+    dense,
+    is_sparse,
+    triangular_root,
+)
+
+M_STEP_ITERATIONS, M_STEP_TOLERANCE = 30, 1e-12  # the gain is that of one cycle, in nats
 
 
 class Factor:
@@ -47,12 +57,40 @@ class Factor:
         """The numbers that a user thinks in, one for each coordinate."""
         return self.matrix(theta, sparse)[self.entries]
 
-    def spread_out(self, numbers: Array, sparse: bool) -> Matrix:
-        """Lay one number for each quantity, such as its standard error, out as C is laid out."""
+    def coordinates(self, quantities: Array) -> Array:
+        """A θ that has these quantities."""
+        if self.is_variance.all():
+            return np.sqrt(quantities.clip(0))
+        return triangular_root(self.combine(quantities))[self.entries]
+
+    def pivots(self, quantities: Array) -> Array:
+        """At each variance, what the variables before leave of it; zero if C is singular."""
+        return self.coordinates(quantities) ** 2
+
+    def combine(self, numbers: Array, sparse: bool = False) -> Matrix:
+        """The matrix whose quantities are `numbers`. It is linear in them."""
         rows, columns, index = self.pattern()
         below = rows != columns
         places = np.r_[rows, columns[below]], np.r_[columns, rows[below]]
         return assemble(numbers[np.r_[index, index[below]]], *places, (self.shape[0],) * 2, sparse)
+
+    def basis(self) -> Array:
+        """(quantities, size, size) the matrix that each quantity multiplies."""
+        return np.array([self.combine(each) for each in np.eye(len(self.start))])
+
+    def slope(self, score: Matrix, precision: Array) -> tuple[Array, Array]:
+        """The likelihood's slope in each quantity, and a guess of the information about it."""
+        rows, columns, index = self.pattern()
+        by_entry = _diagonal(score)[rows] if self.is_diagonal else score[rows, columns]
+        times = np.where(rows == columns, 1, 2)
+        information = precision[rows] * precision[columns]
+        return np.bincount(index, times * by_entry), np.bincount(index, times * information)
+
+    @property
+    def is_free(self) -> np.ndarray:
+        """Which quantities can move. A variable whose first guess is no noise stays without."""
+        noisy = self.variances(self.start) > 0
+        return noisy[self.entries[0]] & noisy[self.entries[1]]
 
     def pattern(self) -> tuple[Indices, Indices, Indices]:
         """The free entries in one triangle of C, and the quantity that each holds."""
@@ -98,8 +136,11 @@ class Factor:
         return self.m_step(old, (1 - weight) * self.matrix(old) + weight * self.matrix(new))
 
     def m_step(self, theta: Array, second_moment: Array) -> Array:
-        """The θ that maximises −ln|C| − tr(C⁻¹ S)."""
-        raise NotImplementedError
+        """The θ that maximises −ln|C| − tr(C⁻¹ S). With no closed form, by Fisher scoring."""
+        noisy, free = np.flatnonzero(self.variances(theta) > 0), self.is_free
+        basis, found = self.basis()[np.ix_(free, noisy, noisy)], self.quantities(theta)
+        found[free] = _scoring(basis, second_moment[np.ix_(noisy, noisy)], found[free])
+        return self.coordinates(found)
 
 
 class DiagonalFactor(Factor):
@@ -211,8 +252,13 @@ class MultipleFactor(_Rigid):
     def matrix(self, theta: Array, sparse: bool = False) -> Matrix:
         return theta[0] ** 2 * self.given_matrix(sparse)
 
-    def spread_out(self, numbers: Array, sparse: bool) -> Matrix:
-        return numbers[0] * abs(self.given_matrix(sparse))
+    def combine(self, numbers: Array, sparse: bool = False) -> Matrix:
+        return numbers[0] * self.given_matrix(sparse)
+
+    def slope(self, score: Matrix, precision: Array) -> tuple[Array, Array]:
+        given = self.given_matrix(is_sparse(score))
+        along = _diagonal(score) @ self.given if self.is_diagonal else (given * score).sum()
+        return np.array([along]), np.array([precision @ (given * given) @ precision])
 
     def as_first_guess(self, theta: Array, sparse: bool) -> Any:
         return float(theta[0] ** 2)
@@ -236,6 +282,32 @@ class MultipleFactor(_Rigid):
     @cached_property
     def _whitening(self) -> Array:
         return np.linalg.pinv(self.root(np.ones(1)))
+
+
+def _scoring(basis: Array, second_moment: Array, weights: Array) -> Array:
+    """The weights of the combination of `basis` that is likeliest for a second moment."""
+
+    def whitened(weights: Array) -> tuple[float, Array, Array]:
+        try:
+            inverse = np.linalg.inv(np.linalg.cholesky(np.tensordot(weights, basis, 1)))
+        except np.linalg.LinAlgError:
+            return np.inf, second_moment, second_moment
+        moment = inverse @ second_moment @ inverse.T
+        return moment.trace() - 2 * np.log(inverse.diagonal()).sum(), inverse, moment
+
+    cost, inverse, moment = whitened(weights)
+    for _ in range(M_STEP_ITERATIONS if cost < np.inf else 0):
+        design = (inverse @ basis @ inverse.T).reshape(len(basis), -1)
+        sizes = np.linalg.norm(design, axis=1)
+        step = np.linalg.lstsq(design.T / sizes, moment.ravel())[0] / sizes - weights
+        trials = (weights + step / 2**halvings for halvings in range(M_STEP_ITERATIONS))
+        better = next((each for each in trials if whitened(each)[0] < cost), None)
+        if better is None:
+            break
+        before, weights, (cost, inverse, moment) = cost, better, whitened(better)
+        if before - cost < M_STEP_TOLERANCE:
+            break
+    return weights
 
 
 def _diagonal(matrix: Matrix) -> Array:

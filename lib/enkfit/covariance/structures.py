@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from enkfit.covariance.banded import BandedFactor
+from enkfit.covariance.banded import Band
 from enkfit.covariance.factors import (
     CholeskyFactor,
     DiagonalFactor,
@@ -29,7 +29,7 @@ class Structure:
 
     start: Any = None
 
-    def _factor(self, size: int, name: str) -> Factor:
+    def _factor(self, size: int, name: str, sparse: bool) -> Factor:
         raise NotImplementedError
 
     def _guess(self, variances: Array) -> Any:
@@ -43,7 +43,7 @@ class Structure:
 class Scalar(Structure):
     """One variance for every variable: a multiple of the identity."""
 
-    def _factor(self, size: int, name: str) -> Factor:
+    def _factor(self, size: int, name: str, sparse: bool) -> Factor:
         start = self._checked(size, name)
         if start.ndim == 2 or np.ptp(start) > 0:
             raise InputError(
@@ -59,7 +59,7 @@ class Scalar(Structure):
 class Diagonal(Structure):
     """A variance for each variable, and no correlations."""
 
-    def _factor(self, size: int, name: str) -> Factor:
+    def _factor(self, size: int, name: str, sparse: bool) -> Factor:
         start = self._checked(size, name)
         if start.ndim == 2:
             raise InputError(
@@ -79,7 +79,7 @@ class Full(Structure):
     _: KW_ONLY
     with_walks: bool = False
 
-    def _factor(self, size: int, name: str) -> Factor:
+    def _factor(self, size: int, name: str, sparse: bool) -> Factor:
         return CholeskyFactor(as_matrix(self._checked(size, name)), np.zeros(size, dtype=np.intp))
 
 
@@ -90,7 +90,7 @@ class BlockDiagonal(Structure):
     _: KW_ONLY
     blocks: Sequence[int]
 
-    def _factor(self, size: int, name: str) -> Factor:
+    def _factor(self, size: int, name: str, sparse: bool) -> Factor:
         for block in self.blocks:
             check_count(block, f"Each block size of {name}", least=1)
         if sum(self.blocks) != size:
@@ -119,15 +119,15 @@ class Banded(Structure):
     periodic: bool = False
     uniform: bool = False
 
-    def _factor(self, size: int, name: str) -> Factor:
+    def _factor(self, size: int, name: str, sparse: bool) -> Factor:
         check_count(self.bandwidth, f"The bandwidth of {name}", least=0)
-        return BandedFactor(
+        return Band(
             self._checked(size, name),
             f"The first guess of {name}",
             bandwidth=self.bandwidth,
             periodic=self.periodic,
             uniform=self.uniform,
-        )
+        ).factor(sparse)
 
     def _guess(self, variances: Array) -> Any:
         return float(variances.mean()) if self.uniform else variances
@@ -140,7 +140,7 @@ class Multiple(Structure):
     _: KW_ONLY
     matrix: Any
 
-    def _factor(self, size: int, name: str) -> Factor:
+    def _factor(self, size: int, name: str, sparse: bool) -> Factor:
         check_number(self.start, f"The first guess of the multiplier of {name}", least=0)
         return MultipleFactor(self._shape(size, name), self.start)
 
@@ -163,7 +163,7 @@ class Fixed(Structure):
         if self.start is None:
             raise InputError("A fixed covariance needs its value; give one, or 0 for no noise.")
 
-    def _factor(self, size: int, name: str) -> Factor:
+    def _factor(self, size: int, name: str, sparse: bool) -> Factor:
         return FixedFactor(checked_covariance(self.start, name, (size,)))
 
 

@@ -5,7 +5,7 @@ for the smoothed second moment of its noise. With exact sampling that moment fol
 score. Otherwise it is the paper's mean over smoothed members.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,19 +13,16 @@ from enkfit.assimilation.dense import rts
 from enkfit.assimilation.filter import Filter, Run
 from enkfit.assimilation.options import Sampling
 from enkfit.estimators.checkpoint import Record
-from enkfit.estimators.objective import (
-    Evaluation,
-    Objective,
-    Stop,
-    block_slope,
-    slope_in_theta,
-)
+from enkfit.estimators.objective import Halted, Objective, Stop
 from enkfit.estimators.options import SearchOptions, Status
+from enkfit.estimators.slopes import block_slope
+from enkfit.estimators.stand_in import has_stand_in
 from enkfit.numerics.arrays import Array, ratio
 from enkfit.statespace.statistics import Prior
 
 TOLERANCE = 1e-4
 MAX_PASSES = 500
+JUMP_FACTOR = 4.0  # by which the longest jump grows after a success and shrinks after a failure
 NOISY_WINDOW = 10  # iterations over which a noisy likelihood is averaged
 
 
@@ -35,7 +32,6 @@ class Iterate:
 
     theta: Array
     loglik: float
-    promised_gain: float
     next_theta: Array
     next_prior: Prior | None
 
@@ -43,15 +39,20 @@ class Iterate:
 def search(objective: Objective, options: SearchOptions) -> Stop:
     tolerance = options.tolerance_or(TOLERANCE)
     if objective.filter.options.sampling == Sampling.RANDOM:
-        return _noisy(objective, tolerance)
+        try:
+            stop = _noisy(objective, tolerance)
+        except Halted as halt:
+            stop = halt.stop
+        # The highest of many noisy likelihoods is merely the luckiest.
+        return replace(stop, estimate=objective.points[-1])
     here = _iterate(objective, objective.unknowns.start, None)
-    longest = 4.0
+    longest = JUMP_FACTOR
     while True:
         before, here = here, _iterate(objective, here.next_theta, here.next_prior)
         if options.accelerate and here.loglik > before.loglik:
             here, longest = _extrapolate(objective, before, here, longest)
         gain = here.loglik - before.loglik
-        if tolerance and gain < tolerance and (gain <= 0 or here.promised_gain < 10 * tolerance):
+        if tolerance and gain < tolerance:
             return Stop(Status.CONVERGED, f"An iteration gained less than {tolerance:g} nats.")
 
 
@@ -93,8 +94,8 @@ def _extrapolate(
     if landed.loglik > -np.inf:
         settled = _iterate(objective, landed.next_theta, landed.next_prior, trial=True)
         if settled.loglik >= second.loglik:
-            return settled, 4 * longest if length == longest else longest
-    return second, max(length / 4, 2.0)
+            return settled, JUMP_FACTOR * longest if length == longest else longest
+    return second, max(length / JUMP_FACTOR, 2.0)
 
 
 def _iterate(
@@ -111,14 +112,11 @@ def _iterate(
         prior=prior,
         stream=stream,
         trial=trial,
+        keep=has_stand_in(objective.filter) and objective.filter.scheme.exact_moments,
     )
-    promised = 0.0
-    if "gradient" in record:
-        here = Evaluation(theta, record["loglik"], record["gradient"], record["information"])
-        promised = float(ratio(here.gradient**2, here.curvature(objective.unknowns)).sum() / 2)
     if "prior_mean" in record:
         prior = Prior(record["prior_mean"], record["prior_root"])
-    return Iterate(theta, record["loglik"], promised, record.get("theta", theta), prior)
+    return Iterate(theta, record["loglik"], record.get("theta", theta), prior)
 
 
 def update(filter: Filter, run: Run, theta: Array) -> Record:
@@ -136,7 +134,7 @@ def _from_score(filter: Filter, run: Run, theta: Array) -> tuple[Record, Prior |
             following[block.at] = block.factor.em_step(
                 theta[block.at], slope.score, slope.count, unknowns.sparse
             )
-    record = slope_in_theta(unknowns, theta, score, False) | {"theta": following}
+    record = {"theta": following, "mean": score.mean}
     return record, smoother.initial() if filter.problem.estimate_initial else None
 
 
@@ -151,7 +149,7 @@ def _from_members(filter: Filter, run: Run, theta: Array) -> tuple[Record, Prior
             )
         elif (slope := rts.member_error_slope(filter, run, smoothed)).count:
             following[block.at] = block.factor.em_step(part, slope.score, slope.count, False)
-    record = {"theta": following, "mean": smoothed[1:].mean(axis=(0, 2))}
+    record = {"theta": following, "mean": smoothed[1:].mean(axis=(0, 2)), "runs": 1}
     if not filter.problem.estimate_initial:
         return record, None
     return record, Prior.from_moments(smoothed[0].mean(axis=1), np.atleast_2d(np.cov(smoothed[0])))

@@ -1,122 +1,137 @@
-"""Quasi-Newton ascent on the smoother's score: L-BFGS, started afresh at each step from the
-Fisher information that the same smoother pass gives.
+"""The default search: climb a linear stand-in for the model, and run the model only to renew it.
 
-For a nonlinear model the score is approximate. Close to the top it can point uphill where the
-likelihood falls, which no library's line search expects: that is where the search ends.
+Each pass gives a stand-in, whose top is the next trial. If the model's own likelihood rises much
+less than the stand-in's, later trials are confined to a box, which shrinks until the two agree.
+Where no stand-in can be had, `quasi_newton` climbs the filter's own likelihood.
 """
 
-from collections import deque
-from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from enkfit.estimators.objective import Evaluation, Objective, Stop
-from enkfit.estimators.options import SearchOptions, Status
+from enkfit.estimators import plateaus, quasi_newton
+from enkfit.estimators.checkpoint import Record
+from enkfit.estimators.convergence import NEAR, Check, noiseless_sd
+from enkfit.estimators.objective import EXACT_FIT, Objective, Point, Stop
+from enkfit.estimators.options import SearchOptions
+from enkfit.estimators.region import Region
+from enkfit.estimators.scoring import Evaluation, ascend
+from enkfit.estimators.stand_in import StandIn, has_stand_in
 from enkfit.numerics.arrays import Array, ratio
-from enkfit.statespace.unknowns import Unknowns
 
 TOLERANCE = 1e-4
 MAX_PASSES = 500
-MEMORY = 30
-DRIFT = 1.7  # a step over which the information changes more says nothing about the top
-GROWTH = 3.5
-FURTHEST = 1e4  # times its first guess: the most that the noise of a parameter may grow
+POOR, GOOD = 0.25, 0.75  # shares of the predicted gain, at which the box shrinks and grows
+BOX_FACTOR = 4.0
 
-Pairs = deque[tuple[Array, Array]]  # steps, and the fall of the gradient over each
+
+@dataclass(frozen=True, eq=False)
+class Proposal:
+    """What a stand-in says of the point at which it was made."""
+
+    promise: float  # the nats that are left to gain
+    theta: Array  # the best trial within the box
+    gain: float  # predicted for that trial
+    length: float  # the size of box that the trial needs
+    check: Check
+    is_affine: bool
+    is_noiseless: bool
+    plateau: Array  # the coordinates about which the slope says nothing
 
 
 def search(objective: Objective, options: SearchOptions) -> Stop:
-    start, tolerance = objective.unknowns.start, options.tolerance_or(TOLERANCE)
-    return climb(objective, objective.differentiate, objective.differentiate(start), tolerance)[1]
+    tolerance = options.tolerance_or(TOLERANCE)
+    if not has_stand_in(objective.filter):
+        return quasi_newton.climb(objective, objective.unknowns.start, tolerance)
+    return climb(objective, objective.visit(objective.unknowns.start), tolerance)
 
 
-def climb(
-    objective: Objective,
-    evaluate: Callable[[Array], Evaluation],
-    here: Evaluation,
-    tolerance: float,
-) -> tuple[Evaluation, Stop]:
-    """Maximise the function that `evaluate` evaluates, from `here`."""
-    unknowns = objective.unknowns
-    # What the score's own error may be worth: it grows with the data, as the likelihood does.
-    negligible = max(1.0, 1e-3 * objective.filter.series.count)
-    pairs: Pairs = deque(maxlen=MEMORY)
-    gain = np.inf
+def climb(objective: Objective, here: Point, tolerance: float) -> Stop:
+    box, probed = np.inf, np.full(len(here.theta), False)
     while True:
-        curvature, (low, high) = here.curvature(unknowns), _reach(unknowns, here.theta)
-        scoring = ratio(here.gradient, curvature)
-        step = _two_loop(here.gradient, pairs, curvature)
-        if pairs:  # shortened whole, since its direction may follow a ridge
-            step /= max(1.0, ratio(np.abs(step), np.maximum(high, -low) * (high > 0)).max())
-        step = np.clip(step, low, high)
-        if here.gradient @ step <= 0:  # clipping has turned it downhill
-            step = np.clip(scoring, low, high)
-        promised = float(max(here.gradient @ step, here.gradient @ scoring)) / 2
-        if promised <= tolerance and (gain <= 100 * tolerance or promised == 0):
-            return here, Stop(
-                Status.CONVERGED, f"The score promises less than {tolerance:g} nats more."
-            )
-        there = _line_search(evaluate, here, step, patient=promised > negligible)
-        if there is not None:
-            change, fall = there.theta - here.theta, here.gradient - there.gradient
-            drift = ratio(change**2 @ there.curvature(unknowns), change**2 @ curvature)
-            if not 1 / DRIFT < drift < DRIFT:
-                pairs.clear()
-            elif change @ fall > 0:
-                pairs.append((change, fall))
-            gain, here = there.loglik - here.loglik, there
-        elif promised <= negligible:
-            return here, Stop(
-                Status.CONVERGED,
-                f"The likelihood no longer rises along the score, which promises only "
-                f"{promised:.2g} nats more.",
-            )
-        elif pairs:
-            pairs.clear()
-        else:
-            return here, Stop(
-                Status.STALLED,
-                f"The score promises {promised:.3g} nats more, but the likelihood does not rise "
-                "along it. Try other first guesses, more members, or the method nr.",
-            )
+        proposal = propose(objective, here, tolerance, box)
+        check, promise = proposal.check, proposal.promise
+        if (unprobed := proposal.plateau & ~probed).any():
+            probed |= unprobed
+            if elsewhere := plateaus.leave(objective, here, unprobed):
+                here, box = elsewhere, np.inf
+                continue
+        if stop := check.passed(promise):
+            return stop
+        if not proposal.gain > min(check.tolerance, promise) / BOX_FACTOR**2:
+            return check.blocked(promise, objective.failure)
+
+        trial = objective.visit(proposal.theta)
+        if proposal.is_noiseless and trial.loglik > here.loglik:
+            return EXACT_FIT
+        if (gain := trial.loglik - here.loglik) > 0:
+            here = trial
+        elif promise <= check.allowance and (proposal.is_affine or proposal.gain < NEAR):
+            return check.blocked(promise)
+        if gain < POOR * proposal.gain:
+            box = _shrunk(min(box, proposal.length))
+        elif gain > GOOD * proposal.gain:
+            box *= BOX_FACTOR
 
 
-def _reach(unknowns: Unknowns, theta: Array) -> tuple[Array, Array]:
-    """The bounds of a step: no standard deviation changes by more than a factor of GROWTH."""
-    high = np.maximum(unknowns.units, np.abs(theta)) / 2  # for memories and settings
-    for block in unknowns.free_blocks:
-        high[block.at] = (GROWTH - 1) * block.factor.units(theta[block.at])
-        if block.of_parameter:  # noise that the model ignores would drift upward for ever
-            room = FURTHEST * unknowns.start[block.at] - np.abs(theta[block.at])
-            high[block.at] = np.clip(room, 0, high[block.at])
-    shrunk, is_pivot = theta / GROWTH - theta, unknowns.is_positive
-    return np.where(is_pivot & (theta > 0), shrunk, -high), np.where(
-        is_pivot & (theta < 0), shrunk, high
+def _shrunk(length: float) -> float:
+    """A step of many orders of magnitude loses half of them."""
+    return min(length / BOX_FACTOR, length**0.5)
+
+
+def propose(objective: Objective, here: Point, tolerance: float, box: float = np.inf) -> Proposal:
+    record = objective.consult(here, partial(_top_within, tolerance=tolerance, box=box))
+    check = Check(record.pop("tolerance"), record.pop("allowance"))
+    return Proposal(check=check, **{k: v for k, v in record.items() if k != "sweeps"})
+
+
+def _top_within(stand_in: StandIn, tolerance: float, box: float) -> Record:
+    unknowns, series, anchor = stand_in.unknowns, stand_in.filter.series, stand_in.anchor
+    if not stand_in.is_exact:  # a finer promise would be lost in the likelihood's roughness
+        tolerance = max(tolerance, NEAR)
+    check = Check.of(series, tolerance, exact=stand_in.is_exact, sampling_error=stand_in.error)
+    region, information = Region.of(unknowns), stand_in.information(anchor.point)
+    promise = region.best_step(anchor.point, anchor.gradient, information).gain
+
+    sizes = _sizes(stand_in, information)
+    # The covariances of a linear model cannot mislead, so only its settings need the box.
+    if stand_in.is_exact and not stand_in.is_affine:
+        sizes[np.setdiff1d(np.arange(len(sizes)), unknowns.settings)] = np.inf
+    reach = np.minimum(box * sizes, BOX_FACTOR * stand_in.reaches)
+    floor = noiseless_sd(series)
+
+    def is_noiseless(there: Evaluation) -> bool:
+        return bool((stand_in.sharpest(there.point) < floor).any())
+
+    ascent = ascend(
+        stand_in,
+        region.within(anchor.point, reach).holding(~(reach > 0)),
+        anchor,
+        information,
+        check.tolerance / 10,
+        confirm=stand_in.is_exact,
+        until=is_noiseless,
     )
+    top = ascent.top
+    gain = float(np.nan_to_num(top.value - anchor.value))
+    return {
+        "promise": max(promise, gain) if np.isfinite(anchor.value) else np.inf,
+        "theta": unknowns.theta_at(top.point),
+        "gain": gain,
+        "length": ratio(np.abs(top.point - anchor.point), sizes).max(),
+        "tolerance": check.tolerance,
+        "allowance": check.allowance,
+        "is_affine": stand_in.is_affine,
+        "is_noiseless": is_noiseless(top),
+        "plateau": plateaus.find(stand_in, information),
+    }
 
 
-def _two_loop(gradient: Array, pairs: Pairs, curvature: Array) -> Array:
-    """The L-BFGS step (Nocedal 1980)."""
-    weights = []
-    for change, fall in reversed(pairs):
-        weights.append(change @ gradient / (change @ fall))
-        gradient = gradient - weights[-1] * fall
-    step = ratio(gradient, curvature)
-    for (change, fall), weight in zip(pairs, reversed(weights), strict=True):
-        step += (weight - fall @ step / (change @ fall)) * change
-    return step
-
-
-def _line_search(
-    evaluate: Callable[[Array], Evaluation], here: Evaluation, step: Array, *, patient: bool
-) -> Evaluation | None:
-    """A higher point along the step, if the score and the likelihood agree that there is one."""
-    for _ in range(8):
-        there = evaluate(here.theta + step)
-        if there.loglik > here.loglik:
-            return there
-        before, after = here.gradient @ step, there.gradient @ step
-        if there.loglik > -np.inf and after > -0.2 * before and not patient:
-            return None  # by the score, this step did not overshoot
-        step = step * np.clip(before / (2 * (before + here.loglik - there.loglik)), 0.2, 0.5)
-    return None
+def _sizes(stand_in: StandIn, information: Array) -> Array:
+    """The box's unit for each coordinate: its own size, or its standard error if that is more."""
+    point, unknowns = stand_in.anchor.point, stand_in.unknowns
+    sizes = np.maximum(np.abs(point), np.sqrt(ratio(1, information.diagonal())))
+    for i in unknowns.settings:  # one that bends is measured by how soon it does
+        sizes[i] = min(sizes[i], stand_in.reaches[i])
+    return np.where(sizes > 0, sizes, 1.0)

@@ -16,6 +16,8 @@ from enkfit.numerics.arrays import Array
 TOLERANCE = 1e-3
 MAX_PASSES = 5000
 FIRST_RADIUS, LAST_RADIUS = 0.25, 1e-6  # of the trust region
+LEAST_PATIENCE = 20  # passes without a gain, before the search ends
+FAILURE_COST = 10.0  # the least, in nats, by which a failed trial counts as worse than any other
 
 
 class _Settled(Exception):
@@ -25,9 +27,9 @@ class _Settled(Exception):
 def search(objective: Objective, options: SearchOptions) -> Stop:
     tolerance = options.tolerance_or(TOLERANCE)
     start, units = objective.unknowns.start, objective.unknowns.units
-    free = np.flatnonzero(units > 0)
+    free = np.flatnonzero(objective.unknowns.is_free)
     size = max(len(free), 2)  # NEWUOA needs two coordinates; a spare one is held near zero
-    patience = max(2 * size + 1, 20)  # long enough to renew the whole quadratic model
+    patience = max(2 * size + 1, LEAST_PATIENCE)  # long enough to renew the whole quadratic model
     known: dict[bytes, float] = {}
     highest: list[float] = []
 
@@ -42,7 +44,7 @@ def search(objective: Objective, options: SearchOptions) -> Stop:
         value = known[key]
         if value == -np.inf:  # a poor value turns the search back; a huge one wrecks its model
             lowest = min(each for each in known.values() if each > -np.inf)
-            value = lowest - max(highest[-1] - lowest, 10.0)
+            value = lowest - max(highest[-1] - lowest, FAILURE_COST)
         return value - float(np.sum(scaled[len(free) :] ** 2))
 
     try:

@@ -33,7 +33,11 @@ def search(objective: Objective, options: SearchOptions) -> Stop:
         cycles = range(begin, min(begin + stride, total))
         advance = partial(_advance, filter, state, cycles, objective.prior, options.horizon)
         state = objective.journal.recall(state["theta"].tobytes() + str(begin).encode(), advance)
-        points.append(Point(state["theta"], state["loglik"], state["mean"], cycle=cycles.stop))
+        points.append(
+            Point(
+                state["theta"], state["loglik"], state["mean"], objective.prior, cycle=cycles.stop
+            )
+        )
         mean += state["mean"] * len(cycles) / total
         if objective.progress:
             objective.progress(f"cycle {cycles.stop} of {total}", 1, state["loglik"])

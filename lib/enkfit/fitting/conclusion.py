@@ -5,30 +5,26 @@ from typing import Any
 
 import numpy as np
 
-from enkfit.assimilation.filter import Run
-from enkfit.estimators.checkpoint import Record
-from enkfit.estimators.objective import Objective, Point, Stop
-from enkfit.estimators.options import UNFINISHED, Method, Status
+from enkfit.estimators.objective import EXACT_FIT, Objective, Point, Stop
+from enkfit.estimators.options import UNFINISHED, Method
 from enkfit.fitting.resolved import ResolvedProblem
 from enkfit.fitting.result import Fit, ParameterFit
-from enkfit.inference import estimates as uncertainty
-from enkfit.inference.estimates import Estimate
+from enkfit.inference.estimates import MOST_QUANTITIES, Estimate, explain, with_error_bars
 from enkfit.inference.model_checks import model_notes
-from enkfit.inference.profile import widened_by_memories
+from enkfit.inference.summit import Summit
 from enkfit.numerics.arrays import Array, Matrix
 from enkfit.statespace.quantities import Kind
 from enkfit.statespace.unknowns import Block, Unknowns
 
 
 def conclude(objective: Objective, method: str, stop: Stop, *, standard_errors: bool) -> Fit:
+    """Whatever is said of the estimate comes from one pass at it."""
     filter, unknowns = objective.filter, objective.unknowns
-    points, best = list(objective.points), stop.estimate or objective.best
-    objective.stage, objective.prior = "error bars", best.prior or objective.prior
-    if filter.size > unknowns.layout.variables and best.last_ensemble is None:
-        best = _with_parameters(objective, best, method)
-    stop = _confirmed(objective, best, method, stop)
-    standard_errors &= filter.scheme.spans_state and method != Method.ONLINE
-    estimates, notes = _estimates(objective, best.theta, stop, standard_errors)
+    points, found = list(objective.points), stop.estimate or objective.best
+    objective.stage, objective.prior = "error bars", found.prior
+    best = found if found.cycle else _completed(objective, found, method)
+    standard_errors &= filter.scheme.spans_state and not found.cycle
+    estimates, notes = _estimates(objective, found, stop, standard_errors)
     Q, Q_se = _covariance_and_errors(unknowns, unknowns.Q, best.theta, estimates)
     R, R_se = _covariance_and_errors(unknowns, unknowns.R, best.theta, estimates)
     trace = _trace(unknowns, points)
@@ -40,12 +36,14 @@ def conclude(objective: Objective, method: str, stop: Stop, *, standard_errors: 
         best.theta,
         objective.prior,
         best.last_ensemble,
+        objective.held_run(found),
     )
     return Fit(
         loglik=best.loglik,
         status=stop.status.value,
         message=stop.message,
         passes=int(trace["pass"][-1]),
+        model_runs=objective.model_runs,
         Q=Q,
         R=R,
         Q_se=Q_se,
@@ -60,61 +58,42 @@ def conclude(objective: Objective, method: str, stop: Stop, *, standard_errors: 
         members=filter.options.members,
         seed=filter.options.seed,
         # An estimated initial distribution shrinks to a point, so only its mean counts.
-        n_parameters=len(estimates) + filter.size * filter.problem.estimate_initial,
+        n_parameters=int(unknowns.is_free.sum())
+        + (unknowns.prior_rank if filter.problem.estimate_initial else 0),
         n_observations=filter.series.count,
         _resolved=resolved,
     )
 
 
-def _with_parameters(objective: Objective, best: Point, method: str) -> Point:
-    """One pass, for the smoothed means and the last analysis."""
-
-    def summarise(run: Run) -> Record:
-        return {"mean": objective.filter.smoother(run).score().mean, "last": run.last}
-
-    record = objective.evaluate(best.theta, summarise, trial=False)
-    mean = best.mean if method == Method.EM else record["mean"]
-    return replace(best, mean=mean, last_ensemble=record["last"])
-
-
-def _confirmed(objective: Objective, best: Point, method: str, stop: Stop) -> Stop:
-    """Near a variance of zero, EM and NEWUOA come to rest whether or not it is the top."""
-    if (
-        stop.status != Status.CONVERGED
-        or method == Method.GRADIENT
-        or not objective.filter.scheme.spans_state
-    ):
-        return stop
-    top = objective.scored(best.theta, best.theta)
-    names = np.array(objective.unknowns.names)[uncertainty.far_too_small(objective, top)]
-    if not names.size:
-        return stop
-    return Stop(
-        Status.STALLED,
-        f"Not converged: the likelihood would rise with a much larger {', '.join(names)}. Give a "
-        "larger first guess, or use the method gradient.",
-    )
+def _completed(objective: Objective, point: Point, method: str) -> Point:
+    """With the last analysis, the parameters' smoothed means, and a likelihood that repeats."""
+    filter = objective.filter
+    has_parameters = filter.size > objective.unknowns.layout.variables
+    if not (has_parameters or point.stream):
+        return point
+    run, mean = objective.run_at(point), point.mean
+    if has_parameters and method != Method.EM:  # EM's own passes are smoothed
+        mean = filter.smoother(run).time_mean()
+    return replace(point, loglik=run.loglik, mean=mean, last_ensemble=run.last)
 
 
 def _estimates(
-    objective: Objective, theta: Array, stop: Stop, standard_errors: bool
+    objective: Objective, point: Point, stop: Stop, standard_errors: bool
 ) -> tuple[tuple[Estimate, ...], list[str]]:
-    unknowns, notes = objective.unknowns, model_notes(objective, theta) if standard_errors else []
-    if stuck := np.array(unknowns.names)[unknowns.units == 0].tolist():
+    unknowns, notes = objective.unknowns, model_notes(objective, point) if standard_errors else []
+    if stuck := np.array(unknowns.names)[~unknowns.is_free].tolist():
         notes.append(f"A variance whose first guess is zero stays zero: {', '.join(stuck)}.")
-    if standard_errors and len(unknowns.names) > uncertainty.MOST_QUANTITIES:
+    if standard_errors and len(unknowns.names) > MOST_QUANTITIES:
         notes.append(
-            f"Error bars are not computed for more than {uncertainty.MOST_QUANTITIES} numbers; "
+            f"Error bars are not computed for more than {MOST_QUANTITIES} numbers; "
             "a scalar or uniform structure has fewer."
         )
-    elif standard_errors and unknowns.names:
-        estimates = widened_by_memories(
-            objective, theta, uncertainty.with_error_bars(objective, theta)
-        )
+    elif standard_errors and unknowns.is_free.any() and stop.message != EXACT_FIT.message:
+        estimates = with_error_bars(Summit(objective, point), point.theta)
         if stop.status in UNFINISHED:
             notes.append("The error bars assume a maximum, which the search did not reach.")
-        return estimates, notes + uncertainty.explain(estimates)
-    return tuple(map(Estimate, unknowns.names, unknowns.values(theta).tolist())), notes
+        return estimates, notes + explain(estimates)
+    return tuple(map(Estimate, unknowns.names, unknowns.values(point.theta).tolist())), notes
 
 
 def _covariance_and_errors(
@@ -124,9 +103,12 @@ def _covariance_and_errors(
     sparse = unknowns.sparse
     errors = np.array([np.nan if each.se is None else each.se for each in estimates[block.at]])
     matrix = block.factor.matrix(theta[block.at], sparse)
-    spread = block.factor.spread_out(errors, sparse)
-    if not sparse:  # what the structure holds fixed has no standard error either
-        spread[block.factor.spread_out(np.ones_like(errors), False) == 0] = np.nan
+    # What the structure holds fixed has no standard error either. A sparse array lacks it.
+    spread = abs(block.factor.combine(errors, sparse))
+    if not sparse:
+        spread[block.factor.combine(np.ones_like(errors)) == 0] = np.nan
+    elif not errors.size:
+        spread = matrix * np.nan
     size = unknowns.layout.variables if block is unknowns.Q else len(block.rows)
     return matrix[:size, :size], spread[:size, :size]
 
@@ -145,16 +127,17 @@ def _parameter_fits(
         fields: dict[str, Any] = {}
         for kind in (Kind.SETTING, Kind.WALK, Kind.AMPLITUDE, Kind.MEMORY):
             i = unknowns.index(kind, name)
+            if kind is Kind.SETTING and len(unknowns.settings_of(name)) > 1:
+                i = None  # each site's is among the estimates
             fields[kind.value] = means[name] if kind is Kind.SETTING else getattr(found, kind)
             fields[f"{kind}_se"] = None if i is None else estimates[i].se
         if unknowns.joint and found.walk and fields["walk_se"]:  # that of its variance
             fields["walk_se"] /= 2 * found.walk
-        # A constant's error bar is its spread after the last observation, unless EM has
-        # shrunk its prior.
+        # A constant is best known after the last observation, unless EM has shrunk its prior.
         is_constant = found.sd > 0 and found.walk is None and found.amplitude is None
-        if is_constant and best.last_ensemble is not None and best.prior is None:
-            level = best.last_ensemble[unknowns.layout.slots[name].level]
-            fields["mean_se"] = float(level.mean(axis=0).std(ddof=1))
+        if is_constant and best.last_ensemble is not None and not unknowns.problem.estimate_initial:
+            level = best.last_ensemble[unknowns.layout.slots[name].level].mean(axis=0)
+            fields |= {"mean": float(level.mean()), "mean_se": float(level.std(ddof=1))}
         fits[name] = ParameterFit(**fields)
     return fits
 

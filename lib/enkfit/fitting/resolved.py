@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from enkfit.assimilation.filter import Filter
+from enkfit.assimilation.filter import Filter, Run
 from enkfit.assimilation.options import FilterOptions
 from enkfit.assimilation.setup import make_filter
 from enkfit.numerics.arrays import Array
@@ -16,6 +16,8 @@ from enkfit.statespace.quantities import Quantity
 from enkfit.statespace.series import Series
 from enkfit.statespace.statistics import Prior, Statistics
 from enkfit.statespace.unknowns import Unknowns
+
+MOST_BYTES_HELD = 2**28  # of ensembles, in each Fit
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +31,20 @@ class ResolvedProblem:
     theta: Array
     prior: Prior | None  # None where the problem's own was used
     last_ensemble: Array | None
+    run: Run | None  # the pass at the estimates, which spares the model another; never pickled
+
+    def __post_init__(self) -> None:
+        if self.run and 3 * self.run.analysis.nbytes > MOST_BYTES_HELD:
+            self.take_run()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"run": None}
+
+    def take_run(self) -> Run | None:
+        """Hand the pass over to a caller who may change its arrays."""
+        run = self.run
+        object.__setattr__(self, "run", None)
+        return run
 
     def rebuild(self) -> tuple[Filter, Statistics]:
         filter = make_filter(self.problem, self.series, self.options)
@@ -44,7 +60,7 @@ class ResolvedProblem:
 
     def continuation(self) -> tuple[Clock, Prior]:
         """The time and the moments of the last analysis."""
-        ensemble = self.last_ensemble
+        ensemble = self.run.last if self.run else self.last_ensemble
         if ensemble is None:
             filter, statistics = self.rebuild()
             ensemble = filter.run(statistics).last

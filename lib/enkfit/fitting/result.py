@@ -11,8 +11,8 @@ from enkfit.estimators.objective import Objective
 from enkfit.estimators.options import Status
 from enkfit.fitting.resolved import ResolvedProblem
 from enkfit.fitting.summary import format_summary, record_facts
-from enkfit.inference.estimates import Z_95, Estimate
-from enkfit.inference.profile import Profile, profile
+from enkfit.inference.estimates import Z_95, Estimate, Profile, index_of, profile
+from enkfit.inference.summit import Summit
 from enkfit.numerics.arrays import Array, Matrix
 from enkfit.numerics.linalg import one_blas_thread
 from enkfit.statespace.problem import Problem
@@ -40,6 +40,7 @@ class Fit:
         loglik: With the 2π term.
         status: `converged`, `max_passes`, `stalled`, `one_pass` or `nothing_to_estimate`.
         passes: Filter runs spent on the search, not on error bars.
+        model_runs: Runs of the model over the record in all: passes, settings and error bars.
         Q, R: Q is that of the state, per interval. With localization, they are sparse arrays.
         Q_se, R_se: NaN where an estimated entry has no standard error, or the whole is fixed.
         estimates: Each estimated number.
@@ -53,6 +54,7 @@ class Fit:
     status: str
     message: str
     passes: int
+    model_runs: int
     Q: Matrix
     R: Matrix
     Q_se: Matrix
@@ -94,6 +96,7 @@ class Fit:
             "No. Parameters": self.n_parameters,
             "Status": self.status,
             "Filter passes": self.passes,
+            "Model runs in all": self.model_runs,
             **record_facts([self._resolved.series]),
         }
         return format_summary(facts, self.estimates, self._means(), self.message, self.notes)
@@ -111,14 +114,17 @@ class Fit:
 
     def assimilate(self) -> Assimilation:
         """The filtered and smoothed states at the estimates."""
-        return estimate_states(*self._resolved.rebuild(), smooth=True)
+        resolved = self._resolved
+        return estimate_states(*resolved.rebuild(), smooth=True, run=resolved.take_run())
 
     def profile(self, name: str, values: Any = None) -> Profile:
         """The profile likelihood of one of `estimates`, by default across its 95% interval."""
         resolved = self._resolved
+        index_of([each.name for each in self.estimates], name)
         objective = Objective(resolved.rebuild()[0], Journal(None, None), prior=resolved.prior)
         with one_blas_thread(), np.errstate(all="ignore"):
-            return profile(objective, resolved.theta, name, values)
+            point = objective.adopt(resolved.theta, resolved.run)
+            return profile(Summit(objective, point), name, values)
 
     def __str__(self) -> str:
         return self.summary()

@@ -1,24 +1,23 @@
-"""Standard errors and intervals, and the reasons for which an estimate has none."""
+"""Estimates as the user sees them, with their error bars and profiles."""
 
 from dataclasses import dataclass
-from functools import partial
+from difflib import get_close_matches
+from typing import Any
 
 import numpy as np
 
-from enkfit.estimators.objective import Evaluation, Objective
-from enkfit.inference.identifiability import confounded_walks
-from enkfit.inference.information import observed_information
-from enkfit.numerics.arrays import Array, ratio
-from enkfit.statespace.quantities import Kind, Quantity
-from enkfit.statespace.unknowns import Unknowns
+from enkfit.errors import InputError
+from enkfit.inference.profile import STIFFNESS, Z_95
+from enkfit.inference.summit import AT_ZERO, NOT_IDENTIFIED, ON_BOUNDARY, Summit
+from enkfit.numerics.arrays import Array
+from enkfit.numerics.checks import finite_array
 
-Z_95 = 1.959963984540054
-MOST_QUANTITIES = 300  # each costs two passes
+__all__ = ["Z_95", "Estimate", "Profile", "explain", "profile", "with_error_bars"]
 
-AT_ZERO = "at zero"
-ON_BOUNDARY = "on the boundary"
-NOT_IDENTIFIED = "not identified"
-TOO_SMALL = "too small"
+MOST_QUANTITIES = 300  # the error bars' cost grows with the square of their number
+# Where a profile is drawn unless asked otherwise, as shares of the way to each end of the interval.
+PROFILE_SHARES = np.array([0.25, 0.5, 0.75, 1.0, 1.25])
+FURTHEST_DRAWN = 100  # standard errors, on a side where the interval has no end
 
 
 @dataclass(frozen=True)
@@ -33,112 +32,92 @@ class Estimate:
     note: str = ""  # why there is no standard error
 
 
-def with_error_bars(objective: Objective, theta: Array) -> tuple[Estimate, ...]:
-    unknowns, top = objective.unknowns, objective.differentiate(theta)
-    notes = np.full(len(theta), "", dtype=object)
-    notes[top.information <= 0] = NOT_IDENTIFIED
-    notes[far_too_small(objective, top)] = TOO_SMALL
-    _mark_boundaries(unknowns, top, notes)
-    confounded, redundant = _confounded(objective, theta)
-    if (notes[confounded] == "").all():  # one that sits at zero is held already
-        notes[redundant] = NOT_IDENTIFIED
-    free = np.flatnonzero(notes == "")
-    variances = np.zeros(len(theta))
-    if free.size:
-        units = top.information[free] ** -0.5  # about a standard error
-        information = observed_information(objective, top, free, units)
-        slopes = quantity_slopes(unknowns, theta, free, units)
-        variances, unseen = _propagate(information, slopes)
-        notes[unseen & (notes == "")] = NOT_IDENTIFIED
-    notes[confounded] = NOT_IDENTIFIED
-    values = unknowns.values(theta)
-    return tuple(
-        Estimate(name, float(values[i]), note=notes[i])
-        if notes[i]
-        else _with_interval(unknowns.quantities[i], float(values[i]), float(np.sqrt(variances[i])))
-        for i, name in enumerate(unknowns.names)
-    )
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """`low` and `high` bound the 95% interval; None where `values` do not reach that far."""
+
+    name: str
+    values: Array
+    loglik: Array
+    low: float | None
+    high: float | None
+
+
+def with_error_bars(summit: Summit, theta: Array) -> tuple[Estimate, ...]:
+    unknowns, estimates = summit.unknowns, []
+    for i, value in enumerate(unknowns.values(theta).tolist()):
+        quantity, note, se = unknowns.quantities[i], summit.notes[i], None
+        if not note:  # by the chain rule, for an sd
+            rate = quantity.power * summit.top.point[i] ** (1 - 1 / quantity.power)
+            se = float(summit.errors[i] / rate)
+        ends: Any = None, None
+        if unknowns.is_free[i] and (note != NOT_IDENTIFIED or _may_be_bounded(summit, i)):
+            low, high = (float(end) ** (1 / quantity.power) for end in summit.interval(i))
+            if note != NOT_IDENTIFIED or np.isfinite([low, high]).all():
+                ends = min(low, value), max(high, value)
+        estimates.append(Estimate(quantity.name, value, se, *ends, note))
+    return tuple(estimates)
+
+
+def _may_be_bounded(summit: Summit, i: int) -> bool:
+    """Two variances that the data see only in their sum are each at most that sum."""
+    return summit.is_smooth and summit.unknowns.is_positive[i]
 
 
 def explain(estimates: tuple[Estimate, ...]) -> list[str]:
-    """A sentence for each reason that error bars are missing."""
+    """A sentence for each reason that standard errors are missing."""
     reasons = {
-        AT_ZERO: "At zero, where a standard error has no meaning (a profile gives an upper limit)",
-        ON_BOUNDARY: "On the boundary, since their covariance matrix is singular; no error bars",
-        TOO_SMALL: "Stuck near a first guess that was far too small; no error bars",
-        NOT_IDENTIFIED: "Not identified by these data (other values fit as well); no error bars",
+        AT_ZERO: "At zero, where an upper limit takes the place of a standard error",
+        ON_BOUNDARY: "On the boundary of what a covariance can be, so with no standard error",
+        NOT_IDENTIFIED: "Not identified by these data (other values fit as well)",
     }
     named = {note: [each.name for each in estimates if each.note == note] for note in reasons}
     return [f"{reasons[note]}: {', '.join(names)}." for note, names in named.items() if names]
 
 
-def far_too_small(objective: Objective, top: Evaluation) -> np.ndarray:
-    """Variances so small that only the score, not EM or NEWUOA, can see that they should grow."""
-    promised = ratio(top.gradient**2, top.information) / 2
-    many_times_larger = top.theta * top.gradient > 2 * top.theta**2 * top.information
-    many_times_larger[objective.unknowns.outside_blocks] = False
-    return objective.unknowns.is_positive & many_times_larger & (promised > 2)
+def profile(summit: Summit, name: str, values: Any) -> Profile:
+    unknowns = summit.unknowns
+    i = index_of(unknowns.names, name)
+    quantity, centre = unknowns.quantities[i], summit.top.point[i]
+    least, most = summit.region.low[i], summit.region.high[i]
+    if not (unknowns.is_free[i] and summit.scales[i] > 0):
+        raise InputError(f"{name} is held at zero or has no effect, so it has no profile.")
+    profiler = summit.profiler(i)
+    ends = np.array([profiler.end(sign)[0] for sign in (-1, 1)])
+    if values is None:
+        ways = np.clip(ends - centre, *FURTHEST_DRAWN * summit.scales[i] * np.array([-1, 1]))
+        grid = np.unique(
+            np.r_[centre, (centre + np.outer(ways, PROFILE_SHARES)).flat].clip(least, most)
+        )
+    else:
+        wanted = np.unique(finite_array(values, "The values of a profile"))
+        if wanted[0] < quantity.low or wanted[-1] >= quantity.high:
+            raise InputError(f"{name} lies between {least:g} and {most:g}; keep to that.")
+        grid = wanted**quantity.power
+    logliks = np.empty(len(grid))
+    for side in (np.flatnonzero(grid < centre)[::-1], np.flatnonzero(grid >= centre)):
+        near = summit.top
+        for k in side:
+            held = profiler.hold(grid[k], near, STIFFNESS)
+            for stiffer in STIFFNESS * 1e3 ** np.arange(1, 4):  # far out, the slope stretches it
+                if abs(held.slope * (grid[k] - held.at)) > 0.1:
+                    held = profiler.hold(grid[k], held.nearest, stiffer)
+            logliks[k], near = held.value + held.slope * (grid[k] - held.at), held.nearest
+    reached = grid[0] <= ends[0], ends[1] <= grid[-1]
+    low, high = (
+        float(end ** (1 / quantity.power))
+        if is_reached or (values is None and np.isfinite(end))
+        else None
+        for end, is_reached in zip(ends, reached, strict=True)
+    )
+    shown = grid ** (1 / quantity.power) if values is None else wanted
+    return Profile(name, shown, logliks + summit.offset, low, high)
 
 
-def quantity_slopes(unknowns: Unknowns, theta: Array, free: np.ndarray, units: Array) -> Array:
-    """(quantities, free): how far each quantity moves for one unit of each free coordinate."""
-    steps = 1e-5 * units[:, None] * np.eye(len(theta))[free]
-    rises = [unknowns.values(theta + step) - unknowns.values(theta - step) for step in steps]
-    return np.array(rises).T / 2e-5
-
-
-def _confounded(objective: Objective, theta: Array) -> tuple[list[int], list[int]]:
-    """Where in θ the confounded walks are, and the redundant ones."""
-    unknowns = objective.unknowns
-    if all(each.walk is None for each in unknowns.problem.parameters.values()):
-        return [], []
-    found = objective.evaluate(theta, partial(confounded_walks, objective.filter), trial=False)
-
-    def place(name: str) -> int:
-        return int(unknowns.index(Kind.WALK, name) or 0)
-
-    return list(map(place, found["confounded"])), list(map(place, found["redundant"]))
-
-
-def _mark_boundaries(unknowns: Unknowns, top: Evaluation, notes: np.ndarray) -> None:
-    """A pivot is at zero if it is lost in its own error, or a scoring step would cross zero."""
-    distance = top.theta**2 * top.information / 4  # (variance / its standard error)²
-    vanishes = (distance < 1e-3) | ((distance < 1) & (top.theta * top.gradient / 2 < -distance))
-    vanishes &= (notes == "") | (top.theta == 0)
-    for block in unknowns.free_blocks:
-        factor, at = block.factor, np.arange(block.at.start, block.at.stop)
-        rows, columns = factor.entries
-        whole_row = top.theta[at] ** 2 >= 0.5 * factor.units(top.theta[at]) ** 2
-        for pivot in np.flatnonzero(vanishes[at] & factor.is_variance):
-            notes[at[(rows == rows[pivot]) | (columns == rows[pivot])]] = ON_BOUNDARY
-            if whole_row[pivot]:
-                notes[at[pivot]] = AT_ZERO
-    for i in unknowns.memories.values():
-        if distance[i] < 0.02 or vanishes[i]:
-            notes[i] = AT_ZERO if top.theta[i] ** 2 < 0.05 else NOT_IDENTIFIED
-
-
-def _propagate(information: Array, slopes: Array) -> tuple[Array, np.ndarray]:
-    """Each quantity's variance, and whether it moves along a direction that the data do not see.
-
-    The information should be symmetric, so its asymmetry measures its error. A curvature no
-    larger than that error counts as none.
-    """
-    curvatures, directions = np.linalg.eigh((information + information.T) / 2)
-    errors = np.linalg.norm((information - information.T) / 2 @ directions, axis=0)
-    flat = curvatures <= np.maximum(errors, 1e-6 * max(curvatures.max(), 1.0))
-    moves = (slopes @ directions) ** 2
-    unseen = moves[:, flat].sum(axis=1) > 0.01 * moves.sum(axis=1)
-    return moves[:, ~flat] @ (1 / curvatures[~flat]), unseen
-
-
-def _with_interval(quantity: Quantity, value: float, se: float) -> Estimate:
-    """Likelihoods are skewed: use the logarithm of a variance or sd, and Fisher's z of a memory."""
-    name, positive, reach = quantity.name, quantity.low == 0, Z_95 * se
-    if quantity.kind is Kind.MEMORY:
-        low, high = np.tanh(np.arctanh(value) + np.array([-reach, reach]) / (1 - value**2)).tolist()
-        return Estimate(name, value, se, max(low, 0.0), high)
-    if positive and reach < 2 * value:
-        factor = float(np.exp(reach / value))
-        return Estimate(name, value, se, value / factor, value * factor)
-    return Estimate(name, value, se, 0.0 if positive else value - reach, value + reach)
+def index_of(names: list[str], name: str) -> int:
+    if name not in names:
+        close = get_close_matches(name, names, 5, 0.3) or names[:5]
+        raise InputError(
+            f"{name!r} was not estimated; choose a name from `estimates`, such as {close}."
+        )
+    return names.index(name)

@@ -1,58 +1,79 @@
 """Parameters that the model ignores, and walks that it sees only in one combination.
 
-In a chaotic model the ensemble's sampling error gives such a ridge of the likelihood a false
-slope and curvature, so the Hessian cannot be trusted to find it. The model's own response can:
-walk i adds σ(i)² J(i) J(i)ᵀ to the noise, with J(i) the response to it, and the σ are identified
-only if those matrices are independent.
+In a nonlinear model the ensemble's sampling error gives such a ridge of the likelihood a false
+slope and curvature, so the information cannot be trusted to find it. The model's own response can.
+With J(i) the response to parameter i over the whole record, its walk adds a multiple of J(i) J(i)ᵀ
+to the data's covariance, and the walks are identified only if those matrices are independent.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from enkfit.assimilation.filter import Filter, Run
+from enkfit.estimators.objective import Objective, Point
 from enkfit.numerics.arrays import Array
+from enkfit.statespace.quantities import Kind
+
+NUDGE = 1e-4  # of a parameter's spread
+DEPENDENT = 1e-6  # an eigenvalue of the responses' overlaps, which the nudges' error could give
+SAMPLED_CYCLES = 5  # usually enough to clear every parameter, which spares a run of the model
 
 
-def confounded_walks(filter: Filter, run: Run) -> dict[str, list[str]]:
-    """The walks that are `confounded`, and those of them that are `redundant` given the rest."""
-    names = [
-        name
-        for name, parameter in filter.problem.parameters.items()
-        if parameter.walk and not (parameter.fixed or parameter.per_site)
-    ]
-    if not names:
-        return {"confounded": [], "redundant": []}
-    J = responses(filter, run, names)
-    J /= np.abs(J).max(axis=(0, 2), keepdims=True).clip(1e-300)  # variables have any units
-    overlap = np.sum((J.mT @ J) ** 2, axis=0)
-    sizes = np.sqrt(overlap.diagonal()).clip(1e-150)
-    overlap /= sizes * sizes[:, None]
-
-    def rank(chosen: Any) -> int:
-        return int(np.sum(np.linalg.eigvalsh(overlap[np.ix_(chosen, chosen)]) > 1e-6))
-
-    every = np.arange(len(names))
-    return {
-        "confounded": [names[i] for i in every if rank(np.delete(every, i)) == rank(every)],
-        "redundant": [names[i] for i in every if rank(every[: i + 1]) == rank(every[:i])],
+def confounded_walks(objective: Objective, point: Point) -> tuple[list[int], list[int]]:
+    """Where the walks are that are confounded, and those of them that the rest make redundant."""
+    unknowns = objective.unknowns
+    places = {
+        name: i
+        for name, parameter in unknowns.problem.parameters.items()
+        if (i := unknowns.index(Kind.WALK, name)) is not None
+        and unknowns.is_free[i]
+        and not parameter.per_site
     }
+    if not places:
+        return [], []
+    every, at = np.arange(len(places)), list(places.values())
+    J = _responses(objective, point, list(places), lambda J: _rank(J, every) == len(every))
+    return (
+        [at[i] for i in every if _rank(J, np.delete(every, i)) == _rank(J, every)],
+        [at[i] for i in every if _rank(J, every[: i + 1]) == _rank(J, every[:i])],
+    )
 
 
-def responses(filter: Filter, run: Run, names: list[str]) -> Array:
+def ignored(objective: Objective, point: Point, names: list[str]) -> list[str]:
+    """Those of the parameters to which the model never responds."""
+    J = _responses(objective, point, names, lambda J: bool(J.any(axis=(0, 1)).all()))
+    return [name for name, used in zip(names, J.any(axis=(0, 1)), strict=True) if not used]
+
+
+def _rank(J: Array, chosen: Any) -> int:
+    J = J / np.abs(J).max(axis=(0, 2), keepdims=True).clip(1e-300)  # variables have any units
+    J = J.reshape(-1, J.shape[2])[:, chosen]
+    J = J / np.linalg.norm(J, axis=0).clip(1e-150)
+    return int(np.sum(np.linalg.eigvalsh((J.T @ J) ** 2) > DEPENDENT))
+
+
+def _responses(
+    objective: Objective, point: Point, names: list[str], suffices: Callable[[Array], bool]
+) -> Array:
     """(cycles, state and observations, names): the effect of a nudge to each parameter's level."""
+    filter, run = objective.filter, objective.run_at(point)
     layout, series = filter.unknowns.layout, filter.series
     nudges = np.zeros((filter.size, 1 + len(names)))  # member 0 is the analysis mean itself
     for member, name in enumerate(names, start=1):
         rows = layout.slots[name].level
-        nudges[rows, member] = 1e-4 * run.analysis[:, rows].std()
-    dynamics = filter.dynamics(run.statistics, nudges.shape[1])
-    moved, found = np.empty_like(nudges), []
-    for k, cycle in enumerate(run.cycles):
-        t, dt = series.span(cycle)
-        mean = run.analysis[k, : filter.size].mean(axis=1, keepdims=True)
-        dynamics.advance(mean + nudges, t, dt, series.shares[cycle], moved)
+        nudges[rows, member] = NUDGE * run.analysis[:, rows].std()
+    dynamics, moved = filter.dynamics(run.statistics, nudges.shape[1]), np.empty_like(nudges)
+
+    def response(k: int) -> Array:
+        (t, dt), mean = series.span(k), run.analysis[k, : filter.size].mean(axis=1, keepdims=True)
+        dynamics.advance(mean + nudges, t, dt, series.shares[k], moved)
         observed = dynamics.observe(moved, t + dt, filter.observed)
         effects = np.vstack([moved[: layout.variables], observed])
-        found.append(effects[:, 1:] - effects[:, :1])
-    return np.nan_to_num(found, posinf=0, neginf=0)
+        return np.nan_to_num(effects[:, 1:] - effects[:, :1], posinf=0, neginf=0)
+
+    sample = np.unique(np.linspace(0, len(run.cycles) - 1, SAMPLED_CYCLES, dtype=int))
+    if suffices(J := np.array([response(k) for k in sample])):
+        return J
+    objective.other_runs += 1
+    return np.array([response(k) for k in run.cycles])

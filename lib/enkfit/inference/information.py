@@ -1,91 +1,86 @@
-"""The observed information: the negative Hessian of the log-likelihood at its top.
+"""The observed information, or negative Hessian at the top, and the covariance that it implies.
 
-Columns for covariances are differences of the score. Memories and settings often lie on a ridge
-with a covariance, where short steps would measure only the roughness of an ensemble's likelihood.
-Their curvature is read from long steps along that ridge instead.
+It is found by differences of the score along directions that the Fisher information makes
+uncorrelated and of equal length, so that no ridge is too narrow for it.
 """
 
-from collections.abc import Callable
-from itertools import combinations
+from dataclasses import dataclass
 
 import numpy as np
 
-from enkfit.estimators.objective import Evaluation, Objective
-from enkfit.numerics.arrays import Array, Indices, ratio
+from enkfit.estimators.region import FLAT, Region
+from enkfit.estimators.scoring import Evaluation, Surface
+from enkfit.numerics.arrays import Array, ratio
+
+# Steps, in standard errors. An ensemble's own likelihood is too rough for short ones.
+SMOOTH_STEP, ROUGH_STEP = 1e-3, 0.3
+MARGIN = 0.003  # standard errors by which the differences stand off a boundary
+LEAST_CURVATURE = 1e-4  # of the expected: less cannot be told from none by these differences
+FLAT_SHARE = 0.01  # of a quantity's movement that may lie along directions with no curvature
 
 
-def observed_information(
-    objective: Objective, top: Evaluation, free: Indices, units: Array
-) -> Array:
-    """(free, free), with each coordinate of θ measured in its unit, about a standard error."""
-    unscored = np.isin(free, objective.unknowns.outside_blocks)
-    basis = units[:, None] * np.eye(len(top.theta))[free]
+@dataclass(frozen=True, eq=False)
+class Information:
+    """In coordinates along `axes`, in which the expected information is the identity."""
 
-    def scored(move: Array) -> tuple[float, Array]:
-        there = objective.scored(top.theta + move @ basis, about=top.theta)
-        return there.loglik, (there.gradient[free] * units)[~unscored]
+    axes: Array  # (natural coordinates, directions)
+    observed: Array  # (directions, directions); its asymmetry measures its error
 
-    columns, lengths = [], _step_lengths(objective, top)[free] / units
-    for move in np.diag(lengths):
-        (below, down), (above, up) = scored(-move), scored(move)
-        columns.append((down - up) / (2 * move.sum()) * (min(below, above) > -np.inf))
-    information = np.zeros((len(free), len(free)))
-    information[~unscored] = np.array(columns).T
-    if not unscored.any():
-        return information
+    @staticmethod
+    def expected(fisher: Array, free: np.ndarray) -> "Information":
+        """The directions that the data see, among those of the free coordinates."""
+        seen = free & (fisher.diagonal() > 0)
+        units = fisher.diagonal()[seen] ** -0.5
+        curvatures, directions = np.linalg.eigh(fisher[seen][:, seen] * units * units[:, None])
+        curved = curvatures > FLAT
+        axes = np.zeros((len(free), curved.sum()))
+        axes[seen] = units[:, None] * directions[:, curved] / np.sqrt(curvatures[curved])
+        return Information(axes, np.eye(curved.sum()))
 
-    own, cross = information[~unscored][:, ~unscored], information[~unscored][:, unscored]
-    inverse = np.linalg.pinv((own + own.T) / 2, rtol=1e-6, hermitian=True)
+    def turned(self, settings: list[int]) -> "Information":
+        """With only the first few axes moving the settings, since such moves cost model runs."""
+        moves = self.axes[settings]
+        axes = self.axes @ np.linalg.qr(moves.T, mode="complete").Q if moves.size else self.axes
+        axes[settings, len(settings) :] = 0.0
+        return Information(axes, self.observed)
 
-    reach = (10 * lengths)[~unscored]
+    def measured(
+        self, surface: Surface, region: Region, top: Evaluation, *, rough: bool
+    ) -> "Information":
+        off = region.inward(top.point, MARGIN * np.abs(self.axes).max(axis=1, initial=0))
+        if not rough and not region.contains(top.point - off):
+            top = surface.evaluate(top.point + off)
+        falls = [_fall(surface, region, top, axis, rough) for axis in self.axes.T]
+        return Information(self.axes, np.reshape(falls, self.axes.T.shape) @ self.axes)
 
-    def ridge(shift: Array) -> float:
-        """The likelihood after a shift of the direct coordinates, with the covariances refitted."""
-        move = np.zeros(len(free))
-        move[unscored], move[~unscored] = shift, -inverse @ cross @ shift
-        highest = -np.inf
-        for _ in range(6):  # Newton's method, since the ridge bends
-            loglik, slope = scored(move)
-            if (gain := slope @ inverse @ slope / 2) < 0.1:
-                return max(highest, loglik + gain)
-            highest = max(highest, loglik)
-            step = inverse @ slope
-            move[~unscored] += step / max(1.0, np.abs(ratio(step, reach)).max())
-        return highest
+    def variances(self, stiffness: Array | None = None) -> tuple[Array, np.ndarray]:
+        """Each coordinate's variance, and whether it moves along a direction with no curvature.
 
-    information[np.ix_(unscored, ~unscored)] = cross.T
-    information[np.ix_(unscored, unscored)] = (
-        _curvature(ridge, unscored.sum()) + cross.T @ inverse @ cross
-    )
-    return information
+        `stiffness` is that of the constraints which hold the top on a boundary.
+        """
+        symmetric = (self.observed + self.observed.T) / 2
+        held = 0.0 if stiffness is None else self.axes.T @ stiffness @ self.axes
+        curvatures, directions = np.linalg.eigh(symmetric + held)
+        errors = np.linalg.norm((self.observed - symmetric) @ directions, axis=0)
+        flat = curvatures <= np.maximum(errors, LEAST_CURVATURE)
+        moves = (self.axes @ directions) ** 2
+        unseen = moves[:, flat].sum(axis=1) > FLAT_SHARE * moves.sum(axis=1)
+        return moves @ ratio(~flat, curvatures), unseen
 
-
-def _step_lengths(objective: Objective, top: Evaluation) -> Array:
-    lengths = top.information.clip(1e-300) ** -0.5
-    for block in objective.unknowns.free_blocks:  # stay where θ → covariance is nearly linear
-        longest = 0.03 * block.factor.units(top.theta[block.at])
-        lengths[block.at] = np.minimum(lengths[block.at] / 4, longest)
-    unscored = objective.unknowns.outside_blocks
-    lengths[unscored] = np.minimum(lengths[unscored], 0.25 * objective.unknowns.units[unscored])
-    return lengths
+    def corrected(self, fisher: Array) -> Array:
+        """The Fisher information, with the observed in its place wherever that is positive."""
+        curvatures, directions = np.linalg.eigh((self.observed + self.observed.T) / 2)
+        duals = fisher @ self.axes @ directions
+        return fisher + duals * np.where(curvatures > LEAST_CURVATURE, curvatures - 1, 0) @ duals.T
 
 
-def _curvature(height: Callable[[Array], float], size: int) -> Array:
-    """The negative Hessian at the origin, from steps over which the height falls by about 1."""
-    top = height(np.zeros(size))
-
-    def bend(step: Array) -> float:
-        return 2 * top - height(step) - height(-step)
-
-    steps, bends = 1.4 * np.eye(size), np.zeros((size, size))
-    for i in range(size):
-        bends[i, i] = bend(steps[i])
-        for _ in range(4):
-            if 1 < bends[i, i] < 4:
-                break
-            steps[i] *= np.clip(np.sqrt(2 / max(bends[i, i], 1e-9)), 0.4, 2.5)
-            bends[i, i] = bend(steps[i])
-    for i, j in combinations(range(size), 2):
-        bends[i, j] = bends[j, i] = (bend(steps[i] + steps[j]) - bend(steps[i] - steps[j])) / 4
-    lengths = steps.diagonal()
-    return np.nan_to_num(bends, posinf=0, neginf=0) / lengths / lengths[:, None]
+def _fall(surface: Surface, region: Region, top: Evaluation, axis: Array, rough: bool) -> Array:
+    """The rate at which the gradient falls along an axis, over a step that stays in the region."""
+    for step in (ROUGH_STEP if rough else SMOOTH_STEP) / 3.0 ** np.arange(20):
+        shares = (step, -step) if rough else (step,)
+        points = [top.point + share * axis for share in shares]
+        if all(map(region.contains, points)):
+            ahead, behind = [*map(surface.evaluate, points), top][:2]
+            if min(ahead.value, behind.value) > -np.inf:
+                return (behind.gradient - ahead.gradient) / (step * len(shares))
+    return np.zeros_like(axis)

@@ -2,21 +2,18 @@
 
 import numpy as np
 
-from enkfit.assimilation.filter import Run
-from enkfit.estimators.checkpoint import Record
-from enkfit.estimators.objective import Objective
-from enkfit.inference.identifiability import responses
-from enkfit.numerics.arrays import Array
+from enkfit.estimators.objective import Objective, Point
+from enkfit.inference.identifiability import ignored
 
 
-def model_notes(objective: Objective, theta: Array) -> list[str]:
-    return _independence(objective, theta) + _ignored_constants(objective, theta)
+def model_notes(objective: Objective, point: Point) -> list[str]:
+    return _independence(objective, point) + _ignored_constants(objective, point)
 
 
-def _independence(objective: Objective, theta: Array) -> list[str]:
+def _independence(objective: Objective, point: Point) -> list[str]:
     """A member's step must follow from that member alone."""
     filter = objective.filter
-    statistics = filter.unknowns.statistics(theta, objective.prior)
+    statistics = filter.unknowns.statistics(point.theta, point.prior)
     dynamics, series = filter.dynamics(statistics), filter.series
     start, half = filter.initial_ensemble(statistics, 0), filter.options.members // 2
     crowded = start.copy()
@@ -39,17 +36,12 @@ def _independence(objective: Objective, theta: Array) -> list[str]:
     return []
 
 
-def _ignored_constants(objective: Objective, theta: Array) -> list[str]:
+def _ignored_constants(objective: Objective, point: Point) -> list[str]:
     parameters = objective.unknowns.problem.parameters
     names = [name for name, each in parameters.items() if each.sd > 0 and each.walk is None]
     if not names:
         return []
-
-    def summarise(run: Run) -> Record:
-        return {"used": responses(objective.filter, run, names).any(axis=(0, 1))}
-
-    used = objective.evaluate(theta, summarise, trial=False)["used"]
     return [
         f"The model never responds to {name}, so its estimate is only its prior. Check its name."
-        for name in np.array(names)[~used]
+        for name in ignored(objective, point, names)
     ]

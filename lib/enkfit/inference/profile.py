@@ -1,179 +1,124 @@
-"""The profile likelihood: one quantity is held at each of several values, and the rest refitted."""
+"""The profile likelihood: one quantity is held at each of several values, and the rest refitted.
 
-from dataclasses import dataclass, replace
-from difflib import get_close_matches
-from typing import Any
+A quantity is held by a stiff spring, not by a constraint. The top then lies on the profile even
+where the value asked for is out of reach, and the spring's force is the profile's slope.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
 
-from enkfit.errors import InputError
-from enkfit.estimators import gradient
-from enkfit.estimators.objective import Evaluation, Objective
-from enkfit.inference.estimates import NOT_IDENTIFIED, Z_95, Estimate, quantity_slopes
-from enkfit.numerics.arrays import Array, ratio
-from enkfit.numerics.checks import finite_array
+from enkfit.estimators.region import Region
+from enkfit.estimators.scoring import Evaluation, Surface, ascend
+from enkfit.numerics.arrays import Array
 
+Z_95 = 1.959963984540054
 DROP = Z_95**2 / 2  # nats below the top at the ends of a 95% interval
-MEMORY_STEP = 0.15
+
+STIFFNESS = 1e4  # nats, for a stretch as long as the way from the top
+TOLERANCE = 0.01  # nats that a refit may leave to its last, unevaluated step
+# How near the root of twice the drop must be to Z_95, for the slope to finish the job.
+CLOSE_IF_QUADRATIC, CLOSE = 0.3, 0.05
+MOST_REFITS = 16
+MOST_GROWTH = 8.0  # of the distance from the top, from one refit to the next
 
 
 @dataclass(frozen=True, eq=False)
-class Profile:
-    """`low` and `high` bound the 95% interval; None where `values` do not reach that far."""
+class Held:
+    """A point of a profile, in natural coordinates."""
 
-    name: str
-    values: Array
-    loglik: Array
-    low: float | None
-    high: float | None
-
-
-def profile(objective: Objective, theta: Array, name: str, values: Any) -> Profile:
-    names = objective.unknowns.names
-    if name not in names:
-        close = get_close_matches(name, names, 5, 0.3) or names[:5]
-        raise InputError(
-            f"{name!r} was not estimated; choose a name from `estimates`, such as {close}."
-        )
-    held = _Held(objective, objective.differentiate(theta), names.index(name))
-    if values is None:
-        found = {held.estimate: held.top.loglik} | held.walk_out(-1) | held.walk_out(1)
-    else:
-        wanted = np.unique(finite_array(values, "The values of a profile"))
-        if wanted[0] < held.least or wanted[-1] > held.most:
-            raise InputError(f"{name} lies between {held.least:g} and {held.most:g}; keep to that.")
-        found = held.follow(wanted[wanted < held.estimate][::-1]) | held.follow(
-            wanted[wanted >= held.estimate]
-        )
-    grid, logliks = np.array(sorted(found.items())).T
-    curve = found | {held.estimate: held.top.loglik}
-    return Profile(
-        name, grid, logliks, _crossing(curve, -1, held.least), _crossing(curve, 1, held.most)
-    )
+    at: float
+    value: float
+    slope: float
+    nearest: Evaluation  # of the surface itself
+    is_quadratic: bool  # whether the information at the top predicted the refit
 
 
-def widened_by_memories(
-    objective: Objective, theta: Array, estimates: tuple[Estimate, ...]
-) -> tuple[Estimate, ...]:
-    """Stretch the error bars over all that the profile of a poorly known memory admits.
+@dataclass(frozen=True, eq=False)
+class _Sprung:
+    surface: Surface
+    i: int
+    target: float
+    stiffness: float
 
-    Such a profile is far from quadratic, and drags the amplitude along with it.
-    """
-    vague = [
-        i
-        for i, each in enumerate(estimates)
-        if i in objective.unknowns.memories.values()
-        and each.note != NOT_IDENTIFIED
-        and (each.se is None or each.se > MEMORY_STEP / 2)
-    ]
-    if not vague:
-        return estimates
-    top = objective.differentiate(theta)
-    admitted = [
-        each for i in vague for sign in (-1, 1) for each in _Held(objective, top, i).admitted(sign)
-    ]
-    return tuple(map(_widened, estimates, np.min(admitted, axis=0), np.max(admitted, axis=0)))
+    def pulled(self, free: Evaluation, sign: int = 1) -> Evaluation:
+        stretch, gradient = free.point[self.i] - self.target, free.gradient.copy()
+        gradient[self.i] -= sign * self.stiffness * stretch
+        return Evaluation(free.point, free.value - sign * self.stiffness * stretch**2 / 2, gradient)
 
+    def stiffened(self, information: Array) -> Array:
+        information = information.copy()
+        information[self.i, self.i] += self.stiffness
+        return information
 
-def _widened(estimate: Estimate, low: float, high: float) -> Estimate:
-    if estimate.se is None or estimate.low is None or estimate.high is None:
-        return estimate
-    se = max(estimate.se, float(high - low) / (2 * Z_95))
-    return replace(
-        estimate, se=se, low=min(estimate.low, float(low)), high=max(estimate.high, float(high))
-    )
+    def evaluate(self, point: Array) -> Evaluation:
+        return self.pulled(self.surface.evaluate(point))
+
+    def information(self, point: Array) -> Array:
+        return self.stiffened(self.surface.information(point))
 
 
-class _Held:
-    """The likelihood on the surface where quantity i has a given value."""
+@dataclass(frozen=True, eq=False)
+class Profiler:
+    """The profile of natural coordinate `i`, whose standard error is roughly `scale`."""
 
-    def __init__(self, objective: Objective, top: Evaluation, i: int) -> None:
-        self.objective, self.unknowns, self.top, self.i = objective, objective.unknowns, top, i
-        self.estimate = float(self.unknowns.values(top.theta)[i])
-        self.least = 0.0 if self.unknowns.is_positive[i] else -np.inf
-        self.most = 0.999 if i in self.unknowns.memories.values() else np.inf
-        self.units = np.where(self.unknowns.units > 0, self.unknowns.units, 1.0)
+    surface: Surface
+    region: Region
+    top: Evaluation
+    curvature: Array  # at the top
+    i: int
+    scale: float
 
-    def follow(self, values: Array) -> dict[float, float]:
-        here, found = self.top, {}
-        for value in values.tolist():
-            here = self._maximise(here, value)
-            found[value] = here.loglik
-        return found
+    def end(self, sign: int) -> tuple[float, Evaluation]:
+        """Where one side has dropped by DROP, or else its bound; and the last refit."""
+        centre, near = self.top.point[self.i], self.top
+        bound = (self.region.high if sign > 0 else self.region.low)[self.i]
+        room = abs(bound - centre)
+        inside, outside, distance = 0.0, np.inf, self._first_distance(sign)
+        for refit in range(MOST_REFITS if room > TOLERANCE * self.scale else 0):
+            asked = min(distance, room)
+            held = self.hold(centre + sign * asked, near)
+            reached, fall = sign * (held.at - centre), -sign * held.slope
+            root = np.sqrt(2 * max(self.top.value - held.value, 0.0))
+            if root < Z_95:
+                inside, near = max(inside, reached), held.nearest
+                if asked == room:
+                    return bound, held.nearest
+            else:
+                outside = min(outside, reached)
+            # The root of the drop is nearly linear in the value, so Newton's method is run on it.
+            distance = reached + (Z_95 - root) * root / fall if fall > 0 < root else np.inf
+            close = CLOSE_IF_QUADRATIC if held.is_quadratic and not refit else CLOSE
+            if abs(root - Z_95) < close and abs(distance - reached) < reached / 2:
+                return centre + sign * min(distance, room), held.nearest
+            if outside == np.inf:
+                distance = np.clip(distance, asked * (1 + CLOSE), asked * MOST_GROWTH)
+            elif not inside < distance < outside:
+                distance = (inside + outside) / 2 if inside else outside / MOST_GROWTH
+        return (bound if outside == np.inf else centre + sign * outside), near
 
-    def walk_out(self, sign: int) -> dict[float, float]:
-        """Step away from the estimate, in growing steps, until the interval's end is passed."""
-        here, value = self.top, self.estimate
-        found: dict[float, float] = {}
-        spread = np.sqrt(ratio(self._slope(here.theta) ** 2, self.top.information).sum())
-        first_guess = abs(self.unknowns.values(self.unknowns.start)[self.i])
-        step = float(max(spread / 2, 1e-4 * first_guess) or self.units[self.i])
-        while len(found) < 25 and value != (self.least, self.most)[sign > 0]:
-            value = float(np.clip(value + sign * step, self.least, self.most))
-            before, here = here, self._maximise(here, value)
-            found[value] = here.loglik
-            if here.loglik < self.top.loglik - DROP - 0.5:
-                break
-            step *= 2 if before.loglik - here.loglik < 0.3 else 1
-        end = _crossing(found | {self.estimate: self.top.loglik}, sign, self.least)
-        if end is not None and end not in found:  # one more point sharpens the interpolation
-            found[end] = self._maximise(here, end).loglik
-        return found
+    def hold(self, target: float, near: Evaluation, stiffness: float = STIFFNESS) -> Held:
+        span = max(abs(target - self.top.point[self.i]), TOLERANCE * self.scale)
+        sprung = _Sprung(self.surface, self.i, target, stiffness / span**2)
+        curvature, start = sprung.stiffened(self.curvature), sprung.pulled(near)
+        step = self.region.best_step(start.point, start.gradient, curvature, TOLERANCE / 10)
+        there = sprung.evaluate(start.point + step.move)
+        step = self.region.best_step(there.point, there.gradient, curvature, TOLERANCE / 10)
+        is_quadratic = there.value > start.value and step.gain <= 3 * TOLERANCE
+        if not is_quadratic:
+            there = there if there.value > start.value else start
+            information = sprung.information(there.point)
+            ascent = ascend(sprung, self.region, there, information, TOLERANCE / 3, confirm=False)
+            there, step = ascent.top, ascent.next
+        gain, move = (step.gain, step.move[self.i]) if step.gain <= 3 * TOLERANCE else (0.0, 0.0)
+        stretch = there.point[self.i] + move - target
+        value = there.value + gain + sprung.stiffness * stretch**2 / 2
+        nearest = sprung.pulled(there, -1)
+        return Held(target + stretch, value, sprung.stiffness * stretch, nearest, is_quadratic)
 
-    def admitted(self, sign: int) -> list[Array]:
-        """Every quantity, along one side of a memory's profile as far as its interval reaches."""
-        here, value, floor = self.top, self.estimate, self.top.loglik - DROP
-        found = [self.unknowns.values(here.theta)]
-        while here.loglik > floor and value != (self.least, self.most)[sign > 0]:
-            step = min(MEMORY_STEP, (1 - value) / 2 + 0.01) if sign > 0 else -MEMORY_STEP
-            value = float(np.clip(value + step, self.least, self.most))
-            before, here = here, self._maximise(here, value, tolerance=0.02)
-            share = (
-                1.0
-                if here.loglik > floor
-                else (before.loglik - floor) / (before.loglik - here.loglik)
-            )
-            found.append((1 - share) * found[-1] + share * self.unknowns.values(here.theta))
-        return found
-
-    def _maximise(
-        self, near: Evaluation, value: float, tolerance: float = gradient.TOLERANCE
-    ) -> Evaluation:
-        def evaluate(theta: Array) -> Evaluation:
-            theta = self._project(theta, value)
-            free, slope = self.objective.differentiate(theta), self._slope(theta)
-            normal = ratio(slope, free.information)
-            pull = free.gradient @ normal / (slope @ normal) if slope @ normal > 0 else 0.0
-            return Evaluation(theta, free.loglik, free.gradient - pull * slope, free.information)
-
-        start = evaluate(near.theta)
-        return gradient.climb(self.objective, evaluate, start, tolerance)[0]
-
-    def _project(self, theta: Array, value: float) -> Array:
-        """Newton's method for the nearest θ on the surface. It runs no filter."""
-        theta = theta.copy()
-        for _ in range(100):
-            miss = value - self.unknowns.values(theta)[self.i]
-            if abs(miss) <= 1e-12 * (abs(value) + abs(self.estimate)):
-                break
-            slope = self._slope(theta)
-            if slope.any():
-                theta += miss * slope * self.units**2 / np.sum((slope * self.units) ** 2)
-            else:  # at a variance of zero, every direction is flat
-                theta[self.i] += 1e-3 * self.units[self.i]
-        return theta
-
-    def _slope(self, theta: Array) -> Array:
-        every = np.arange(len(theta))
-        return quantity_slopes(self.unknowns, theta, every, self.units)[self.i] / self.units
-
-
-def _crossing(curve: dict[float, float], sign: int, bound: float) -> float | None:
-    """Where the profile has dropped by DROP. The root of the drop is nearly linear in the value."""
-    peak = max(curve, key=curve.__getitem__)
-    values = sorted((value for value in curve if sign * (value - peak) >= 0), reverse=sign < 0)
-    roots = np.sqrt([curve[peak] - curve[value] for value in values])
-    if not (beyond := np.flatnonzero(roots >= np.sqrt(DROP))).size:
-        return bound if values[-1] == bound else None
-    pair = slice(beyond[0] - 1, beyond[0] + 1)
-    return float(np.interp(np.sqrt(DROP), roots[pair], values[pair]))
+    def _first_distance(self, sign: int) -> float:
+        """A variance's likelihood is closer to quadratic in its logarithm."""
+        reach, centre = Z_95 * self.scale, self.top.point[self.i]
+        if self.region.low[self.i] != 0:
+            return reach
+        return (centre + reach) * abs(np.expm1(sign * reach / (centre + reach)))

@@ -30,14 +30,15 @@ class Parameter:
         walk: First guess of σ, if the parameter takes a random step of sd σ each interval.
         amplitude, memory: First guesses, if it varies about its mean as an AR(1) process, of
             the stationary sd and of the correlation after one interval (default 0.5).
-        per_site: Give each state variable its own. AR(1) processes still share their mean.
+        per_site: Give each state variable its own. AR(1) processes still share their mean;
+            otherwise `mean` may hold one for each site.
         fixed: Hold `walk`, `amplitude` and `memory` at the values given.
         estimate: Maximise the likelihood over `mean` itself, as a setting of the model.
         scale: The unit in which searches move `walk`, `amplitude` or a setting. The default is
             the size of the first guess.
     """
 
-    mean: float
+    mean: Any
     sd: float = 0.0
     walk: float | None = None
     amplitude: float | None = None
@@ -48,7 +49,11 @@ class Parameter:
     scale: float | None = None
 
     def __post_init__(self) -> None:
-        check_number(self.mean, "A parameter's mean")
+        if self.per_site and self.amplitude is None and np.ndim(self.mean) == 1:
+            means = finite_array(self.mean, "A parameter's mean")
+            object.__setattr__(self, "mean", tuple(means.tolist()))
+        else:
+            check_number(self.mean, "A parameter's mean")
         for name in ("sd", "walk", "amplitude", "memory", "scale"):
             if (value := getattr(self, name)) is not None:
                 check_number(value, f"A parameter's {name}", least=0, strict=name == "scale")
@@ -142,6 +147,10 @@ class Problem:
                 )
             if not isinstance(parameter, Parameter):
                 raise InputError(f"Parameter {name} must be given as Parameter(mean=...).")
+            if np.shape(parameter.mean) not in ((), (size,)):
+                raise InputError(
+                    f"Give parameter {name} one mean, or one for each of {size} sites."
+                )
         for name in ("model_noise", "observation_noise"):
             if not isinstance(getattr(self, name), Structure):
                 raise InputError(f"{name} must be a structure, such as Scalar(1.0) or Fixed(1.0).")

@@ -55,12 +55,13 @@ class Unknowns:
         self.Q = self._add_model_noise()
         if getattr(problem.observation_noise, "with_walks", False):
             raise InputError("with_walks belongs to the model noise; drop it from R.")
-        errors = problem.observation_noise._factor(observed, "R")
+        errors = problem.observation_noise._factor(observed, "R", sparse)
         self.R = self._add_block(Kind.OBSERVATION_NOISE, "R", np.arange(observed), errors)
         self._add_parameters()
         self.names = [quantity.name for quantity in self.quantities]
         self.free_blocks = [block for block in self.blocks if block.factor.start.size]
-        self.memories, self.settings = self._of(Kind.MEMORY), self._of(Kind.SETTING)
+        self.memories = self._of(Kind.MEMORY)
+        self.settings = [i for i, each in enumerate(self.quantities) if each.kind is Kind.SETTING]
 
     @cached_property
     def is_positive(self) -> np.ndarray:
@@ -68,9 +69,26 @@ class Unknowns:
         return np.array([quantity.low == 0 for quantity in self.quantities], dtype=bool)
 
     @cached_property
+    def is_free(self) -> np.ndarray:
+        """Which quantities a search may move."""
+        free = np.full(len(self.start), True)
+        for block in self.free_blocks:
+            free[block.at] = block.factor.is_free
+        return free
+
+    @cached_property
+    def prior_rank(self) -> int:
+        """In how many directions the first guess of the initial state has any spread."""
+        return int(np.count_nonzero(abs(self._prior(self.start).root).sum(axis=0)))
+
+    @cached_property
+    def powers(self) -> Array:
+        return np.array([quantity.power for quantity in self.quantities], dtype=float)
+
+    @cached_property
     def outside_blocks(self) -> list[int]:
         """Where in θ the memories and the settings are."""
-        return sorted([*self.memories.values(), *self.settings.values()])
+        return sorted([*self.memories.values(), *self.settings])
 
     def index(self, kind: Kind, parameter: str) -> int | None:
         """Where a parameter's quantity is, if it is estimated. A joint Q holds walks' variances."""
@@ -79,6 +97,10 @@ class Unknowns:
             rows, columns = self.Q.factor.entries
             return int(np.flatnonzero((rows == row) & (columns == row))[0])
         return self._of(kind).get(parameter)
+
+    def settings_of(self, parameter: str) -> list[int]:
+        """Where a parameter's settings are: nowhere, in one place, or in one for each site."""
+        return [i for i in self.settings if self.quantities[i].owner == parameter]
 
     def _of(self, kind: Kind) -> dict[str, int]:
         return {each.owner: i for i, each in enumerate(self.quantities) if each.kind is kind}
@@ -98,7 +120,8 @@ class Unknowns:
             start = np.diag(np.r_[np.zeros(sizes[0]), variances])
             start[: len(given), : len(given)] = given
             structure = replace(structure, start=start)
-        return self._add_block(Kind.MODEL_NOISE, "Q", rows, structure._factor(len(rows), "Q"))
+        factor = structure._factor(len(rows), "Q", self.sparse)
+        return self._add_block(Kind.MODEL_NOISE, "Q", rows, factor)
 
     def _add_parameters(self) -> None:
         for name, parameter in self.problem.parameters.items():
@@ -119,8 +142,13 @@ class Unknowns:
                 start = np.sqrt(memory / (1 - memory))
                 self._add([Quantity(Kind.MEMORY, name, low=0, high=1)], start, 1.0)
             if parameter.estimate:
-                unit = parameter.scale or abs(parameter.mean) or 1
-                self._add([Quantity(Kind.SETTING, name)], parameter.mean, unit)
+                # AR(1) processes share their mean, as they do when the filter estimates it.
+                at_each = parameter.per_site and parameter.amplitude is None
+                entries = [f"[{i}]" for i in range(self.layout.variables)] if at_each else [""]
+                means = np.broadcast_to(parameter.mean, len(entries))
+                for entry, mean in zip(entries, means, strict=True):
+                    unit = parameter.scale or abs(mean) or 1
+                    self._add([Quantity(Kind.SETTING, name, entry)], mean, unit)
 
     def _add_block(
         self, kind: Kind, owner: str, rows: Indices, factor: Factor, unit: float | None = None
@@ -153,6 +181,18 @@ class Unknowns:
             values[i] = self.memory(theta, name)
         return values
 
+    def natural(self, theta: Array) -> Array:
+        """The values, with sds squared: every covariance is linear in these coordinates."""
+        return self.values(theta) ** self.powers
+
+    def theta_at(self, natural: Array) -> Array:
+        theta = natural.copy()
+        for block in self.free_blocks:
+            theta[block.at] = block.factor.coordinates(natural[block.at])
+        for i in self.memories.values():
+            theta[i] = np.sqrt(natural[i] / (1 - natural[i]))
+        return theta
+
     def memory(self, theta: Array, parameter: str) -> float:
         if (i := self.memories.get(parameter)) is None:
             return self.problem.parameters[parameter].memory or 0.0
@@ -166,8 +206,8 @@ class Unknowns:
         """The part of each parameter's value that is not in the augmented state."""
         constants = np.zeros(len(self.layout.value_names))
         for name, slot in self.layout.slots.items():
-            if name in self.settings:
-                constants[slot.values] = theta[self.settings[name]]
+            if own := self.settings_of(name):
+                constants[slot.values] = theta[own]
             elif not slot.level.size:
                 constants[slot.values] = self.problem.parameters[name].mean
         return constants
@@ -235,7 +275,7 @@ class Unknowns:
         places = np.concatenate(rows), np.concatenate(columns)
         return assemble(np.concatenate(values), *places, (self.layout.size, width), self.sparse)
 
-    def problem_at(self, theta: Array, prior: Prior | None = None) -> Problem:
+    def problem_at(self, theta: Array) -> Problem:
         """The problem whose first guesses are θ."""
         changes: dict[str, Any] = {}
         for block in (self.Q, self.R):
@@ -246,16 +286,10 @@ class Unknowns:
         for name, parameter in self.problem.parameters.items():
             new: dict[str, Any] = {
                 kind.value: values[i] ** 0.5 if kind is Kind.WALK and self.joint else values[i]
-                for kind in (Kind.WALK, Kind.AMPLITUDE, Kind.MEMORY, Kind.SETTING)
+                for kind in (Kind.WALK, Kind.AMPLITUDE, Kind.MEMORY)
                 if (i := self.index(kind, name)) is not None
             }
-            level = self.layout.slots[name].level
-            if prior is not None and level.size:
-                new["mean"] = float(prior.mean[level].mean())
-                new["sd"] = float(np.sqrt((prior.root[level] ** 2).sum() / level.size))
+            if own := [values[i] for i in self.settings_of(name)]:
+                new["mean"] = own[0] if len(own) == 1 else tuple(own)
             parameters[name] = replace(parameter, **new)
-        if prior is not None:
-            root = prior.root[: self.layout.variables]
-            changes["initial_mean"] = prior.mean[: self.layout.variables]
-            changes["initial_covariance"] = root @ root.T
         return replace(self.problem, parameters=parameters, **changes)

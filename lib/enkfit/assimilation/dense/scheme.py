@@ -1,8 +1,8 @@
 """The dense scheme: the ensemble's own covariance, with no taper."""
 
 from enkfit.assimilation import noise
-from enkfit.assimilation.dense.etkf import analyse, analyse_many
 from enkfit.assimilation.dense.smoother import DenseSmoother
+from enkfit.assimilation.etkf import analyse_any, analyse_many
 from enkfit.assimilation.filter import Filter, Observed, Run, Scheme
 from enkfit.assimilation.options import FilterOptions, Sampling
 from enkfit.covariance.structures import Diagonal, Fixed, Scalar
@@ -24,13 +24,14 @@ class DenseScheme(Scheme):
         super().__init__(unknowns, options)
         self.level = self._attainable(self.size if self.rank else 0, self.rank)
         self.spans_state, self.exact_score = options.members > self.size, self.exact_moments
-        self._update = analyse_many if len(unknowns.R.rows) > options.members else analyse
+        self._update = analyse_many if len(unknowns.R.rows) > options.members else analyse_any
 
     @staticmethod
     def working_numbers(problem: Problem, size: int, observed: int, members: int) -> int:
         rows = size + (0 if problem.observe is None else observed)
         correlated = not isinstance(problem.observation_noise, Scalar | Diagonal | Fixed)
-        return 3 * rows * size + observed * members + 4 * observed**2 * correlated
+        held = 6 * rows * members  # the best pass so far, and its regressions
+        return held + 6 * rows * size + observed * members + 4 * observed**2 * correlated
 
     def prior_level(self, rank: int) -> int:
         return self._attainable(0, rank)

@@ -12,73 +12,72 @@ it needs a derivative of the model.
 
 import numpy as np
 
+from enkfit.assimilation.dense.roots import smoothed_roots
 from enkfit.assimilation.filter import Filter, Run
 from enkfit.assimilation.moments import Moments
 from enkfit.assimilation.score import Score, Slope, memory_slope, no_slope, noise_precision
 from enkfit.numerics.arrays import Array, ratio
 from enkfit.numerics.compilation import kernel
 from enkfit.numerics.linalg import centre, pseudo_inverse
+from enkfit.numerics.roots import anomalies_of, narrow_root
 from enkfit.statespace.statistics import Prior
 
 
 class DenseSmoother:
-    """Smoothed moments of a run. Index 0 is the initial time, and k + 1 the end of cycle k."""
+    """Index 0 of each array is the initial time, and k + 1 the end of cycle k."""
 
     def __init__(self, filter: Filter, run: Run) -> None:
         self.filter, self.run = filter, run
-        # Noise that is correlated with the ensemble by chance must be in C, as it is in P_f.
-        source = run.propagated if filter.scheme.exact_moments else run.forecast
-        moments = _backward(run.analysis, source, run.forecast, filter.size)
-        self.means, self.covariances, self._r, self._N, self._C, self._lagged = moments
-
-    def spread(self, rows: slice, *, diagonal: bool) -> Array:
-        """The smoothed covariance, or its diagonal, of some rows at each cycle's end."""
-        if rows.stop <= self.filter.size:
-            covariances = self.covariances[1:, rows, rows]
-            return np.einsum("kii->ki", covariances) if diagonal else covariances
-        analysis, C = self.run.analysis[1:, rows], self._C[1:, rows]
-        if diagonal:
-            return analysis.var(axis=2, ddof=1) - np.sum(C @ self._N[2:] * C, axis=2)
-        A = analysis - analysis.mean(axis=2, keepdims=True)
-        return A @ A.mT / (A.shape[2] - 1) - C @ self._N[2:] @ C.mT
 
     def states(self) -> tuple[Moments, Moments]:
         filter, constants = self.filter, self.run.statistics.constants
-        layout, rows = filter.unknowns.layout, filter.observed_rows
-        readout = layout.named(np.eye(filter.size), np.zeros_like(constants))
-        mean = layout.named(self.means[1:, : filter.size].T, constants).T
-        variances = np.sum(readout @ self.covariances[1:] * readout, axis=2)
-        fitted = Moments(self.means[1:, rows], np.sqrt(self.spread(rows, diagonal=True).clip(0)))
-        return Moments(mean, np.sqrt(variances.clip(0))), fitted
+        layout, (means, roots) = filter.unknowns.layout, smoothed_roots(filter, self.run)
+        named = layout.named(means[1:].T, constants).T, layout.named(roots[1:], 0 * constants)
+        fitted = means[1:, filter.observed_rows], roots[1:, filter.observed_rows]
+        state, observed = (Moments(m, np.sqrt(np.vecdot(S, S))) for m, S in (named, fitted))
+        return state, observed
+
+    def time_mean(self) -> Array:
+        return smoothed_roots(self.filter, self.run)[0][1:, : self.filter.size].mean(axis=0)
 
     def initial(self) -> Prior:
-        return Prior.from_moments(self.means[0, : self.filter.size], self.covariances[0])
+        means, roots = smoothed_roots(self.filter, self.run)
+        return Prior(means[0, : self.filter.size], narrow_root(roots[0, : self.filter.size]))
 
     def score(self) -> Score:
         filter, run = self.filter, self.run
-        r, N = self._r[1:-1], self._N[1:-1]
+        # Noise that is correlated with the ensemble by chance must be in C, as it is in P_f.
+        source = run.propagated if filter.scheme.exact_moments else run.forecast
+        means, all_r, all_N, C, lagged = _backward(run.analysis, source, run.forecast, filter.size)
+        r, N = all_r[1:-1], all_N[1:-1]
         shares = filter.series.shares[run.cycles.start : run.cycles.stop]
         scale, memory = run.statistics.noise_scale(shares), np.zeros(filter.size)
         if (run.statistics.memory < 1).any():
-            unexplained = np.einsum("kij,kji->ki", self._C[:-1, : filter.size], N)
-            pull = r * self.means[:-1, : filter.size] - unexplained
+            unexplained = np.einsum("kij,kji->ki", C[:-1, : filter.size], N)
+            pull = r * means[:-1, : filter.size] - unexplained
             memory = memory_slope(run.statistics, shares, pull, r**2 - np.einsum("kii->ki", N))
         total = N.sum(axis=0) if (scale == 1).all() else np.einsum("ki,kij,kj->ij", scale, N, scale)
         r = r * scale
         precision = noise_precision(
-            np.einsum("kii->ki", N) * scale**2, self._lagged / np.einsum("kii->i", N).clip(1e-300)
+            np.einsum("kii->ki", N) * scale**2, lagged / np.einsum("kii->i", N).clip(1e-300)
         )
         rows, errors = filter.observed_rows, no_slope(filter.observed)
         if (R := filter.unknowns.R.factor).start.size:
-            spread = self.spread(rows, diagonal=R.is_diagonal)
-            errors = error_slope(filter, run, self.means[1:, rows], spread)
+            spread = _spread(run.analysis[1:, rows], C[1:, rows], all_N[2:], R.is_diagonal)
+            errors = error_slope(filter, run, means[1:, rows], spread)
         return Score(
             Slope((r.T @ r - total) / 2, precision, len(r)),
             errors,
-            (self._r[0] ** 2 - self._N[0].diagonal()) / 2,
+            (all_r[0] ** 2 - all_N[0].diagonal()) / 2,
             memory,
-            self.means[1:, : filter.size].mean(axis=0),
+            means[1:, : filter.size].mean(axis=0),
         )
+
+
+def _spread(analysis: Array, C: Array, N: Array, diagonal: bool) -> Array:
+    """P_s, or its diagonal, for some rows."""
+    A = anomalies_of(analysis)[1]
+    return np.vecdot(A, A) - np.vecdot(C @ N, C) if diagonal else A @ A.mT - C @ N @ C.mT
 
 
 def error_slope(filter: Filter, run: Run, fitted: Array, spread: Array) -> Slope:
@@ -102,13 +101,13 @@ def error_slope(filter: Filter, run: Run, fitted: Array, spread: Array) -> Slope
 @kernel
 def _backward(
     analysis: Array, source: Array, forecast: Array, size: int
-) -> tuple[Array, Array, Array, Array, Array, Array]:
-    """m_s (times, rows), P_s, r, N, C (times, rows, size), and Σ cov(r(k), r(k+1)) by variable.
+) -> tuple[Array, Array, Array, Array, Array]:
+    """m_s (times, rows), r, N, C (times, rows, size), and Σ cov(r(k), r(k+1)) by variable.
 
     r and N have one more time than the others, at which they are zero.
     """
     times, rows = analysis.shape[:2]
-    means, covariances = np.empty((times, rows)), np.empty((times, size, size))
+    means = np.empty((times, rows))
     r, N = np.zeros((times + 1, size)), np.zeros((times + 1, size, size))
     C, lagged = np.zeros((times, rows, size)), np.zeros(size)
     for k in range(times - 1, -1, -1):
@@ -123,9 +122,8 @@ def _backward(
             means[k, i] = analysis_mean[i] + shift[i]
         for i in range(size):
             for j in range(size):
-                covariances[k, i, j] = P_a[i, j] - learnt[i, j]
                 learnt[i, j] += P_f[i, j] - P_a[i, j]
                 r[k, i] += precision[i, j] * (analysis_mean[j] - forecast_mean[j] + shift[j])
                 lagged[i] += precision[i, j] * CN[j, i] * (k > 0)
         np.dot(precision @ learnt, precision, N[k])
-    return means, covariances, r, N, C, lagged
+    return means, r, N, C, lagged

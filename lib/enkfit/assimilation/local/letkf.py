@@ -17,7 +17,7 @@ import numba
 import numpy as np
 from scipy.sparse import csr_array, eye_array
 
-from enkfit.assimilation.dense.etkf import LOG_2PI, analyse
+from enkfit.assimilation.etkf import LOG_2PI, analyse
 from enkfit.assimilation.local.taper import BandCholesky, Ordering, site_taper, tapered_covariance
 from enkfit.numerics.arrays import Array, Indices, Matrix
 from enkfit.numerics.compilation import kernel

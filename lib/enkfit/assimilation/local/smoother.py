@@ -72,6 +72,9 @@ class LocalSmoother:
         named = self.filter.unknowns.layout.named(ensembles, self.run.statistics.constants)
         return moments_of(named), moments_of(np.array([self.local.H @ x for x in ensembles]))
 
+    def time_mean(self) -> Array:
+        return self.score().mean
+
     def initial(self) -> Prior:
         raise NotImplementedError("the scheme refuses to estimate the initial distribution")
 

@@ -1,0 +1,113 @@
+"""The whole Fisher information of a linear system, from the derivatives of its innovations:
+
+    I(i,j) = Σ [ ∂ᵢvᵀ D⁻¹ ∂ⱼv + ½ tr(D⁻¹ ∂ᵢD D⁻¹ ∂ⱼD) ]
+
+The derivatives are carried through the filter exactly, so they are as good for a variance that is
+far too small as for any other. With A = I − K H and e = D⁻¹ v, apart from the direct effects of
+the coefficients:
+
+    ∂m_f = M ∂m        ∂P_f = M ∂P Mᵀ + s ∂W s        ∂v = −H ∂m_f        ∂D = H ∂P_f Hᵀ + ∂R
+    ∂m = A (∂m_f + ∂P_f Hᵀ e) − K ∂R e                ∂P = A ∂P_f Aᵀ + K ∂R Kᵀ
+
+Each array of derivatives has a last axis of unknowns.
+"""
+
+import numpy as np
+
+from enkfit.assimilation.linear.kalman import Coefficients, Filtered, System
+from enkfit.numerics.arrays import Array
+from enkfit.numerics.compilation import kernel
+
+
+def fisher_information(
+    system: System, filtered: Filtered, dW: Array, dR: Array, dP: Array, slopes: Coefficients
+) -> Array:
+    """`dP` is the initial covariance's derivative. `slopes` are those in the last few unknowns."""
+    M, H, K, whiteners = system.coefficients.M, system.coefficients.H, *filtered[3:5]
+    e = (filtered.whitened[:, None] @ whiteners)[:, 0]
+    A = np.eye(M.shape[1]) - K @ H
+    steady = M, A, K, whiteners, whiteners @ H, e, (e[:, None] @ H)[:, 0], system.scale
+    direct = _direct_effects(system, filtered, e, slopes)
+    return _accumulate(*steady, dW, dR, dP.copy(), bool(dR.any()), *direct)
+
+
+def _direct_effects(system: System, filtered: Filtered, e: Array, d: Coefficients) -> list[Array]:
+    """What the coefficients add to ∂m_f, ∂P_f, the whitened ∂v and ∂D, ∂m and ∂P."""
+    M, b = system.coefficients[:2]
+    _, means, roots, K, whiteners, _ = filtered
+    if not d.M.size:
+        return [d.b, d.E, d.w, d.F, d.b, d.E]
+    dM, db, dE, dH, dw, dF = (np.moveaxis(each, -1, 0) for each in d)
+    P, forecast = roots @ roots.mT, M @ means[:-1, :, None] + b[:, :, None]
+    root_D = np.linalg.inv(whiteners + np.eye(e.shape[1]) * ~system.seen[:, None])
+    effects = [
+        (dM @ means[:-1, :, None])[..., 0] + db,
+        _twice(dM @ P[:-1] @ M.mT) + dE,
+        (whiteners @ (dw[..., None] - dH @ forecast))[..., 0],
+        _twice(whiteners @ dH @ (K @ root_D)) + whiteners @ dF @ whiteners.mT,
+        (
+            K @ (dw[..., None] - dH @ means[1:, :, None] - dF @ e[:, :, None])
+            + P[1:] @ dH.mT @ e[:, :, None]
+        )[..., 0],
+        K @ dF @ K.mT - _twice(K @ dH @ P[1:]),
+    ]
+    return [np.ascontiguousarray(np.moveaxis(each, 0, -1)) for each in effects]
+
+
+def _twice(matrices: Array) -> Array:
+    return matrices + matrices.mT
+
+
+@kernel
+def _accumulate(
+    M: Array, A: Array, K: Array, whiteners: Array, whitened_H: Array, e: Array, He: Array,
+    scale: Array, dW: Array, dR: Array, dP: Array, has_dR: bool,
+    on_mf: Array, on_Pf: Array, on_v: Array, on_D: Array, on_m: Array, on_P: Array,
+) -> Array:  # fmt: skip
+    (n, m), count = K.shape[1:], dW.shape[2]
+    information, dm = np.zeros((count, count)), np.zeros((n, count))
+    for k in range(len(M)):
+        dm, dP = M[k] @ dm, _sandwich(M[k], dP)
+        for i in range(n):
+            for j in range(n):
+                for q in range(count):
+                    dP[i, j, q] += scale[k, i] * scale[k, j] * dW[i, j, q]
+        _add(dm, on_mf[k].ravel(), 1.0)
+        _add(dP.reshape(n * n, count), on_Pf[k].ravel(), 1.0)
+
+        dv, dD = whitened_H[k] @ dm, _sandwich(whitened_H[k], dP).reshape(m * m, count)
+        _add(dv, on_v[k].ravel(), -1.0)
+        _add(dD, on_D[k].ravel(), 1.0)
+        _add(dm, He[k] @ dP.reshape(n, n * count), 1.0)
+        dm, dP = A[k] @ dm, _sandwich(A[k], dP)
+        _add(dm, on_m[k].ravel(), 1.0)
+        _add(dP.reshape(n * n, count), on_P[k].ravel(), 1.0)
+        if has_dR:
+            _add(dD, _sandwich(whiteners[k], dR).ravel(), 1.0)
+            _add(dm, (K[k] @ (e[k] @ dR.reshape(m, m * count)).reshape(m, count)).ravel(), -1.0)
+            _add(dP.reshape(n * n, count), _sandwich(K[k], dR).ravel(), 1.0)
+        _add(information, (dv.T @ dv).ravel(), 1.0)
+        _add(information, (dD.T @ dD).ravel(), 0.5)
+    return information
+
+
+@kernel
+def _sandwich(B: Array, X: Array) -> Array:
+    """B X Bᵀ for each unknown."""
+    (rows, size), count = B.shape, X.shape[2]
+    half = (B @ X.reshape(size, size * count)).reshape(rows, size, count)
+    whole = np.empty((rows, rows, count))
+    for i in range(rows):
+        np.dot(B, half[i], whole[i])
+    return whole
+
+
+@kernel
+def _add(total: Array, flat: Array, weight: float) -> None:
+    """Add to the last columns of `total` as many columns as `flat` holds."""
+    rows, count = total.shape
+    width = len(flat) // rows
+    for i in range(rows):
+        target, source = total[i, count - width :], flat[i * width : (i + 1) * width]
+        for q in range(width):
+            target[q] += weight * source[q]

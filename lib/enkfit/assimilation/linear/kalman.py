@@ -1,0 +1,228 @@
+"""The exact Kalman filter of a linear system, in square-root form, and its score.
+
+    x(k) = M x(k−1) + b + η,   η ~ N(0, s W s + E)          w(k) = H x(k) + ε,   ε ~ N(0, R + F)
+
+All but W and R may change from cycle to cycle. With P = S Sᵀ, one triangularisation is a cycle:
+
+    [ √(R + F)   H M S   H √(s W s + E) ]         [ √D       0 ]
+    [    0        M S      √(s W s + E) ]    →    [ K √D     S ]
+
+Backward in time, with A = I − K H, ρ = Mᵀ r(k+1) and Ñ = Mᵀ N(k+1) M:
+
+    u = D⁻¹ v − Kᵀ ρ        U = D⁻¹ + Kᵀ Ñ K        ∂l/∂R = ½ Σ (u uᵀ − U)
+    r = Hᵀ u + ρ            N = Hᵀ D⁻¹ H + Aᵀ Ñ A    ∂l/∂P_f = ½ (r rᵀ − N)
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from enkfit.assimilation.etkf import LOG_2PI
+from enkfit.numerics.arrays import Array
+from enkfit.numerics.compilation import inlined, kernel
+from enkfit.numerics.roots import cholesky_in_place, triangularise
+
+
+class Coefficients(NamedTuple):
+    """What changes from cycle to cycle, for n variables of which m are observed.
+
+    Their derivatives have the same form, with a last axis of unknowns.
+    """
+
+    M: Array  # (cycles, n, n)
+    b: Array  # (cycles, n)
+    E: Array  # (cycles, n, n)
+    H: Array  # (cycles, m, n), zero where an observation is missing
+    w: Array  # (cycles, m), likewise
+    F: Array  # (cycles, m, m)
+
+
+class System(NamedTuple):
+    coefficients: Coefficients
+    seen: np.ndarray  # (cycles, m)
+    W: Array  # (n, n)
+    scale: Array  # (cycles, n) the diagonal of s
+    R: Array  # (m, m)
+    mean: Array  # (n,) at the initial time
+    root: Array  # (n, n)
+
+
+class Filtered(NamedTuple):
+    """Means and roots begin at the initial time. A missing observation has rows of zeros."""
+
+    loglik: float  # −∞ where some D is singular
+    means: Array  # (cycles + 1, n)
+    roots: Array  # (cycles + 1, n, n)
+    gains: Array  # (cycles, n, m) K
+    whiteners: Array  # (cycles, m, m) the inverse of √D
+    whitened: Array  # (cycles, m) the innovations, times that
+
+
+class Adjoint(NamedTuple):
+    r: Array  # (cycles, n)
+    N: Array  # (cycles, n, n)
+    u: Array  # (cycles, m)
+    U: Array  # (cycles, m, m)
+
+
+def run_filter(system: System) -> Filtered:
+    return Filtered(*_forward(*system.coefficients, *system[1:]))
+
+
+def run_backward(system: System, filtered: Filtered) -> Adjoint:
+    return Adjoint(*_backward(system.coefficients.M, system.coefficients.H, *filtered[3:]))
+
+
+def coefficient_score(system: System, filtered: Filtered, adjoint: Adjoint) -> Coefficients:
+    """The slope of the log-likelihood in each coefficient of each cycle."""
+    M, (r, N, u, U), K = system.coefficients.M, adjoint, filtered.gains
+    P = filtered.roots @ filtered.roots.mT
+    learnt = np.concatenate([N @ M @ P[:-1], np.zeros_like(N[:1])])
+    smoothed = filtered.means.copy()
+    smoothed[:-1] += (r[:, None] @ M @ P[:-1])[:, 0]
+    later = np.concatenate([M[1:].mT @ learnt[1:-1], learnt[-1:]])
+    return Coefficients(
+        M=r[:, :, None] * smoothed[:-1, None] - learnt[:-1],
+        b=r,
+        E=(r[:, :, None] * r[:, None] - N) / 2,
+        H=u[:, :, None] * smoothed[1:, None] - K.mT + K.mT @ later,
+        w=-u,
+        F=(u[:, :, None] * u[:, None] - U) / 2,
+    )
+
+
+@kernel
+def _forward(
+    M: Array, b: Array, E: Array, H: Array, w: Array, F: Array,
+    seen: Array, W: Array, scale: Array, R: Array, mean: Array, root: Array,
+) -> tuple[float, Array, Array, Array, Array, Array]:  # fmt: skip
+    cycles, m, n = H.shape
+    means, roots = np.zeros((cycles + 1, n)), np.zeros((cycles + 1, n, n))
+    gains, whiteners = np.zeros((cycles, n, m)), np.zeros((cycles, m, m))
+    whitened, loglik = np.zeros((cycles, m)), 0.0
+    before, after = np.empty((m + n, 2 * n + m)), np.empty((m + n, m + n))
+    noise, errors, v = np.empty((n, n)), np.empty((m, m)), np.empty(m)
+    for i in range(n):
+        means[0, i] = mean[i]
+        for j in range(n):
+            roots[0, i, j] = root[i, j]
+    for k in range(cycles):
+        for i in range(n):
+            for j in range(i + 1):
+                noise[i, j] = scale[k, i] * W[i, j] * scale[k, j] + E[k, i, j]
+        for i in range(m):
+            for j in range(i + 1):  # a missing observation is an independent unit error of zero
+                errors[i, j] = R[i, j] + F[k, i, j] if seen[k, i] and seen[k, j] else i == j
+        cholesky_in_place(noise)
+        cholesky_in_place(errors)
+        _fill(before, M[k], roots[k], noise, H[k], errors)
+        triangularise(before, after)
+        if not _invert(after, whiteners[k]):
+            return -np.inf, means, roots, gains, whiteners, whitened
+
+        forecast = means[k + 1]
+        for i in range(n):
+            forecast[i] = b[k, i] + _dot(M[k, i], means[k])
+        for i in range(m):
+            v[i] = w[k, i] - _dot(H[k, i], forecast)
+            whiteners[k, i, i] *= seen[k, i]
+        for i in range(m):
+            whitened[k, i] = _dot(whiteners[k, i], v)
+            loglik -= np.log(after[i, i]) + (whitened[k, i] ** 2 + LOG_2PI * seen[k, i]) / 2
+        for i in range(n):
+            for j in range(m):
+                forecast[i] += after[m + i, j] * whitened[k, j]
+                for c in range(j + 1):
+                    gains[k, i, c] += after[m + i, j] * whiteners[k, j, c]
+            for j in range(i + 1):
+                roots[k + 1, i, j] = after[m + i, m + j]
+    return loglik, means, roots, gains, whiteners, whitened
+
+
+@inlined
+def _fill(before: Array, M: Array, S: Array, noise: Array, H: Array, errors: Array) -> None:
+    """The array on the left above, with the errors' columns last."""
+    m, n = H.shape
+    before.fill(0.0)
+    for i in range(n):
+        for j in range(n):
+            before[m + i, n + j] = noise[i, j]
+            if M[i, j]:
+                for c in range(j + 1):
+                    before[m + i, c] += M[i, j] * S[j, c]
+    for i in range(m):
+        for j in range(n):
+            if H[i, j]:
+                for c in range(2 * n):
+                    before[i, c] += H[i, j] * before[m + j, c]
+        for j in range(i + 1):
+            before[i, 2 * n + j] = errors[i, j]
+
+
+@inlined
+def _invert(triangle: Array, inverse: Array) -> bool:
+    """Invert the leading rows of a lower triangle into an array of zeros, if they are regular."""
+    for i in range(len(inverse)):
+        if not 0 < triangle[i, i] < np.inf:
+            return False
+        inverse[i, i] = 1 / triangle[i, i]
+        for j in range(i):
+            share = triangle[i, j] * inverse[i, i]
+            for c in range(j + 1):
+                inverse[i, c] -= share * inverse[j, c]
+    return True
+
+
+@inlined
+def _dot(left: Array, right: Array) -> float:
+    total = 0.0
+    for i in range(len(left)):
+        total += left[i] * right[i]
+    return total
+
+
+@kernel
+def _backward(
+    M: Array, H: Array, gains: Array, whiteners: Array, whitened: Array
+) -> tuple[Array, Array, Array, Array]:
+    cycles, m, n = H.shape
+    r, N = np.zeros((cycles, n)), np.zeros((cycles, n, n))
+    u, U = np.zeros((cycles, m)), np.zeros((cycles, m, m))
+    # Rows of [A K]ᵀ Ñ [A K] + [H I]ᵀ D⁻¹ [H I] hold N and U, and likewise for the vectors.
+    through, direct = np.zeros((n, n + m)), np.zeros((m, n + m))
+    moved, weighted = np.zeros((n, n + m)), np.zeros((n, n + m))
+    for k in range(cycles - 1, -1, -1):
+        direct.fill(0.0)
+        through.fill(0.0)
+        for c in range(m):
+            for j in range(n):
+                if H[k, c, j]:
+                    for i in range(c, m):
+                        direct[i, j] += whiteners[k, i, c] * H[k, c, j]
+                    for i in range(n):
+                        through[i, j] -= gains[k, i, c] * H[k, c, j]
+            for i in range(c, m):
+                direct[i, n + c] = whiteners[k, i, c]
+            for i in range(n):
+                through[i, n + c] = -gains[k, i, c]
+        for i in range(n):
+            through[i, i] += 1.0
+        total, vector = direct.T @ direct, whitened[k] @ direct
+        if k + 1 < cycles:
+            np.dot(M[k + 1], through, moved)
+            np.dot(N[k + 1], moved, weighted)
+            later = moved.T @ weighted
+            for i in range(n + m):
+                for j in range(n + m):
+                    total[i, j] += later[i, j]
+                for j in range(n):
+                    vector[i] += moved[j, i] * r[k + 1, j]
+        for i in range(n):
+            r[k, i] = vector[i]
+            for j in range(n):
+                N[k, i, j] = total[i, j]
+        for i in range(m):
+            u[k, i] = vector[n + i]
+            for j in range(m):
+                U[k, i, j] = total[n + i, n + j]
+    return r, N, u, U

@@ -1,0 +1,163 @@
+"""Reading a linear system off a run of the ensemble filter.
+
+Each cycle's propagated members are regressed on the analysis members from which they started,
+and its predicted observations on its forecast members. What the slopes leave unexplained becomes
+noise. The system's state is the departure from the run's own analysis mean.
+
+For a linear model this gives the model. For any other, with exact sampling, it gives a system
+whose Kalman filter has the run's own means, covariances and likelihood.
+"""
+
+import numpy as np
+
+from enkfit.assimilation.filter import Filter, Run
+from enkfit.assimilation.linear.kalman import Coefficients
+from enkfit.errors import ModelError, ProgramFailed
+from enkfit.numerics.arrays import Array, ratio
+from enkfit.numerics.roots import RESOLUTION, Regression, anomalies_of
+from enkfit.statespace.statistics import Statistics
+
+ROUNDING = 64 * np.finfo(float).eps  # what a model's arithmetic may lose, relative to its values
+PROBE = 1e-6  # of a variable's size: the spread lent to one that has none, to find its effect
+
+
+class Linearisation:
+    """The regressions of one run, which serve for any outputs of the model on its members.
+
+    Attributes:
+        outputs: (cycles, rows, members) the model's variables, then what an `observe` function
+            made of the forecast.
+        sweeps: How many more times the model has been run over the record.
+        nonlinearity: The share of an output's variance that no slope explains, on average.
+    """
+
+    def __init__(self, filter: Filter, run: Run) -> None:
+        self.filter, self.statistics, self.sweeps = filter, run.statistics, 0
+        size, self._variables = filter.size, filter.unknowns.layout.variables
+        self.reference = run.analysis[:, :size].mean(axis=2)
+        self._y, _ = filter.observations(run.statistics, run.cycles)
+        self.seen = ~np.isnan(self._y)
+        self._starts, self._forecasts = run.analysis[:-1, :size], None
+        self.outputs = run.propagated[:, : self._variables]
+        if callable(filter.problem.observe):
+            self._forecasts = run.forecast[:, :size]
+            self.outputs = np.hstack([self.outputs, run.forecast[:, size:]])
+        self._regress()
+
+    def lend_spread(self) -> None:
+        """Perturb the members wherever they have no spread, and run the model on them again.
+
+        A setting can move the state where no noise does, and the slopes must then be known there.
+        """
+        if min(each.least_spread() for each in self._regressions) > PROBE / 1000:
+            return
+        stored = self._starts, self._forecasts
+        self._starts = _widened(self._starts)
+        self._forecasts = None if self._forecasts is None else _widened(self._forecasts)
+        outputs = self.sweep(self.statistics)
+        shift = np.abs((outputs - self.outputs).mean(axis=2)) if outputs is not None else np.inf
+        if np.all(shift <= 100 * PROBE * self.sizes.max(axis=0)):  # a jump has no slope
+            self.outputs = outputs
+        else:
+            self._starts, self._forecasts = stored
+        self._regress()
+
+    def sweep(self, statistics: Statistics) -> Array | None:
+        """One run of the model on the stored members, or None if it fails on them."""
+        filter, series = self.filter, self.filter.series
+        dynamics, outputs = filter.dynamics(statistics), np.empty_like(self.outputs)
+        moved = np.empty(self._starts.shape[1:])
+        self.sweeps += 1
+        try:
+            for k, start in enumerate(self._starts):
+                t, dt = series.span(k)
+                dynamics.advance(start, t, dt, series.shares[k], moved)
+                outputs[k, : self._variables] = moved[: self._variables]
+                if self._forecasts is not None:
+                    predicted = dynamics.observe(self._forecasts[k], t + dt, filter.observed)
+                    outputs[k, self._variables :] = predicted
+        except ProgramFailed:
+            raise
+        except ModelError:
+            return None
+        return outputs if np.isfinite(outputs).all() else None
+
+    def coefficients(self, outputs: Array) -> Coefficients:
+        """The system, but for the parameters' own rows of M and b, which the model does not set."""
+        coefficients = self._coefficients(outputs, outputs, np.abs(outputs).max(axis=2))
+        _, b, _, H, w, F = coefficients
+        b[:, : self._variables] -= self.reference[1:, : self._variables]
+        if self._forecasts is None:
+            H += self._operator() * self.seen[:, :, None]
+            w -= (H @ self.reference[1:, :, None])[:, :, 0]
+        w += np.where(self.seen, self._y, 0.0)
+        if (known := self.filter.series.variances) is not None:
+            by_cycle = self.filter.series.by_cycle(known, range(len(F)), 0.0)
+            F += by_cycle[:, :, None] * np.eye(F.shape[1])
+        return coefficients
+
+    def slopes(self, outputs: Array, change: Array) -> Coefficients:
+        """How the coefficients follow a change in the outputs, to first order."""
+        slopes = self._coefficients(change, outputs, np.abs(outputs).max(axis=2))
+        for covariance in (slopes.E, slopes.F):
+            covariance += covariance.mT.copy()
+        return slopes
+
+    def _coefficients(self, values: Array, outputs: Array, sizes: Array) -> Coefficients:
+        (cycles, m), n, variables = self.seen.shape, self.filter.size, self._variables
+        shapes = (n, n), (n,), (n, n), (m, n), (m,), (m, m)
+        M, b, E, H, w, F = found = Coefficients(*(np.zeros((cycles, *each)) for each in shapes))
+        parts = (slice(variables), M, b, E), (slice(variables, None), H, w, F)
+        for regression, (rows, slope, level, noise) in zip(self._regressions, parts, strict=False):
+            mean, anomalies = anomalies_of(values[:, rows])
+            count = mean.shape[1]
+            slope[:, :count], residual = _fitted(regression, anomalies, sizes[:, rows])
+            level[:, :count] = mean
+            if self.nonlinearity:
+                other = residual
+                if values is not outputs:
+                    other = regression(anomalies_of(outputs[:, rows])[1])[1]
+                noise[:, :count, :count] = residual @ other.mT
+        if self._forecasts is not None:
+            w += (H @ (self.reference[1:] - self._regressions[1].mean)[:, :, None])[:, :, 0]
+            w *= -1.0 * self.seen
+            H *= self.seen[:, :, None]
+        return found
+
+    def _regress(self) -> None:
+        ensembles = [each for each in (self._starts, self._forecasts) if each is not None]
+        self._regressions = [Regression(each) for each in ensembles]
+        self.sizes, shares = np.abs(self.outputs).max(axis=2), []
+        anomalies = anomalies_of(self.outputs)[1]
+        parts = slice(self._variables), slice(self._variables, None)
+        for regression, rows in zip(self._regressions, parts, strict=False):
+            residual = regression(anomalies[:, rows])[1]
+            unexplained = np.vecdot(residual, residual)
+            unexplained *= unexplained > (1e3 * RESOLUTION * self.sizes[:, rows]) ** 2
+            shares.append(ratio(unexplained, np.vecdot(anomalies[:, rows], anomalies[:, rows])))
+        self.nonlinearity = float(np.hstack(shares).mean(axis=0).max())
+
+    def _operator(self) -> Array:
+        observe, padding = self.filter.problem.observe, np.eye(self._variables, self.filter.size)
+        return padding if observe is None else observe @ padding
+
+
+def _fitted(regression: Regression, anomalies: Array, sizes: Array) -> tuple[Array, Array]:
+    """The regression, with a slope that never rises above rounding error set to zero.
+
+    Else a large enough noise on a variable that nothing depends on would seem to explain the data.
+    """
+    slopes, residual = regression(anomalies)
+    error = ROUNDING * sizes[:, :, None] * np.abs(regression.map).sum(axis=1)[:, None]
+    return slopes * (np.abs(slopes) > error).any(axis=0), residual
+
+
+def _widened(ensembles: Array) -> Array:
+    """Ensembles (times, variables, members) with the same means, and some spread everywhere."""
+    mean, anomalies = anomalies_of(ensembles)
+    sizes = np.abs(mean) + np.sqrt(np.vecdot(anomalies, anomalies))
+    typical = np.median(sizes, axis=0)
+    typical = np.where(typical > 0, typical, np.where(sizes.any(axis=0), sizes.max(axis=0), 1.0))
+    probes = np.random.default_rng(0).standard_normal(ensembles.shape[1:])
+    probes = np.linalg.qr((probes - probes.mean(axis=1, keepdims=True)).T).Q.T
+    return ensembles + PROBE * np.maximum(np.abs(mean), typical)[:, :, None] * probes

@@ -1,0 +1,76 @@
+"""The one verdict on convergence, which every search must pass.
+
+It rests on the promise: the nats that the best step would gain, by the slope and the information
+at the estimate. That does not depend on the units, the origin or the correlation of the unknowns.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from enkfit.estimators.objective import Stop
+from enkfit.estimators.options import Status
+from enkfit.numerics.arrays import Array
+from enkfit.statespace.series import Series
+
+# Promises, in nats. One of 0.02 moves no estimate by more than a fifth of its standard error.
+FINEST = 1e-6  # the rounding error of a promise
+NEAR = 0.02
+# An ensemble's score is not quite its likelihood's slope. The error grows with the data.
+LEAST_ALLOWANCE, ALLOWANCE_AN_OBSERVATION = 1.0, 1e-3
+# Predictions this sharp, as a share of a column's range or else of its value, leave no noise.
+SHARP_IN_RANGE, SHARP_IN_VALUE = 1e-10, 1e-5
+
+
+@dataclass(frozen=True)
+class Check:
+    """A promise passes within `tolerance`, or within `allowance` once a step has failed to rise."""
+
+    tolerance: float
+    allowance: float
+
+    @staticmethod
+    def of(series: Series, tolerance: float, *, exact: bool, sampling_error: float = 0) -> "Check":
+        """`exact` says that the filter is the Kalman filter, whose score is right."""
+        if exact:
+            return Check(max(tolerance, FINEST), max(tolerance, NEAR))
+        allowance = max(LEAST_ALLOWANCE, ALLOWANCE_AN_OBSERVATION * series.count, tolerance)
+        return Check(max(tolerance, FINEST), allowance + abs(sampling_error))
+
+    def passed(self, promise: float) -> Stop | None:
+        if not promise <= self.tolerance:
+            return None
+        return Stop(Status.CONVERGED, f"The maximum is less than {self.tolerance:g} nats away.")
+
+    def blocked(self, promise: float, failure: str = "") -> Stop:
+        """The verdict where the likelihood does not rise along the step."""
+        if promise <= self.allowance:
+            return Stop(
+                Status.CONVERGED,
+                f"The likelihood no longer rises. By its slope the maximum is {promise:.2g} nats "
+                "away, which is within the filter's own error.",
+            )
+        remedy = "Try other first guesses, or more members."
+        return Stop(
+            Status.STALLED,
+            f"Not converged: by its slope the likelihood has {promise:.3g} nats to gain, but it "
+            f"does not rise. {f'A trial failed: {failure}' if failure else remedy}",
+        )
+
+    @staticmethod
+    def short(gain: float, remedy: str) -> Stop:
+        """The verdict where a higher likelihood is known, which this method does not reach."""
+        message = f"Not converged: the maximum is {gain:.3g} nats higher. {remedy}"
+        return Stop(Status.STALLED, message)
+
+
+def noiseless_sd(series: Series) -> Array:
+    """(observed,) the sd of predictions so sharp that the data can hold no noise at all."""
+    high, low = np.fmax.reduce(series.values), np.fmin.reduce(series.values)
+    sizes = np.where(np.abs(high) > 0, np.abs(high), 1.0)
+    return np.where(high > low, SHARP_IN_RANGE * (high - low), SHARP_IN_VALUE * sizes)
+
+
+def exact_fit_ceiling(series: Series) -> float:
+    """The log-likelihood of such predictions."""
+    return -float(np.isfinite(series.values).sum(axis=0) @ np.log(noiseless_sd(series)))

@@ -1,0 +1,85 @@
+"""Telling a first guess that is far out from a direction that the data do not see.
+
+Both have no slope to speak of: a rate so large that its effect has died away, a factor whose
+partner is zero, a walk too small to survive rounding. Trials at other orders of magnitude decide.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from enkfit.estimators.checkpoint import Record
+from enkfit.estimators.convergence import FINEST, NEAR
+from enkfit.estimators.objective import Objective, Point
+from enkfit.estimators.region import FLAT, Region
+from enkfit.estimators.scoring import ascend
+from enkfit.estimators.stand_in import StandIn
+from enkfit.numerics.arrays import Array
+from enkfit.statespace.quantities import Kind
+
+SETTING_FACTORS = [
+    10.0 ** (sign * power) for power in (0.3, 1, 2, 4, 6, 8, 10, 12) for sign in (1, -1)
+]
+SD_FACTORS = [1e6, 1e12]
+BENDS_WITHIN = 0.03  # standard errors: a setting whose effect bends sooner has no usable slope
+INVOLVED = 1e-6  # the share of a coordinate that must lie in the flat directions
+
+
+def flat_coordinates(information: Array, free: np.ndarray) -> np.ndarray:
+    """Which coordinates move along a direction that has no information."""
+    seen = free & (information.diagonal() > 0)
+    units, flat = information.diagonal()[seen] ** -0.5, free.copy()
+    curvatures, directions = np.linalg.eigh(information[seen][:, seen] * units * units[:, None])
+    flat[seen] = np.sum(directions[:, curvatures <= FLAT] ** 2, axis=1) > INVOLVED
+    return flat
+
+
+def find(stand_in: StandIn, information: Array) -> np.ndarray:
+    unknowns, own = stand_in.unknowns, information.diagonal()
+    if not np.isfinite(information).all():
+        return np.full(len(own), False)
+    kinds = [each.kind for each in unknowns.quantities]
+    is_noise = np.isin(kinds, [Kind.MODEL_NOISE, Kind.WALK, Kind.AMPLITUDE]) & unknowns.is_positive
+    plateau = is_noise & unknowns.is_free & (own == 0)
+    flat = flat_coordinates(information, unknowns.is_free) & (not stand_in.is_affine)
+    for i in unknowns.settings:
+        plateau[i] = flat[i] or not stand_in.reaches[i] * np.sqrt(own[i]) > BENDS_WITHIN
+    return plateau
+
+
+def leave(objective: Objective, here: Point, plateau: np.ndarray) -> Point | None:
+    """A point off the plateau from which to go on, if there is one."""
+    unknowns, found = objective.unknowns, here
+    for i in np.flatnonzero(plateau).tolist():
+        if i in unknowns.settings:
+            tops = [(top_at(objective, found), found)]
+            for trial in _trials(objective, found, i, SETTING_FACTORS):
+                tops.append((top_at(objective, trial) - NEAR, trial))
+            found = max(tops, key=lambda pair: pair[0])[1]
+        else:  # once a variance has any effect at all, its slope is exact
+            trials = _trials(objective, found, i, SD_FACTORS)
+            found = next((t for t in trials if abs(t.loglik - found.loglik) > FINEST), found)
+    return None if found is here else found
+
+
+def _trials(objective: Objective, here: Point, i: int, factors: list[float]) -> Iterator[Point]:
+    for factor in factors:
+        theta = here.theta.copy()
+        theta[i] = factor * (theta[i] or objective.unknowns.units[i])
+        if np.isfinite((trial := objective.visit(theta)).loglik):
+            yield trial
+
+
+def top_at(objective: Objective, point: Point) -> float:
+    """The log-likelihood that a pass's settings would reach with the covariances that suit them."""
+
+    def ask(stand_in: StandIn) -> Record:
+        anchor, region = stand_in.anchor, Region.of(stand_in.unknowns)
+        information, region = (
+            stand_in.information(anchor.point),
+            region.holding(objective.unknowns.settings),
+        )
+        top = ascend(stand_in, region, anchor, information, NEAR / 10, confirm=False).top
+        return {"top": top.value if stand_in.is_exact else point.loglik}
+
+    return objective.consult(point, ask)["top"]

@@ -1,0 +1,115 @@
+"""L-BFGS on the filter's own likelihood, for problems that have no stand-in.
+
+Each step starts afresh from the information that the same pass gives. No matrix of the unknowns'
+size is formed. The score is approximate: close to the top it can point uphill where the likelihood
+falls, which no library's line search expects.
+"""
+
+from collections import deque
+
+import numpy as np
+
+from enkfit.estimators.convergence import Check
+from enkfit.estimators.objective import Objective, Stop
+from enkfit.estimators.slopes import FilterSurface, Slopes
+from enkfit.numerics.arrays import Array, ratio
+from enkfit.statespace.unknowns import Unknowns
+
+MOST_PAIRS = 30
+DRIFT = 1.7  # a step over which the information changes more says nothing about the top
+GROWTH = 3.5  # the most by which an sd changes in a step
+SETTLED = 100  # times the tolerance: a larger last gain means that the promise is not yet reliable
+OVERSHOT = 0.2  # a step that reverses this share of the slope has passed the top
+MOST_BACKTRACKS, SHORTENING = 8, (0.2, 0.5)
+
+Pairs = deque[tuple[Array, Array]]  # steps, and the fall of the gradient over each
+
+
+def climb(objective: Objective, theta: Array, tolerance: float) -> Stop:
+    surface, unknowns = FilterSurface(objective), objective.unknowns
+    check = Check.of(objective.filter.series, tolerance, exact=False)
+    pairs: Pairs = deque(maxlen=MOST_PAIRS)
+    here, gain = surface.at(theta), 0.0
+    while True:
+        step, promise = propose(unknowns, here, pairs)
+        if (gain <= SETTLED * tolerance or promise == 0) and (stop := check.passed(promise)):
+            return stop
+        there = _line_search(surface, here, step, patient=promise > check.allowance)
+        if there is not None:
+            _remember(pairs, unknowns, here, there)
+            gain, here = there.loglik - here.loglik, there
+        elif pairs and promise > check.allowance:
+            pairs.clear()
+        else:
+            return check.blocked(promise, objective.failure)
+
+
+def propose(unknowns: Unknowns, here: Slopes, pairs: Pairs) -> tuple[Array, float]:
+    """The next step, and the nats that are left to gain."""
+    low, high = _reach(unknowns, here.theta)
+    scoring = _scoring(unknowns, here, here.gradient)
+    step = _two_loop(unknowns, here, pairs)
+    if pairs:  # shortened whole, since its direction may follow a ridge
+        step /= max(1.0, ratio(np.abs(step), np.maximum(high, -low) * (high > 0)).max())
+    step = np.clip(step, low, high)
+    if here.gradient @ step <= 0:  # clipping has turned it downhill
+        step = np.clip(scoring, low, high)
+    return step, float(max(here.gradient @ step, here.gradient @ scoring)) / 2
+
+
+def _curvature(unknowns: Unknowns, here: Slopes) -> Array:
+    """The information, raised where a step on it would carry an sd past zero."""
+    return np.maximum(here.information, -ratio(here.gradient, here.theta) * unknowns.is_positive)
+
+
+def _scoring(unknowns: Unknowns, here: Slopes, gradient: Array) -> Array:
+    step = ratio(gradient, _curvature(unknowns, here))
+    step[unknowns.settings] = here.spread @ (gradient[unknowns.settings] @ here.spread)
+    return step
+
+
+def _reach(unknowns: Unknowns, theta: Array) -> tuple[Array, Array]:
+    """The bounds of a step. Settings have none, which would cut across their ridges."""
+    high = np.maximum(unknowns.units, np.abs(theta)) / 2
+    high[unknowns.settings] = np.inf
+    for block in unknowns.free_blocks:
+        high[block.at] = (GROWTH - 1) * block.factor.units(theta[block.at])
+    shrunk, is_pivot = theta / GROWTH - theta, unknowns.is_positive
+    low = np.where(is_pivot & (theta > 0), shrunk, -high)
+    return low, np.where(is_pivot & (theta < 0), shrunk, high)
+
+
+def _two_loop(unknowns: Unknowns, here: Slopes, pairs: Pairs) -> Array:
+    """The L-BFGS step (Nocedal 1980)."""
+    weights, gradient = [], here.gradient
+    for change, fall in reversed(pairs):
+        weights.append(change @ gradient / (change @ fall))
+        gradient = gradient - weights[-1] * fall
+    step = _scoring(unknowns, here, gradient)
+    for (change, fall), weight in zip(pairs, reversed(weights), strict=True):
+        step += (weight - fall @ step / (change @ fall)) * change
+    return step
+
+
+def _remember(pairs: Pairs, unknowns: Unknowns, here: Slopes, there: Slopes) -> None:
+    change, fall = there.theta - here.theta, here.gradient - there.gradient
+    before, after = (change**2 @ _curvature(unknowns, each) for each in (here, there))
+    if not before / DRIFT <= after <= before * DRIFT:
+        pairs.clear()
+    elif change @ fall > 0:
+        pairs.append((change, fall))
+
+
+def _line_search(
+    surface: FilterSurface, here: Slopes, step: Array, *, patient: bool
+) -> Slopes | None:
+    """A higher point along the step, if the score and the likelihood agree that there is one."""
+    for _ in range(MOST_BACKTRACKS):
+        there = surface.at(here.theta + step)
+        if there.loglik > here.loglik:
+            return there
+        before, after = here.gradient @ step, there.gradient @ step
+        if there.loglik > -np.inf and after > -OVERSHOT * before and not patient:
+            return None
+        step = step * np.clip(before / (2 * (before + here.loglik - there.loglik)), *SHORTENING)
+    return None

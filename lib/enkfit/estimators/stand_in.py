@@ -1,0 +1,209 @@
+"""The likelihood of a linear stand-in for the model, as a surface in natural coordinates.
+
+Covariances and memories enter the stand-in as they enter the model, so moving them costs no run of
+it. Settings enter to first order, about the values at which the stand-in was expanded.
+"""
+
+from copy import copy
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from enkfit.assimilation.filter import Filter, Run
+from enkfit.assimilation.linear import kalman
+from enkfit.assimilation.linear.fisher import fisher_information
+from enkfit.assimilation.linear.kalman import Coefficients, Filtered, System
+from enkfit.assimilation.linear.regression import ROUNDING, Linearisation
+from enkfit.estimators.region import FLAT
+from enkfit.estimators.scoring import Evaluation
+from enkfit.estimators.sensitivity import relative_size, sensitivity
+from enkfit.numerics.arrays import Array
+from enkfit.numerics.roots import narrow_root
+from enkfit.statespace.quantities import Kind
+
+# Unknowns times the cube of the variables and observations. Beyond it, the information of one
+# cycle takes milliseconds, and a search that needs none of it is cheaper.
+MOST_WORK = 1e8
+MOST_NUMBERS = 2e8  # in the system's coefficients and their slopes
+
+
+def has_stand_in(filter: Filter) -> bool:
+    """Whether the members determine one, and it is small enough to be of use."""
+    unknowns, size = filter.unknowns, filter.size + filter.observed
+    numbers = len(filter.series.rows) * size**2 * (4 + 3 * len(unknowns.outside_blocks))
+    is_small = len(unknowns.names) * size**3 <= MOST_WORK and numbers <= MOST_NUMBERS
+    return filter.scheme.spans_state and not filter.scheme.sparse and is_small
+
+
+class StandIn:
+    """Made from one pass.
+
+    Attributes:
+        anchor: The evaluation at the point where that pass ran.
+        error: The pass's log-likelihood less the anchor's, which is zero with exact sampling.
+        is_exact: Whether the filter is the stand-in's Kalman filter at any covariances.
+        is_affine: Whether the settings enter the model to first order only.
+        reaches: How far each coordinate can move before its effect on the model bends.
+    """
+
+    def __init__(self, filter: Filter, run: Run, theta: Array, *, own_prior: bool) -> None:
+        self.filter, self.unknowns, self._statistics = filter, filter.unknowns, run.statistics
+        self.linearisation = Linearisation(filter, run)
+        if self.unknowns.settings:
+            self.linearisation.lend_spread()
+        self._lay_out_covariances(theta, own_prior)
+        point = self.unknowns.natural(theta)
+        self._expand(point, self.linearisation.outputs)
+        self.anchor = self.evaluate(point)
+        self.error = run.loglik - self.anchor.value
+        # With one member more than variables, every model fits a line.
+        is_linear = not self.linearisation.nonlinearity and filter.options.members > filter.size + 1
+        self.is_exact = is_linear and filter.scheme.exact_moments
+
+    def expanded_at(self, point: Array, *, slopes: bool = True) -> "StandIn | None":
+        """The stand-in with the model run at other settings, or None if it fails there."""
+        if (outputs := self._sweep(point)) is None:
+            return None
+        other = copy(self)
+        other._expand(point, outputs, slopes)
+        return other
+
+    def evaluate(self, point: Array) -> Evaluation:
+        system, filtered = self._filtered(point)
+        if not np.isfinite(filtered.loglik):
+            return Evaluation(point, -np.inf, np.zeros_like(point))
+        r, N, u, U = adjoint = kalman.run_backward(system, filtered)
+        scale, first = system.scale, system.coefficients.M[0]
+        noise = (r * scale).T @ (r * scale) - np.einsum("kij,kij->ij", N, self._scales(scale))
+        initial = first.T @ (np.outer(r[0], r[0]) - N[0]) @ first
+        scores = (noise, self._dW), (u.T @ u - U.sum(axis=0), self._dR), (initial, self._dP)
+        gradient = sum(_contract(score, basis) for score, basis in scores) / 2
+        if at := self.unknowns.outside_blocks:
+            score = kalman.coefficient_score(system, filtered, adjoint)
+            gradient[at] = sum(map(_contract, score, self._slopes_at(point)))
+        return Evaluation(point, filtered.loglik, gradient)
+
+    def information(self, point: Array) -> Array:
+        system, filtered = self._filtered(point)
+        covariances = self._dW, self._dR, self._dP
+        return fisher_information(system, filtered, *covariances, self._slopes_at(point))
+
+    def initial_gain(self) -> float:
+        """The nats to be gained by the best initial state, among those that the prior allows."""
+        system, filtered = self._filtered(self.anchor.point)
+        r, N, _, _ = kalman.run_backward(system, filtered)
+        moved = system.coefficients.M[0] @ system.root
+        learnt, directions = np.linalg.eigh(moved.T @ N[0] @ moved)
+        seen = learnt > FLAT * learnt.max()
+        pulls, learnt = (r[0] @ moved @ directions)[seen], learnt[seen].clip(max=1 - FLAT)
+        return float(np.sum(pulls**2 / learnt - np.log1p(-learnt)) / 2)
+
+    def sharpest(self, point: Array) -> Array:
+        """(observed,) the typical sd of each prediction, given the other observations."""
+        whiteners = self._filtered(point)[1].whiteners
+        precisions = np.sum(whiteners**2, axis=1)
+        typical = [np.median(each[each > 0]) if each.any() else 0.0 for each in precisions.T]
+        return np.array(typical) ** -0.5
+
+    def _lay_out_covariances(self, theta: Array, own_prior: bool) -> None:
+        """W, R and the initial covariance, each as a fixed part and a basis."""
+        unknowns, n, m = self.unknowns, self.filter.size, self.filter.observed
+        self._W, self._R, count = np.zeros((n, n)), np.zeros((m, m)), len(theta)
+        self._dW, self._dR, self._dP = (np.zeros((size, size, count)) for size in (n, m, n))
+        prior_root = self._statistics.prior.root.copy()
+        for block in unknowns.blocks:
+            fixed, basis = (self._R, self._dR) if block is unknowns.R else (self._W, self._dW)
+            place = np.ix_(block.rows, block.rows)
+            if not block.factor.start.size:
+                fixed[place] = block.factor.matrix(theta[:0])
+                continue
+            basis[(*place, block.at)] = np.moveaxis(block.factor.basis(), 0, -1)
+            if block.kind is Kind.AMPLITUDE and own_prior:
+                self._dP[block.rows, block.rows, block.at.start], prior_root[block.rows] = 1.0, 0.0
+        self._prior_root = narrow_root(prior_root)
+
+    def _expand(self, point: Array, outputs: Array, with_slopes: bool = True) -> None:
+        unknowns, linearisation = self.unknowns, self.linearisation
+        self._centre, self._last = point, None
+        self._base = linearisation.coefficients(outputs)
+        self._set_memories(self._base, self._statistics.memory)
+        count = len(unknowns.outside_blocks)
+        self._slopes = Coefficients(*(np.zeros((*each.shape, count)) for each in self._base))
+        self.reaches, steps, predicted = np.full(len(point), np.inf), 0 * point, outputs.copy()
+        for i in unknowns.settings if with_slopes else []:
+            run = partial(self._shifted, point, i)
+            found = sensitivity(run, outputs, abs(point[i]) or unknowns.units[i])
+            self.reaches[i], steps[i] = found.reach, found.step
+            predicted += found.step * found.change
+            slopes = linearisation.slopes(outputs, found.change)
+            for every, own in zip(self._slopes, slopes, strict=True):
+                every[..., unknowns.outside_blocks.index(i)] = own
+        self.is_affine = bool(np.isinf(self.reaches).all())
+        if self.is_affine and with_slopes and len(unknowns.settings) > 1:  # no products of two?
+            joint = self._sweep(point + steps)
+            self.is_affine = (
+                joint is not None and relative_size(joint - predicted, joint) < ROUNDING
+            )
+
+    def _shifted(self, point: Array, i: int, shift: float) -> Array | None:
+        return self._sweep(point + shift * (np.arange(len(point)) == i))
+
+    def _sweep(self, point: Array) -> Array | None:
+        constants = self.unknowns.constants(point)
+        return self.linearisation.sweep(replace(self._statistics, constants=constants))
+
+    def _filtered(self, point: Array) -> tuple[System, Filtered]:
+        if self._last is None or not np.array_equal(self._last[0], point):
+            system = self._system(point)
+            self._last = point, system, kalman.run_filter(system)
+        return self._last[1:]
+
+    def _system(self, point: Array) -> System:
+        coefficients, memory = self._base, self._memory(point)
+        if at := self.unknowns.outside_blocks:
+            pairs, shift = zip(self._base, self._slopes, strict=True), (point - self._centre)[at]
+            coefficients = Coefficients(*(base + np.dot(slope, shift) for base, slope in pairs))
+            self._set_memories(coefficients, memory)
+        shares = self.filter.series.shares[:, None]
+        scale = np.sqrt(np.where(memory < 1, 1 - memory ** (2 * shares), shares))
+        mean = self._statistics.prior.mean - self.linearisation.reference[0]
+        root = self._prior_root + np.sqrt((self._dP @ point).clip(0))
+        W, R = self._W + self._dW @ point, self._R + self._dR @ point
+        return System(coefficients, self.linearisation.seen, W, scale, R, mean, root)
+
+    def _memory(self, point: Array) -> Array:
+        memory = self._statistics.memory.copy()
+        for name, i in self.unknowns.memories.items():
+            memory[self.unknowns.layout.slots[name].anomaly] = point[i]
+        return memory
+
+    def _set_memories(self, coefficients: Coefficients, memory: Array) -> None:
+        """The parameters' rows of M and b."""
+        rows = np.arange(self.unknowns.layout.variables, self.filter.size)
+        kept = memory[rows] ** self.filter.series.shares[:, None]
+        reference = self.linearisation.reference[:, rows]
+        coefficients.M[:, rows, rows] = kept
+        coefficients.b[:, rows] = kept * reference[:-1] - reference[1:]
+
+    def _slopes_at(self, point: Array) -> Coefficients:
+        """The slopes in the settings, with those in the memories filled in."""
+        slopes, shares = self._slopes, self.filter.series.shares[:, None]
+        for name, i in self.unknowns.memories.items():
+            rows, j = (
+                self.unknowns.layout.slots[name].anomaly,
+                self.unknowns.outside_blocks.index(i),
+            )
+            memory, variances = max(point[i], 1e-300), (self._W + self._dW @ point)[rows, rows]
+            slopes.M[:, rows, rows, j] = rate = shares * memory ** (shares - 1)
+            slopes.b[:, rows, j] = rate * self.linearisation.reference[:-1, rows]
+            slopes.E[:, rows, rows, j] = -2 * rate * memory**shares * variances
+        return slopes
+
+    @staticmethod
+    def _scales(scale: Array) -> Array:
+        return scale[:, :, None] * scale[:, None]
+
+
+def _contract(score: Array, slopes: Array) -> Array:
+    return score.ravel() @ slopes.reshape(score.size, -1)
