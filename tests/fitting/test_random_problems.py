@@ -1,0 +1,37 @@
+"""A sample of random linear problems. `benchmarks/reliability.py --show N` explains a failure."""
+
+from functools import cache
+
+import pytest
+from random_problems import draw
+from verdicts import Fault, judge
+
+import enkfit
+
+# Each method gets problems of its own, and the slower ones get fewer.
+SAMPLE = {"gradient": range(24), "em": range(24, 32), "nr": range(32, 36)}
+
+
+@cache
+def fitted(method, number):
+    case = draw(number, method)
+    return case.likelihood, enkfit.fit(case.problem, **case.arguments, method=method)
+
+
+@pytest.mark.parametrize(("method", "number"), [(m, n) for m in SAMPLE for n in SAMPLE[m]])
+def test_a_fit_claims_nothing_false(method, number):
+    assert not judge(*fitted(method, number)).faults
+
+
+def test_gradient_converges():
+    """If 1 in 100 fails, three failures among 24 have a chance of 0.2%."""
+    failed = [
+        number for number in SAMPLE["gradient"] if not fitted("gradient", number)[1].converged
+    ]
+    assert len(failed) < 3, failed
+
+
+def test_intervals_end_where_the_exact_profile_has_dropped():
+    verdicts = {n: judge(*fitted("gradient", n), intervals=True) for n in SAMPLE["gradient"][::2]}
+    assert any(Fault.INTERVAL in each.checked for each in verdicts.values())
+    assert not {number: each.faults for number, each in verdicts.items() if each.faults}
