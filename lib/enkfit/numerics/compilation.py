@@ -28,7 +28,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 FAST_MATH = {"contract", "reassoc", "nsz", "arcp"}
 OPTIONS: dict[str, Any] = {"fastmath": FAST_MATH, "error_model": "numpy", "nogil": True}
 
-_SOURCES: dict[str, frozenset[str]] = {}  # for each file of kernels, all that they are made from
+# For each file of kernels, all that they are made from. Compiled code refers to its module by name.
+_SOURCES: dict[str, frozenset[bytes]] = {}
 
 
 def digest(parts: Iterable[bytes]) -> str:
@@ -51,10 +52,9 @@ def cache_root() -> Path:
 
 @cache
 def _cache_for(file: str) -> tuple[Path, BaseFileLock]:
-    sources = sorted(Path(each).read_bytes() for each in _SOURCES[file])
     processor = binding.get_host_cpu_name() + binding.get_host_cpu_features().flatten()
     context = f"{processor} {numba.__version__}"
-    folder = cache_root() / digest([*sources, context.encode()])
+    folder = cache_root() / digest([*sorted(_SOURCES[file]), context.encode()])
     folder.mkdir(exist_ok=True)
     return folder, FileLock(folder / "lock")
 
@@ -65,7 +65,8 @@ def _register(function: Any) -> str:
     if file not in _SOURCES:
         kernels = filter(numba.extending.is_jitted, function.__globals__.values())
         imported = (_SOURCES[inspect.getfile(each.py_func)] for each in kernels)
-        _SOURCES[file] = frozenset([__file__, file]).union(*imported)
+        own = function.__module__.encode(), Path(file).read_bytes(), Path(__file__).read_bytes()
+        _SOURCES[file] = frozenset(own).union(*imported)
     return file
 
 
