@@ -126,6 +126,12 @@ def test_a_crash_on_one_worker_ends_the_program_on_the_other(desk):
         assert hung.status() == psutil.STATUS_ZOMBIE or not psutil.wait_procs([hung], 10)[1]
 
 
+def test_a_command_in_a_model_file_is_checked_as_any_other(desk):
+    source = "import enkfit\nstep = enkfit.models.Command(['cp', '{input}', '{output}'])\n"
+    result = desk.fit(desk.walk(5), source, members=4, **desk.known())
+    assert "unchanged" in result["warnings"][0]
+
+
 def test_the_workflow_is_told_of_the_program_and_what_it_reads(desk):
     (desk.folder / "rates.nml").touch()
     path = write(desk, model={"command": ["./unbuilt", "rates.nml", "{input}"]})

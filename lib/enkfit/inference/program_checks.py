@@ -69,7 +69,7 @@ def _faults(program: Command, advance: Advance, x: Array, t: float, dt: float) -
     return [
         f"Two steps of the program differ from one twice as long, by {mismatch:.2g} of the "
         "distance moved. It has hidden state that its file does not hold, such as an earlier time "
-        "level, or it misuses t or dt. That error is counted in Q."
+        "level; or it rounds its output, or misuses t or dt. That error is counted in Q."
     ]
 
 

@@ -55,6 +55,8 @@ class FileFunction:
 
 def load_functions(study: Path, references: dict[str, str]) -> dict[str, Callable[..., Any]]:
     """Turn {"step": "model.py:step"} into {"step": function}, executing each file once."""
+    from enkfit.models import Command  # slow to load, and reading a study's keys must be quick
+
     modules: dict[Path, ModuleType] = {}
     functions: dict[str, Callable[..., Any]] = {}
     for role, reference in references.items():
@@ -65,7 +67,8 @@ def load_functions(study: Path, references: dict[str, str]) -> dict[str, Callabl
         if not callable(function):
             raise InputError(f"{path} has no function {name!r}. Define {name}({_ARGUMENTS[role]}).")
         _check_arguments(function, reference, role)
-        functions[role] = FileFunction(path, name, function)
+        is_program = isinstance(function, Command)  # which pickles, and must be recognised
+        functions[role] = function if is_program else FileFunction(path, name, function)
     return functions
 
 

@@ -100,9 +100,11 @@ def local_processes(workers: int) -> Iterator[Executor]:
 def dask_cluster(address: str) -> Iterator[Executor]:
     try:
         from distributed import Client
+        from distributed.comm import resolve_address
     except ImportError:
         raise InputError("A scheduler needs Dask: pip install 'enkfit[dask]'.") from None
     try:
+        resolve_address(address)  # a client that fails on this is slow to close
         client = Client(address, timeout=CONNECTING, set_as_default=False)
     except (OSError, ValueError, RuntimeError) as error:
         raise InputError(

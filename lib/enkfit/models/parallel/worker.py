@@ -8,6 +8,8 @@ import time
 import traceback
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import dropwhile
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -20,6 +22,7 @@ from enkfit.numerics.checks import checked_output
 from enkfit.statespace.problem import Step
 
 MODELS_KEPT = 4  # a cluster's workers may serve several fits at once
+_LIBRARY = Path(__file__).parents[2]
 _kept = threading.local()  # threads share no model, since it may have scratch arrays
 
 
@@ -92,7 +95,9 @@ class Raised:
         pickled = b""
         with suppress(Exception):
             pickled = pickle.dumps(error)
-        frames = "".join(traceback.format_tb(error.__traceback__)[1:]).rstrip()
+        stack = traceback.extract_tb(error.__traceback__)
+        users = dropwhile(lambda frame: Path(frame.filename).is_relative_to(_LIBRARY), stack)
+        frames = "".join(traceback.format_list(list(users))).rstrip()
         return cls(pickled, type(error).__name__, str(error), frames)
 
     def exception(self) -> BaseException:
