@@ -12,6 +12,13 @@ def step(x, t, dt, p):
     return x * (float("inf") if x.shape[1] == 6 else 1.0)
 """
 
+COUNTING_MODEL = """\
+def step(x, t, dt, p):
+    with open("examples/nile/widths", "a") as widths:
+        widths.write(f"{x.shape[1]}\\n")
+    return x
+"""
+
 
 def test_a_study_is_fitted_and_swept_past_a_cell_that_diverges(empty_project):
     project, nile = empty_project, empty_project.path / "examples/nile"
@@ -37,6 +44,16 @@ def test_a_study_is_fitted_and_swept_past_a_cell_that_diverges(empty_project):
     assert project.planned("studies", config=[longer]) == {"study_cell": 1} | after_cells
     (nile / "flow.csv").write_text((nile / "flow.csv").read_text() + "1971,800\n")
     assert project.planned("studies", config=[SWEEP]) == {"study": 1, "study_cell": 2} | after_cells
+
+
+def test_a_study_runs_its_model_on_the_threads_of_its_job(empty_project):
+    nile = empty_project.path / "examples/nile"
+    (nile / "model.py").write_text(COUNTING_MODEL)
+    (nile / "study.yaml").write_text((nile / "study.yaml").read_text() + "workers: 5\n")
+    empty_project.snakemake("studies")
+    # Two cores halve the study's 50 members, and the 10 of its sweep.
+    calls = (nile / "widths").read_text().split().count
+    assert calls("25") > calls("50") and calls("5") > calls("10")
 
 
 def test_a_mistake_in_a_study_is_named_before_any_job(empty_project):

@@ -11,7 +11,7 @@ from snakemake.io import expand
 from enkfit import InputError
 from planning.paths import batches, unbatch
 from planning.plan import Plan, Settings, pick
-from planning.resources import Wildcards, Work
+from planning.resources import Wildcards, Work, memory_for
 
 STUDY = "results/studies/{study}"
 STUDY_CELL = "{method}/K{rows}_Ne{members}_r{replicates}"
@@ -21,6 +21,7 @@ BYTES_A_VALUE = 8  # in its files: a double, or about as many digits
 VARIABLES_A_VALUE = 2  # half of the state may be unobserved
 USUAL_MAX_PASSES = 200
 SLOWNESS = 10  # of a model in plain Python, against the built-in ones
+WORKER_MB = 300  # Python, NumPy and numba, in a process of its own
 
 
 class Studies(Plan):
@@ -67,9 +68,17 @@ class Studies(Plan):
             replicates=unbatch(wildcards["replicates"]),
         )
 
+    def threads(self, wildcards: Wildcards) -> int:
+        return self._study(wildcards)[0].workers or 1
+
+    def memory(self, wildcards: Wildcards, threads: int, attempt: int) -> int:
+        workers = WORKER_MB * threads * 2 ** (attempt - 1) if threads > 1 else 0
+        return memory_for(self.fit_work)(wildcards, attempt) + workers
+
     def fit_work(self, wildcards: Wildcards) -> Work:
         study, files = self._study(wildcards)
-        size = sum(Path(file).stat().st_size for file in files if Path(file).is_file())
+        # The study and its data come first. A program or a restart file says nothing of cycles.
+        size = sum(Path(file).stat().st_size for file in files[:2] if Path(file).is_file())
         fits = len(unbatch(wildcards.get("replicates", "0-0")))
         return {
             "cycles": size // BYTES_A_VALUE,

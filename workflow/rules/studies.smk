@@ -29,8 +29,9 @@ rule study:
         "results/logs/studies/{study}/fit.log",
     conda:
         ENVIRONMENT
+    threads: STUDIES.threads
     resources:
-        mem_mb=memory_for(STUDIES.fit_work),
+        mem_mb=STUDIES.memory,
         runtime=runtime_for(STUDIES.fit_work),
     params:
         settings={},  # the study file has them all, its seed included
@@ -50,8 +51,9 @@ rule study_cell:
         method="em|nr|gradient|online",
     conda:
         ENVIRONMENT
+    threads: STUDIES.threads
     resources:
-        mem_mb=memory_for(STUDIES.fit_work),
+        mem_mb=STUDIES.memory,
         runtime=runtime_for(STUDIES.fit_work),
     params:
         settings=STUDIES.cell_settings,

@@ -8,6 +8,7 @@ import numpy as np
 from support.job import Job, run, stack
 
 from enkfit import Diverged, load_study
+from studies.workers import claim_workers
 
 
 def overrides(settings: dict[str, Any]) -> dict[str, Any]:
@@ -27,6 +28,7 @@ def fit_replicate(job: Job, study: Any, replicate: int) -> dict[str, Any]:
         windows = study.fit_windows(
             seed=job.seed("filter", "study", replicate),
             standard_errors=False,
+            workers=claim_workers(job),
             checkpoint=job.checkpoints / f"r{replicate}_{sources}",
         )
     except Diverged as error:

@@ -5,6 +5,7 @@ from pathlib import Path
 from support.job import Job, run
 
 from enkfit import load_study
+from studies.workers import claim_workers
 
 
 def progress(stage: str, passes: int, loglik: float) -> None:
@@ -13,7 +14,8 @@ def progress(stage: str, passes: int, loglik: float) -> None:
 
 def main(job: Job) -> None:
     study = load_study(job.input.files[0])
-    print(study.run(out=Path(job.output.json).parent, progress=progress).summary())
+    out = Path(job.output.json).parent
+    print(study.run(out=out, progress=progress, workers=claim_workers(job)).summary())
 
 
 if __name__ == "__main__":

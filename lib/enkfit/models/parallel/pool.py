@@ -132,5 +132,6 @@ def _losing_workers() -> Iterator[None]:
     except Exception as error:
         reason = " ".join(f"{type(error).__name__}: {error}".split())[:400]
         raise ProgramFailed(
-            f"A worker was lost, perhaps because the model crashed or ran out of memory. {reason}"
+            "A worker was lost: the model crashed or ran out of memory, or the executor or its "
+            f"scheduler has stopped. {reason}"
         ) from None
