@@ -4,8 +4,10 @@ import json
 import os
 import signal
 import subprocess
+from contextlib import ExitStack
 from typing import Any
 
+import psutil
 from dask_jobqueue import SLURMCluster
 from distributed import Client, SchedulerPlugin
 
@@ -46,10 +48,17 @@ class Saboteur(SchedulerPlugin):
                 os.kill(self.pids[worker], signal.SIGKILL)
 
 
+def end(workers: list[psutil.Process]) -> None:
+    """A worker that is cancelled while it closes can hang, and SLURM then loses sight of it."""
+    for worker in psutil.wait_procs(workers, timeout=5)[1]:
+        worker.kill()
+
+
 def check_cluster(local: dict[str, str]) -> None:
     quiet = {"host": LOOPBACK, "dashboard": False, "dashboard_address": f"{LOOPBACK}:0"}
     listening = ["--host", LOOPBACK, "--no-dashboard", "--dashboard-address", f"{LOOPBACK}:0"]
     with (
+        ExitStack() as afterwards,
         SLURMCluster(
             n_workers=2,
             cores=1,
@@ -63,6 +72,7 @@ def check_cluster(local: dict[str, str]) -> None:
         client.wait_for_workers(2, timeout=180)
         assert all(client.run(os.getenv, "SLURM_JOB_ID").values())
         saboteur = Saboteur(cluster.scheduler, client.run(os.getpid))
+        afterwards.callback(end, [psutil.Process(pid) for pid in saboteur.pids.values()])
         cluster.scheduler.add_plugin(saboteur)
         for study, expected in local.items():
             saboteur.tasks, saboteur.used = 0, set()
