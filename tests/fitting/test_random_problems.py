@@ -32,6 +32,7 @@ def test_gradient_converges():
 
 
 def test_intervals_end_where_the_exact_profile_has_dropped():
-    verdicts = {n: judge(*fitted("gradient", n), intervals=True) for n in SAMPLE["gradient"][::2]}
+    small = [n for n in SAMPLE["gradient"] if len(draw(n).likelihood.unknowns) <= 6]  # are quick
+    verdicts = {n: judge(*fitted("gradient", n), intervals=True) for n in small}
     assert any(Fault.INTERVAL in each.checked for each in verdicts.values())
     assert not {number: each.faults for number, each in verdicts.items() if each.faults}

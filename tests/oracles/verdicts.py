@@ -12,6 +12,7 @@ DROP, DROP_ERROR = 1.920729, 0.15  # nats at the ends of a 95% interval
 # Nearer a boundary or flatter than this, the curvature changes by SE_ERROR within the searches'
 # own tolerance, so that no one standard error is the right one.
 CLEARANCE, WELL_CURVED = 0.5, 4.0
+MOST_PROFILES = 4  # for one problem, spread over its unknowns: each costs two climbs
 FLAT_MOVE = 0.1  # of an unknown's size
 
 
@@ -55,6 +56,7 @@ def judge(exact, fit, *, intervals=False):
     if Fault.CONVERGED in verdict.faults:
         return verdict
     curved = top.least_curvature >= WELL_CURVED
+    profiled = np.linspace(0, len(values) - 1, MOST_PROFILES * intervals).round()
     for index, unknown in enumerate(exact.unknowns):
         estimate = estimates[unknown.name]
         if "not identified" in estimate.note:
@@ -63,7 +65,7 @@ def judge(exact, fit, *, intervals=False):
             _check_error(
                 verdict, estimate, unknown.shown_error(top.leant[index], top.errors[index])
             )
-        if curved and intervals:
+        if curved and index in profiled:
             _check_interval(verdict, exact, index, estimate)
     return verdict
 
