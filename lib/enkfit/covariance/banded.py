@@ -9,6 +9,7 @@ import numpy as np
 from enkfit.covariance.factors import Factor
 from enkfit.errors import Diverged, InputError
 from enkfit.numerics.arrays import Array, Indices, Matrix, is_sparse, ratio, triangular_root
+from enkfit.numerics.checks import TYPED_PRECISION
 
 ROOT_SWEEPS = 20_000  # of Cholesky's recursion; a nearly singular band settles slowly
 
@@ -43,7 +44,7 @@ class Band:
 
     def factor(self, sparse: bool) -> Factor:
         has_root = not (self.periodic or self.uniform)
-        return BandedRoot(self) if has_root or sparse else BandedEntries(self)
+        return BandedRoot(self, sparse) if has_root or sparse else BandedEntries(self)
 
 
 class _Banded(Factor):
@@ -85,7 +86,7 @@ class BandedEntries(_Banded):
 
     def matrix(self, theta: Array, sparse: bool = False) -> Matrix:
         matrix, sd = self.combine(self.quantities(theta)), np.sqrt(self.variances(theta))
-        if matrix[sd == 0].any() or np.linalg.eigvalsh(ratio(matrix, np.outer(sd, sd)))[0] < -1e-9:
+        if matrix[sd == 0].any() or np.linalg.eigvalsh(ratio(matrix, np.outer(sd, sd)))[0] < -TYPED_PRECISION:
             raise Diverged("A trial of a banded covariance is not positive semi-definite.")
         return matrix
 
@@ -104,8 +105,8 @@ class BandedEntries(_Banded):
 class BandedRoot(_Banded):
     """θ holds the entries of a factor L with the band's own lower pattern."""
 
-    def __init__(self, band: Band) -> None:
-        self.band, self.entries = band, band.entries
+    def __init__(self, band: Band, sparse: bool) -> None:
+        self.band, self.entries, self._sparse = band, band.entries, sparse
         (rows, columns, index), width = band.pattern, band.size
         if band.uniform and not band.periodic:  # a moving average reaches back before site 0
             bandwidth = len(band.inside) - 1
@@ -120,6 +121,8 @@ class BandedRoot(_Banded):
         self.start = start
 
     def coordinates(self, quantities: Array) -> Array:
+        if not self._sparse:
+            return super().coordinates(quantities)
         if (theta := self._root_of(quantities)) is None:
             raise Diverged("A trial of a banded covariance has no banded root.")
         return theta
@@ -158,12 +161,11 @@ def _banded_root(bands: Array) -> Array | None:
     round a ring.
     """
     root = np.zeros_like(bands)
-    scale = bands[0].max()
     for _ in range(ROOT_SWEEPS):
         rest = bands.copy()
         for back in range(1, len(bands)):
             rest[:-back] -= np.roll(root[back:] * root[back], back, axis=1)
-        if (rest[0] < -1e-9 * scale).any():
+        if (rest[0] < -TYPED_PRECISION * bands[0]).any():
             return None
         pivots = np.sqrt(rest[0].clip(0))
         previous, root = root, ratio(rest, pivots)

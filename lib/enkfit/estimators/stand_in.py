@@ -162,7 +162,8 @@ class StandIn:
     def _system(self, point: Array) -> System:
         coefficients, memory = self._base, self._memory(point)
         if at := self.unknowns.outside_blocks:
-            pairs, shift = zip(self._base, self._slopes, strict=True), (point - self._centre)[at]
+            shift = (point - self._centre)[at] * np.isin(at, self.unknowns.settings)
+            pairs = zip(self._base, self._slopes, strict=True)
             coefficients = Coefficients(*(base + np.dot(slope, shift) for base, slope in pairs))
             self._set_memories(coefficients, memory)
         shares = self.filter.series.shares[:, None]
