@@ -26,7 +26,7 @@ class Summit:
     reached: bool
 
 
-def climb(function, start, *, steps=150, tolerance=1e-6):
+def climb(function, start, *, steps=60, tolerance=1e-6):
     point, axes = start, np.eye(len(start))
     for step in range(steps):
         sizes = np.maximum(np.abs(point), 1)
