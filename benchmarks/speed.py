@@ -1,24 +1,20 @@
-"""Time enkfit, DAPPER and plain NumPy on the same work, once their answers agree.
+"""Time enkfit and others on the same work, once their answers agree.
 
-./run python benchmarks/speed.py [--python PATH]
+./run python benchmarks/speed.py [--against NAME] [--python PATH]
 """
 
-import json
-import os
 import platform
-import shutil
-import subprocess
-import sys
-import tempfile
 from dataclasses import replace
 from functools import partial
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+import apart
 import click
+import few_runs
 import numpy as np
 import work
+from apart import require
 from plain import Plain
 from threadpoolctl import threadpool_limits
 from work import Array, timed
@@ -26,8 +22,7 @@ from work import Array, timed
 import enkfit
 from enkfit.models import RK4, Lorenz96
 
-HERE = Path(__file__).resolve().parent
-PEER_PACKAGES = ["dapper==1.8.1", f"numba=={version('numba')}", "filelock", "platformdirs"]
+CONTENDERS = ("dapper", "released", "cuthbert")
 TASKS = {
     "forecast": "Forecast alone",
     "filter": "Filter pass",
@@ -38,15 +33,31 @@ Results = dict[str, tuple[float, Array]]
 
 
 @click.command(help=__doc__)
-@click.option("--python", default="python3.12", help="Python 3.12 or later, for DAPPER.")
-def main(python: str) -> None:
-    peer_python = peer_environment(python)
+@click.option(
+    "--against",
+    type=click.Choice(CONTENDERS),
+    multiple=True,
+    default=CONTENDERS,
+    help="Run only this comparison; may be repeated. Plain NumPy goes with dapper.",
+)
+@click.option("--python", default="python3.12", help="Python 3.12 or later, for the peers.")
+def main(against: tuple[str, ...], python: str) -> None:
+    peers = {name: apart.environment(name, python) for name in against if name in apart.PACKAGES}
     problem, y = experiment()
+    print(f"{processor()}, one core.\n")
+    if "released" in against or "cuthbert" in against:
+        released, cuthbert = "released" in against, peers.get("cuthbert")
+        print(*few_runs.compare(problem, y, released=released, cuthbert=cuthbert), "", sep="\n")
+    if "dapper" in against:
+        compare_passes(problem, y, peers["dapper"])
+
+
+def compare_passes(problem: enkfit.Problem, y: Array, dapper: Path) -> None:
     with threadpool_limits(1):
         results = {"enkfit": measure_enkfit(problem, y)}
         searches = measure_searches(problem, y)
         results["Plain NumPy"] = work.measure(Plain(), problem.initial_mean, y)
-    results |= measure_peer(peer_python, problem.initial_mean, y)
+    results |= apart.run(dapper, "peer.py", problem.initial_mean, y)
     check_agreement(results, problem, y)
     report(
         {name: {task: each[task][0] for task in TASKS} for name, each in results.items()}, searches
@@ -135,39 +146,6 @@ def measure_searches(problem: enkfit.Problem, y: Array) -> dict[str, float]:
     return seconds | {f"{name} passes": fits[name].passes for name in ("gradient", "nr")}
 
 
-def peer_environment(python: str) -> Path:
-    folder = HERE / ".venv"
-    ready, interpreter = folder / "installed", folder / "bin" / "python"
-    if not (ready.exists() and ready.read_text().split() == PEER_PACKAGES):
-        check = [python, "-c", "import sys; sys.exit(sys.version_info < (3, 12))"]
-        if not shutil.which(python) or subprocess.run(check, capture_output=True).returncode:
-            raise click.ClickException("DAPPER needs Python 3.12 or later; name one with --python.")
-        subprocess.run([python, "-m", "venv", "--clear", folder], check=True)
-        subprocess.run(
-            [interpreter, "-m", "pip", "install", "-q", *PEER_PACKAGES],
-            check=True,
-            stdout=sys.stderr,
-        )
-        ready.write_text("\n".join(PEER_PACKAGES))
-    return interpreter
-
-
-def measure_peer(python: Path, start: Array, y: Array) -> dict[str, Results]:
-    with tempfile.TemporaryDirectory() as folder:
-        data, answers = Path(folder, "data.npz"), Path(folder, "answers.json")
-        np.savez(data, start=start, y=y)
-        settings = {
-            "PYTHONPATH": str(HERE.parent / "lib"),
-            "OPENBLAS_NUM_THREADS": "1",
-            "DAPPER_DATA_ROOT": folder,
-            "DAPPER_LIVEPLOTTING": "no",
-            "MPLBACKEND": "agg",
-        }
-        command = [python, HERE / "peer.py", data, answers]
-        subprocess.run(command, check=True, env=os.environ | settings, stdout=sys.stderr)
-        return json.loads(answers.read_text())
-
-
 def check_agreement(results: dict[str, Results], problem: enkfit.Problem, y: Array) -> None:
     """Each draws its own noise, so it may differ from enkfit as another seed of enkfit does."""
     ours = {task: answer for task, (_, answer) in results["enkfit"].items()}
@@ -186,14 +164,9 @@ def check_agreement(results: dict[str, Results], problem: enkfit.Problem, y: Arr
         require(abs(np.trace(theirs["em"][1]) - np.mean(traces)) < 5 * np.std(traces), f"{name}: Q")
 
 
-def require(agrees: Any, what: str) -> None:
-    if not agrees:
-        raise click.ClickException(f"The answers differ ({what}), so no times are compared.")
-
-
 def report(seconds: dict[str, dict[str, float]], searches: dict[str, float]) -> None:
     ours = seconds["enkfit"]
-    print(f"{processor()}, one core. Seconds of CPU, and their ratio to enkfit's.\n")
+    print("Seconds of CPU, and their ratio to enkfit's.\n")
     print("| | " + " | ".join(TASKS.values()) + " |\n" + "|---" * (1 + len(TASKS)) + "|")
     for name, each in seconds.items():
         cells = [f"{each[task]:.3g} ({each[task] / ours[task]:.0f}×)" for task in TASKS]
