@@ -86,7 +86,10 @@ class BandedEntries(_Banded):
 
     def matrix(self, theta: Array, sparse: bool = False) -> Matrix:
         matrix, sd = self.combine(self.quantities(theta)), np.sqrt(self.variances(theta))
-        if matrix[sd == 0].any() or np.linalg.eigvalsh(ratio(matrix, np.outer(sd, sd)))[0] < -TYPED_PRECISION:
+        if (
+            matrix[sd == 0].any()
+            or np.linalg.eigvalsh(ratio(matrix, np.outer(sd, sd)))[0] < -TYPED_PRECISION
+        ):
             raise Diverged("A trial of a banded covariance is not positive semi-definite.")
         return matrix
 

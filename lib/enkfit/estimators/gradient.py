@@ -13,7 +13,7 @@ import numpy as np
 from enkfit.estimators import plateaus, quasi_newton
 from enkfit.estimators.checkpoint import Record
 from enkfit.estimators.convergence import NEAR, Check, noiseless_sd
-from enkfit.estimators.objective import EXACT_FIT, Objective, Point, Stop
+from enkfit.estimators.objective import EXACT_FIT, Halted, Objective, Point, Stop
 from enkfit.estimators.options import SearchOptions
 from enkfit.estimators.region import Region
 from enkfit.estimators.scoring import Evaluation, ascend
@@ -36,6 +36,7 @@ class Proposal:
     length: float  # the size of box that the trial needs
     check: Check
     is_affine: bool
+    may_bend: bool  # whether nothing but the settings can make the trial fall short
     is_noiseless: bool
     plateau: Array  # the coordinates about which the slope says nothing
 
@@ -48,27 +49,37 @@ def search(objective: Objective, options: SearchOptions) -> Stop:
 
 
 def climb(objective: Objective, here: Point, tolerance: float) -> Stop:
-    box, probed = np.inf, np.full(len(here.theta), False)
+    """To the top, and on from there if that was only a plateau."""
+    probed = np.full(len(here.theta), False)
+    while True:
+        here, stop, plateau = _climb_once(objective, here, tolerance)
+        if not (elsewhere := plateaus.leave(objective, here, plateau & ~probed)):
+            return stop
+        here, probed = elsewhere, probed | plateau
+
+
+def _climb_once(objective: Objective, here: Point, tolerance: float) -> tuple[Point, Stop, Array]:
+    box = np.inf
     while True:
         proposal = propose(objective, here, tolerance, box)
         check, promise = proposal.check, proposal.promise
-        if (unprobed := proposal.plateau & ~probed).any():
-            probed |= unprobed
-            if elsewhere := plateaus.leave(objective, here, unprobed):
-                here, box = elsewhere, np.inf
-                continue
         if stop := check.passed(promise):
-            return stop
+            return here, stop, proposal.plateau
         if not proposal.gain > min(check.tolerance, promise) / BOX_FACTOR**2:
-            return check.blocked(promise, objective.failure)
+            return here, check.blocked(promise, objective.failure), proposal.plateau
 
         trial = objective.visit(proposal.theta)
-        if proposal.is_noiseless and trial.loglik > here.loglik:
-            return EXACT_FIT
+        if proposal.may_bend and -np.inf < trial.loglik < here.loglik + GOOD * proposal.gain:
+            # A ridge that curves is regained by refitting all but the settings that bend.
+            mended = propose(objective, trial, tolerance, box=0.0)
+            if trial.loglik + mended.gain > max(trial.loglik, here.loglik) + check.tolerance:
+                trial = max(trial, objective.visit(mended.theta), key=lambda point: point.loglik)
         if (gain := trial.loglik - here.loglik) > 0:
+            if proposal.is_noiseless:
+                raise Halted(EXACT_FIT)
             here = trial
         elif promise <= check.allowance and (proposal.is_affine or proposal.gain < NEAR):
-            return check.blocked(promise)
+            return here, check.blocked(promise), proposal.plateau
         if gain < POOR * proposal.gain:
             box = _shrunk(min(box, proposal.length))
         elif gain > GOOD * proposal.gain:
@@ -91,14 +102,15 @@ def _top_within(stand_in: StandIn, tolerance: float, box: float) -> Record:
     if not stand_in.is_exact:  # a finer promise would be lost in the likelihood's roughness
         tolerance = max(tolerance, NEAR)
     check = Check.of(series, tolerance, exact=stand_in.is_exact, sampling_error=stand_in.error)
-    region, information = Region.of(unknowns), stand_in.information(anchor.point)
+    region = _confined(Region.of(unknowns), anchor.point, BOX_FACTOR * stand_in.reaches)
+    information = stand_in.information(anchor.point)
     promise = region.best_step(anchor.point, anchor.gradient, information).gain
 
     sizes = _sizes(stand_in, information)
-    # The covariances of a linear model cannot mislead, so only its settings need the box.
-    if stand_in.is_exact and not stand_in.is_affine:
-        sizes[np.setdiff1d(np.arange(len(sizes)), unknowns.settings)] = np.inf
-    reach = np.minimum(box * sizes, BOX_FACTOR * stand_in.reaches)
+    boxed = np.full(len(sizes), True)
+    if stand_in.is_exact and not stand_in.is_affine:  # then only settings can mislead
+        bends = np.isfinite(stand_in.reaches)
+        boxed = bends if bends.any() and not box else np.isin(range(len(sizes)), unknowns.settings)
     floor = noiseless_sd(series)
 
     def is_noiseless(there: Evaluation) -> bool:
@@ -106,7 +118,7 @@ def _top_within(stand_in: StandIn, tolerance: float, box: float) -> Record:
 
     ascent = ascend(
         stand_in,
-        region.within(anchor.point, reach).holding(~(reach > 0)),
+        _confined(region, anchor.point, np.where(boxed, box * sizes, np.inf)),
         anchor,
         information,
         check.tolerance / 10,
@@ -119,13 +131,18 @@ def _top_within(stand_in: StandIn, tolerance: float, box: float) -> Record:
         "promise": max(promise, gain) if np.isfinite(anchor.value) else np.inf,
         "theta": unknowns.theta_at(top.point),
         "gain": gain,
-        "length": ratio(np.abs(top.point - anchor.point), sizes).max(),
+        "length": ratio(np.abs(top.point - anchor.point), sizes)[boxed].max(),
         "tolerance": check.tolerance,
         "allowance": check.allowance,
         "is_affine": stand_in.is_affine,
+        "may_bend": stand_in.is_exact and not stand_in.is_affine,
         "is_noiseless": is_noiseless(top),
         "plateau": plateaus.find(stand_in, information),
     }
+
+
+def _confined(region: Region, centre: Array, reach: Array) -> Region:
+    return region.within(centre, reach).holding(~(centre + reach > centre))
 
 
 def _sizes(stand_in: StandIn, information: Array) -> Array:

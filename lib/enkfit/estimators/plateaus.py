@@ -52,7 +52,7 @@ def leave(objective: Objective, here: Point, plateau: np.ndarray) -> Point | Non
     unknowns, found = objective.unknowns, here
     for i in np.flatnonzero(plateau).tolist():
         if i in unknowns.settings:
-            tops = [(top_at(objective, found), found)]
+            tops = [(found.loglik, found)]
             for trial in _trials(objective, found, i, SETTING_FACTORS):
                 tops.append((top_at(objective, trial) - NEAR, trial))
             found = max(tops, key=lambda pair: pair[0])[1]

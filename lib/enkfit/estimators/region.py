@@ -10,7 +10,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from enkfit.numerics.arrays import Array, Indices
-from enkfit.numerics.interior_point import Cone, maximise_quadratic
+from enkfit.numerics.interior_point import maximise_quadratic
+from enkfit.numerics.linalg import inverse_cholesky
 from enkfit.statespace.unknowns import Unknowns
 
 # Eigenvalues of an information matrix that is scaled to a unit diagonal.
@@ -32,20 +33,27 @@ class Region:
     free: np.ndarray
     low: Array
     high: Array
-    matrices: list[tuple[Indices, Array]]  # some coordinates, and the basis that they weigh
+    basis: Array  # (size, size, coordinates) of one block-diagonal matrix that holds them all
 
     @staticmethod
     def of(unknowns: Unknowns) -> "Region":
         low, high = np.reshape([(each.low, each.high) for each in unknowns.quantities], (-1, 2)).T
         high[list(unknowns.memories.values())] = LONGEST_MEMORY
-        matrices = []
+        basis = np.zeros((0, 0, len(low)))
         for block in unknowns.free_blocks:
             factor = block.factor
             if not (unknowns.sparse or factor.is_variance[factor.is_free].all()):
                 noisy = np.flatnonzero(factor.variances(factor.start))
-                at = block.at.start + np.flatnonzero(factor.is_free)
-                matrices.append((at, factor.basis()[np.ix_(factor.is_free, noisy, noisy)]))
-        return Region(unknowns.is_free, low, high, matrices)
+                basis, new = (
+                    np.pad(basis, [(0, len(noisy))] * 2 + [(0, 0)]),
+                    slice(len(basis), None),
+                )
+                basis[new, new, block.at] = factor.basis().T[np.ix_(noisy, noisy)]
+        return Region(unknowns.is_free, low, high, basis)
+
+    @property
+    def in_matrix(self) -> np.ndarray:
+        return self.basis.any(axis=(0, 1))
 
     def within(self, centre: Array, reach: Array) -> "Region":
         low, high = np.maximum(self.low, centre - reach), np.minimum(self.high, centre + reach)
@@ -60,19 +68,13 @@ class Region:
         """Whether the point is strictly inside."""
         if not ((self.low < point) & (point < self.high))[self.free].all():
             return False
-        try:
-            for at, basis in self.matrices:
-                np.linalg.cholesky(np.tensordot(point[at], basis, 1))
-        except np.linalg.LinAlgError:
-            return False
-        return True
+        return bool(inverse_cholesky(self.basis @ point, 0.0)[1])
 
     def inward(self, point: Array, lengths: Array) -> Array:
         """A move away from the boundary, of at most `lengths` in each coordinate."""
         up, down = self.high - point, point - self.low
         sign = np.where(np.isinf(up) & np.isinf(down), 0, np.where(up >= down, 1, -1))
-        for at, basis in self.matrices:  # more on the diagonal alone
-            sign[at] = np.einsum("qii->q", basis) > 0
+        sign = np.where(self.in_matrix, np.einsum("iiq->q", self.basis) > 0, sign)  # the diagonal
         return self.free * sign * np.minimum(lengths, np.where(sign > 0, up, down) / 2)
 
     def best_step(
@@ -94,27 +96,22 @@ class Region:
         if not seen.size or self.contains(point + move):
             return Step(move, float(slopes @ (slopes / curvatures)) / 2)
 
-        # In these coordinates the curvature is the identity, however narrow its ridges are.
-        axes = np.zeros((len(point), len(seen)))
-        axes[seen] = units[:, None] * directions / np.sqrt(curvatures)
+        slope, curvature = directions @ slopes, directions * curvatures @ directions.T
         move[seen] = units * max(1.0, np.abs(slope).max())
-        inward = self.inward(point, move)[seen] / units
-        start, slopes = inward @ directions * np.sqrt(curvatures), slopes / np.sqrt(curvatures)
-        found = maximise_quadratic(slopes, self._cones(point, axes), start, barrier)
-        if found is None:
-            return Step(0 * move, np.inf)
-        best, stiffness = found
-        back = np.zeros((len(seen), len(point)))
-        back[:, seen] = (directions * np.sqrt(curvatures)).T / units
-        return Step(axes @ best, float(slopes @ best - best @ best / 2), back.T @ stiffness @ back)
+        start = self.inward(point, move)[seen] / units
+        constraints = self._constraints(point, seen, units)
+        best, held, unknown = maximise_quadratic(slope, curvature, start, barrier, *constraints)
+        move[seen], stiffness = units * best, np.zeros_like(information)
+        stiffness[np.ix_(seen, seen)] = held / units / units[:, None]
+        gain = float(slope @ best - best @ curvature @ best / 2) + unknown
+        return Step(move, gain if np.isfinite(gain) else np.inf, stiffness)
 
-    def _cones(self, point: Array, axes: Array) -> list[Cone]:
-        moves = axes.any(axis=1)
-        below, above = moves & np.isfinite(self.low), moves & np.isfinite(self.high)
-        slacks = np.r_[(point - self.low)[below], (self.high - point)[above]]
-        rates = np.vstack([axes[below], -axes[above]]).T
-        cones = [Cone(slacks[:, None, None], rates[:, :, None, None])] if slacks.size else []
-        for at, basis in self.matrices:
-            offset, rates = np.tensordot(point[at], basis, 1), np.tensordot(axes[at].T, basis, 1)
-            cones += [Cone(offset[None], rates[:, None])] if rates.any() else []
-        return cones
+    def _constraints(
+        self, point: Array, seen: Indices, units: Array
+    ) -> tuple[Array, Indices, Array, Array, Array]:
+        """The bounds and the matrix, for moves in these units."""
+        slacks = np.concatenate([point - self.low, self.high - point]).reshape(2, -1)[:, seen]
+        sides, which = np.nonzero(np.isfinite(slacks))
+        rates = np.ascontiguousarray(self.basis[:, :, seen] * units)
+        bounds = slacks[sides, which] / units[which], which.copy(), 1.0 - 2 * sides
+        return *bounds, self.basis @ point, rates

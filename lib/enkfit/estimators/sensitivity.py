@@ -5,7 +5,7 @@ step is found by trial: long enough to rise above rounding error, short enough t
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,6 +16,7 @@ FIRST_STEP = 1e-4  # of the setting's size
 # The outputs' change over a step, as a share of their size.
 FAINTEST, AIM = 1e-8, 1e-5
 STRAIGHT = 1e-3  # the most that a second difference may be of the first
+FAR = 1000  # steps, at which an effect that seems straight is tried once more
 MOST_GROWTH, MOST_TRIALS = 1e6, 6
 
 
@@ -49,9 +50,25 @@ def sensitivity(run: Callable[[float], Array | None], outputs: Array, size: floa
             reach = size if one_sided else step * first / (2 * second) if second else np.inf
             found = Sensitivity((up - down) / (2 * step), step, reach)
         if first > FAINTEST or one_sided or not may_grow:
-            break
+            if found.reach == np.inf:  # an odd function has no second difference either
+                found = replace(found, reach=_far_reach(run, outputs, found))
+            if not 0 < found.reach < 10 * step:
+                break
+            step, may_grow = STRAIGHT * found.reach, False
+            continue
         step *= AIM / max(first, AIM / MOST_GROWTH)
     return found
+
+
+def _far_reach(run: Callable[[float], Array | None], outputs: Array, near: Sensitivity) -> float:
+    shift = FAR * near.step
+    if (far := run(shift)) is None:
+        return shift
+    moves = shift * near.change, far - outputs, far - outputs - shift * near.change
+    predicted, actual, miss = (relative_size(each, far, outputs) for each in moves)
+    if miss < FAR * ROUNDING:
+        return np.inf
+    return shift * (actual / predicted if actual < predicted / 2 else (predicted / miss) ** 0.5)
 
 
 def relative_size(change: Array, *outputs: Array) -> float:

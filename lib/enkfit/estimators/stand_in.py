@@ -17,7 +17,7 @@ from enkfit.assimilation.linear.kalman import Coefficients, Filtered, System
 from enkfit.assimilation.linear.regression import ROUNDING, Linearisation
 from enkfit.estimators.region import FLAT
 from enkfit.estimators.scoring import Evaluation
-from enkfit.estimators.sensitivity import relative_size, sensitivity
+from enkfit.estimators.sensitivity import FAR, relative_size, sensitivity
 from enkfit.numerics.arrays import Array
 from enkfit.numerics.roots import narrow_root
 from enkfit.statespace.quantities import Kind
@@ -54,7 +54,8 @@ class StandIn:
             self.linearisation.lend_spread()
         self._lay_out_covariances(theta, own_prior)
         point = self.unknowns.natural(theta)
-        self._expand(point, self.linearisation.outputs)
+        outputs = self.linearisation.outputs
+        self._expand(point, outputs, self._differentiate(point, outputs))
         self.anchor = self.evaluate(point)
         self.error = run.loglik - self.anchor.value
         # With one member more than variables, every model fits a line.
@@ -65,9 +66,19 @@ class StandIn:
         """The stand-in with the model run at other settings, or None if it fails there."""
         if (outputs := self._sweep(point)) is None:
             return None
+        changes = []
+        for i in self.unknowns.settings if slopes else []:
+            up, down = (self._shifted(point, i, sign * self._steps[i]) for sign in (1, -1))
+            if up is None or down is None:
+                return None
+            changes.append((up - down) / (2 * self._steps[i]))
         other = copy(self)
-        other._expand(point, outputs, slopes)
+        other._expand(point, outputs, changes)
         return other
+
+    def is_about(self, point: Array) -> bool:
+        """Whether the model ran at this point's settings."""
+        return np.array_equal(point[self.unknowns.settings], self._centre[self.unknowns.settings])
 
     def evaluate(self, point: Array) -> Evaluation:
         system, filtered = self._filtered(point)
@@ -123,28 +134,34 @@ class StandIn:
                 self._dP[block.rows, block.rows, block.at.start], prior_root[block.rows] = 1.0, 0.0
         self._prior_root = narrow_root(prior_root)
 
-    def _expand(self, point: Array, outputs: Array, with_slopes: bool = True) -> None:
-        unknowns, linearisation = self.unknowns, self.linearisation
-        self._centre, self._last = point, None
-        self._base = linearisation.coefficients(outputs)
-        self._set_memories(self._base, self._statistics.memory)
-        count = len(unknowns.outside_blocks)
-        self._slopes = Coefficients(*(np.zeros((*each.shape, count)) for each in self._base))
-        self.reaches, steps, predicted = np.full(len(point), np.inf), 0 * point, outputs.copy()
-        for i in unknowns.settings if with_slopes else []:
-            run = partial(self._shifted, point, i)
-            found = sensitivity(run, outputs, abs(point[i]) or unknowns.units[i])
-            self.reaches[i], steps[i] = found.reach, found.step
-            predicted += found.step * found.change
-            slopes = linearisation.slopes(outputs, found.change)
-            for every, own in zip(self._slopes, slopes, strict=True):
-                every[..., unknowns.outside_blocks.index(i)] = own
+    def _differentiate(self, point: Array, outputs: Array) -> list[Array]:
+        """The outputs' change with each setting."""
+        settings, units = self.unknowns.settings, self.unknowns.units
+        found = [
+            sensitivity(partial(self._shifted, point, i), outputs, abs(point[i]) or units[i])
+            for i in settings
+        ]
+        self.reaches, self._steps = np.full(len(point), np.inf), np.zeros(len(point))
+        self.reaches[settings] = [each.reach for each in found]
+        self._steps[settings] = [each.step for each in found]
         self.is_affine = bool(np.isinf(self.reaches).all())
-        if self.is_affine and with_slopes and len(unknowns.settings) > 1:  # no products of two?
-            joint = self._sweep(point + steps)
-            self.is_affine = (
-                joint is not None and relative_size(joint - predicted, joint) < ROUNDING
-            )
+        if self.is_affine and len(settings) > 1:  # unless two of them multiply
+            joint = self._sweep(point + FAR * self._steps)
+            straight = outputs + FAR * sum(each.step * each.change for each in found)
+            miss = np.inf if joint is None else relative_size(joint - straight, joint, outputs)
+            self.is_affine = miss < len(settings) * FAR * ROUNDING
+        return [each.change for each in found]
+
+    def _expand(self, point: Array, outputs: Array, changes: list[Array]) -> None:
+        at, self._centre = self.unknowns.outside_blocks, point
+        self._last: tuple[Array, System, Filtered] | None = None
+        self._base = self.linearisation.coefficients(outputs)
+        self._set_memories(self._base, self._statistics.memory)
+        self._slopes = Coefficients(*(np.zeros((*each.shape, len(at))) for each in self._base))
+        for i, change in zip(self.unknowns.settings, changes, strict=False):
+            slopes = self.linearisation.slopes(outputs, change)
+            for every, own in zip(self._slopes, slopes, strict=True):
+                every[..., at.index(i)] = own
 
     def _shifted(self, point: Array, i: int, shift: float) -> Array | None:
         return self._sweep(point + shift * (np.arange(len(point)) == i))
@@ -164,7 +181,7 @@ class StandIn:
         if at := self.unknowns.outside_blocks:
             shift = (point - self._centre)[at] * np.isin(at, self.unknowns.settings)
             pairs = zip(self._base, self._slopes, strict=True)
-            coefficients = Coefficients(*(base + np.dot(slope, shift) for base, slope in pairs))
+            coefficients = Coefficients(*(base + _along(slope, shift) for base, slope in pairs))
             self._set_memories(coefficients, memory)
         shares = self.filter.series.shares[:, None]
         scale = np.sqrt(np.where(memory < 1, 1 - memory ** (2 * shares), shares))
@@ -204,6 +221,10 @@ class StandIn:
     @staticmethod
     def _scales(scale: Array) -> Array:
         return scale[:, :, None] * scale[:, None]
+
+
+def _along(slopes: Array, shift: Array) -> Array:
+    return (slopes.reshape(-1, len(shift)) @ shift).reshape(slopes.shape[:-1])
 
 
 def _contract(score: Array, slopes: Array) -> Array:

@@ -61,7 +61,7 @@ def with_error_bars(summit: Summit, theta: Array) -> tuple[Estimate, ...]:
 
 def _may_be_bounded(summit: Summit, i: int) -> bool:
     """Two variances that the data see only in their sum are each at most that sum."""
-    return summit.is_smooth and summit.unknowns.is_positive[i]
+    return summit.is_smooth and i not in summit.unknowns.settings
 
 
 def explain(estimates: tuple[Estimate, ...]) -> list[str]:

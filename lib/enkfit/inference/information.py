@@ -12,8 +12,9 @@ from enkfit.estimators.region import FLAT, Region
 from enkfit.estimators.scoring import Evaluation, Surface
 from enkfit.numerics.arrays import Array, ratio
 
-# Steps, in standard errors. An ensemble's own likelihood is too rough for short ones.
-SMOOTH_STEP, ROUGH_STEP = 1e-3, 0.3
+# Steps, in standard errors. A slope that is itself a difference needs a longer one, and an
+# ensemble's own likelihood is rougher still. Both are differenced on either side.
+SMOOTH_STEP, BENDING_STEP, ROUGH_STEP = 1e-3, 0.02, 0.3
 MARGIN = 0.003  # standard errors by which the differences stand off a boundary
 LEAST_CURVATURE = 1e-4  # of the expected: less cannot be told from none by these differences
 FLAT_SHARE = 0.01  # of a quantity's movement that may lie along directions with no curvature
@@ -37,23 +38,24 @@ class Information:
         axes[seen] = units[:, None] * directions[:, curved] / np.sqrt(curvatures[curved])
         return Information(axes, np.eye(curved.sum()))
 
-    def turned(self, settings: list[int]) -> "Information":
-        """With only the first few axes moving the settings, since such moves cost model runs."""
-        moves = self.axes[settings]
-        axes = self.axes @ np.linalg.qr(moves.T, mode="complete").Q if moves.size else self.axes
-        axes[settings, len(settings) :] = 0.0
-        return Information(axes, self.observed)
-
     def measured(
-        self, surface: Surface, region: Region, top: Evaluation, *, rough: bool
+        self, surface: Surface, region: Region, top: Evaluation, bending: list[int], *, rough: bool
     ) -> "Information":
-        off = region.inward(top.point, MARGIN * np.abs(self.axes).max(axis=1, initial=0))
+        """`bending` are the settings whose moves cost runs of the model, so few axes move them."""
+        axes = self.axes.copy()
+        if axes[bending].size:
+            axes = axes @ np.linalg.qr(axes[bending].T, mode="complete").Q
+            axes[bending, len(bending) :] = 0.0
+        off = region.inward(top.point, MARGIN * np.abs(axes).max(axis=1, initial=0))
         if not rough and not region.contains(top.point - off):
             top = surface.evaluate(top.point + off)
-        falls = [_fall(surface, region, top, axis, rough) for axis in self.axes.T]
-        return Information(self.axes, np.reshape(falls, self.axes.T.shape) @ self.axes)
+        falls = []
+        for axis in axes.T:
+            step = ROUGH_STEP if rough else BENDING_STEP if axis[bending].any() else SMOOTH_STEP
+            falls.append(_fall(surface, region, top, axis, step))
+        return Information(axes, np.reshape(falls, axes.T.shape) @ axes)
 
-    def variances(self, stiffness: Array | None = None) -> tuple[Array, np.ndarray]:
+    def variances(self, stiffness: Array | None, *, rough: bool) -> tuple[Array, np.ndarray]:
         """Each coordinate's variance, and whether it moves along a direction with no curvature.
 
         `stiffness` is that of the constraints which hold the top on a boundary.
@@ -63,6 +65,8 @@ class Information:
         curvatures, directions = np.linalg.eigh(symmetric + held)
         errors = np.linalg.norm((self.observed - symmetric) @ directions, axis=0)
         flat = curvatures <= np.maximum(errors, LEAST_CURVATURE)
+        if not rough:  # there the expected information has told what is flat, and stands in
+            curvatures[flat], flat = 1.0, flat & False
         moves = (self.axes @ directions) ** 2
         unseen = moves[:, flat].sum(axis=1) > FLAT_SHARE * moves.sum(axis=1)
         return moves @ ratio(~flat, curvatures), unseen
@@ -74,10 +78,10 @@ class Information:
         return fisher + duals * np.where(curvatures > LEAST_CURVATURE, curvatures - 1, 0) @ duals.T
 
 
-def _fall(surface: Surface, region: Region, top: Evaluation, axis: Array, rough: bool) -> Array:
+def _fall(surface: Surface, region: Region, top: Evaluation, axis: Array, first: float) -> Array:
     """The rate at which the gradient falls along an axis, over a step that stays in the region."""
-    for step in (ROUGH_STEP if rough else SMOOTH_STEP) / 3.0 ** np.arange(20):
-        shares = (step, -step) if rough else (step,)
+    for step in first / 3.0 ** np.arange(20):
+        shares = (step, -step) if first > SMOOTH_STEP else (step,)
         points = [top.point + share * axis for share in shares]
         if all(map(region.contains, points)):
             ahead, behind = [*map(surface.evaluate, points), top][:2]

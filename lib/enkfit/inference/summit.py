@@ -4,7 +4,7 @@ With a stand-in, all of this is read from the one that the fit's best pass gave,
 of the model unless it bends in its settings. Without one, each point costs a pass of the filter.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -28,24 +28,33 @@ NOT_IDENTIFIED = "not identified"
 
 TOUCHING = 1e-3  # standard errors from a boundary, at which a smooth top counts as on it
 BOUNDARY_BARRIER = 1e-6  # stiff enough to hold the top there, soft enough to keep its digits
+SPENT = 0.01  # standard errors: a setting whose effect bends within these is on a plateau
 TOP_TOLERANCE = 1e-5
 BEND = 0.03  # nats by which the model may differ from its expansion in the settings
 
 
-@dataclass(frozen=True, eq=False)
 class _Renewed:
     """A stand-in that runs the model again wherever the settings differ from its own."""
 
-    stand_in: StandIn
+    def __init__(self, stand_in: StandIn) -> None:
+        self._first = self._last = stand_in
 
     def evaluate(self, point: Array) -> Evaluation:
-        settings, other = self.stand_in.unknowns.settings, self.stand_in
-        if not np.array_equal(point[settings], self.stand_in.anchor.point[settings]):
-            other = self.stand_in.expanded_at(point)  # type: ignore[assignment]
-        return other.evaluate(point) if other else Evaluation(point, -np.inf, 0 * point)
+        return (
+            self._last.evaluate(point)
+            if self._renew(point)
+            else Evaluation(point, -np.inf, 0 * point)
+        )
 
     def information(self, point: Array) -> Array:
-        return (self.stand_in.expanded_at(point) or self.stand_in).information(point)
+        self._renew(point)
+        return self._last.information(point)
+
+    def _renew(self, point: Array) -> bool:
+        found = next((each for each in (self._last, self._first) if each.is_about(point)), None)
+        found = found or self._first.expanded_at(point)
+        self._last = found or self._last
+        return found is not None
 
 
 class Summit:
@@ -141,24 +150,26 @@ class Summit:
                 self.notes[i], held[i] = NOT_IDENTIFIED, True
             elif region.high[i] - point[i] <= touching[i]:
                 self.notes[i], held[i] = ON_BOUNDARY, True
+        if self.stand_in:  # a setting whose effect has died away
+            spent = self.stand_in.reaches < SPENT * errors
+            self.notes[spent], held[spent] = NOT_IDENTIFIED, True
         if not self.is_smooth:
             return held | (self.notes == ON_BOUNDARY), False
-        for at, _ in region.matrices:  # the matrix as a whole holds its entries
-            held[at] = False
-        return held, is_singular
+        return held & ~(region.in_matrix & region.free), is_singular  # a matrix holds its own
 
     def _measure(self, held: np.ndarray, is_singular: bool) -> None:
         top, region, stiffness = self.top, self.region.holding(held), None
-        information = Information.expected(self.fisher, ~held).turned(self.unknowns.settings)
+        information = Information.expected(self.fisher, ~held)
         if self.is_smooth or not self.stand_in:
             surface, rough = self._exact_surface(), not self.stand_in
-            information = information.measured(surface, region, top, rough=rough)
+            bending = self.unknowns.settings if isinstance(surface, _Renewed) else []
+            information = information.measured(surface, region, top, bending, rough=rough)
         self.curvature = information.corrected(self.fisher)
         if is_singular:
             stiffness = region.best_step(
                 top.point, top.gradient, self.fisher, BOUNDARY_BARRIER
             ).stiffness
-        variances, unseen = information.variances(stiffness)
+        variances, unseen = information.variances(stiffness, rough=not self.stand_in)
         self.errors = np.sqrt(variances)
         self.notes[(unseen | (variances == 0)) & (self.notes == "")] = NOT_IDENTIFIED
 

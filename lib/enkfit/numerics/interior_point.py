@@ -1,80 +1,112 @@
-"""The point nearest a target at which some affine matrices stay positive definite.
+"""The top of a concave quadratic, within bounds and where an affine matrix is positive definite.
 
-    maximise  tᵀd − ½ dᵀd    subject to    S(d) = S₀ + Σ dᵢ Aᵢ ≻ 0
+    maximise  gᵀd − ½ dᵀB d    subject to    s₀ + a d > 0   and   S = S₀ + Σ dᵢ Aᵢ ≻ 0
 
-This is the primal-dual path-following method, with the direction of Helmberg, Rendl, Vanderbei
-and Wolkowicz (1996). The multipliers Z follow S Z = μ I as μ falls. The problems here have a few
-unknowns and come by the hundred, so a modelling library would spend its time setting them up.
+This is the primal-dual path-following method of Helmberg, Rendl, Vanderbei and Wolkowicz (1996):
+the multipliers follow s z = μ and S Z = μ I as μ falls. The problems here have a few unknowns and
+come by the hundred, so a modelling library would spend its time setting them up.
 """
-
-from typing import NamedTuple
 
 import numpy as np
 
-from enkfit.numerics.arrays import Array
+from enkfit.numerics.arrays import Array, Indices
+from enkfit.numerics.compilation import kernel
+from enkfit.numerics.linalg import inverse_cholesky, sandwich
 
-MOST_ITERATIONS = 80
+MOST_ITERATIONS = 150
 TO_BOUNDARY = 0.995  # the share of the way there that a step may go
-PRECISION = 1e-13  # of the gain: a smaller μ would be lost in rounding
+PRECISION = 1e-12  # of the gain: a smaller μ would be lost in rounding
 
 
-class Cone(NamedTuple):
-    """Several matrices of one size. A plain bound is a matrix of size 1."""
-
-    offset: Array  # (matrices, size, size) S₀
-    rates: Array  # (unknowns, matrices, size, size) A
-
-
+@kernel
 def maximise_quadratic(
-    target: Array, cones: list[Cone], start: Array, barrier: float
-) -> tuple[Array, Array] | None:
-    """The solution at μ = `barrier`, and the constraints' curvature there.
+    g: Array, B: Array, d: Array, barrier: float,
+    s0: Array, which: Indices, a: Array, S0: Array, A: Array,
+) -> tuple[Array, Array, float]:  # fmt: skip
+    """From a strictly feasible `d`, which is overwritten, to the solution at μ = `barrier`.
 
-    None if `start` is not strictly feasible.
+    Bound k is s0[k] + a[k] d[which[k]], and A is (size, size, unknowns). Also returns the
+    constraints' curvature, and how much more there may be to gain: zero, unless the method failed.
     """
-    d, found, mu = start, None, 1 + (target - start) @ (target - start)
-    duals, length = None, 0.5
+    count, size, bounds = len(g), len(S0), len(s0)
+    s, z, Z, ds, dz = s0.copy(), s0.copy(), S0.copy(), s0.copy(), s0.copy()
+    stiffness, flat = np.zeros((count, count)), A.reshape(size * size, count)
+    length, unknown, safe, earlier = 0.5, np.inf, d.copy(), S0
+    for iteration in range(MOST_ITERATIONS):
+        # Whitened by S, the primal matrix is the identity.
+        S = _plus(S0, (flat @ d).reshape(size, size), 1.0)
+        whitener, feasible = inverse_cholesky(S, 0.0)
+        for k in range(bounds):
+            s[k] = s0[k] + a[k] * d[which[k]]
+            feasible = feasible and s[k] > 0
+        if not feasible:  # rounding has reached the boundary
+            return safe, stiffness, unknown
+        safe, slope, curved = d.copy(), g.copy(), B @ d
+        for i in range(count):
+            slope[i] -= curved[i]
+        if iteration == 0:
+            first = 1 + d @ curved + slope @ slope
+            Z = _plus(np.zeros((size, size)), np.eye(size), first)
+            for k in range(bounds):
+                z[k] = first / s[k]
+        else:  # from the last whitening to this one
+            turn = whitener @ S @ earlier.T
+            Z = turn @ Z @ turn.T
+        earlier = whitener
+        white = sandwich(whitener, A)
+        weighted = (Z @ white.reshape(size, size * count)).reshape(size * size, count)
+        stiffness = white.reshape(size * size, count).T @ weighted
+        unknown = s @ z
+        for i in range(size):
+            unknown += Z[i, i]
+        for k in range(bounds):
+            stiffness[which[k], which[k]] += z[k] / s[k]
+        gap, least = unknown / (size + bounds), max(barrier, PRECISION * abs(g @ d))
+        if length == 1 and gap < 2 * least:
+            return d, stiffness, 0.0
+
+        mu = max(gap * max((1 - length) ** 2, 1 - TO_BOUNDARY), least)
+        for i in range(size):
+            for q in range(count):
+                slope[q] += mu * white[i, i, q]
+        for k in range(bounds):
+            slope[which[k]] += mu * a[k] / s[k]
+        inverse, solvable = inverse_cholesky(_plus(B, stiffness, 1.0), 0.0)
+        if not solvable:
+            return d, stiffness, unknown
+        step, fall = (inverse @ slope) @ inverse, TO_BOUNDARY
+        for k in range(bounds):
+            ds[k] = a[k] * step[which[k]]
+            dz[k] = (mu - z[k] * ds[k]) / s[k] - z[k]
+            fall = max(fall, -ds[k] / s[k], -dz[k] / z[k])
+        dS = (white.reshape(size * size, count) @ step).reshape(size, size)
+        dZ = _plus(_plus(_plus(np.zeros((size, size)), np.eye(size), mu), Z, -1.0), dS @ Z, -0.5)
+        dZ = _plus(dZ, Z @ dS, -0.5)
+        length = _length(Z, dZ, _length(np.eye(size), dS, TO_BOUNDARY / fall))
+        for i in range(count):
+            d[i] += length * step[i]
+        for k in range(bounds):
+            z[k] += length * dz[k]
+        Z = _plus(Z, dZ, length)
+    return d, stiffness, unknown
+
+
+@kernel
+def _length(matrix: Array, change: Array, length: float) -> float:
+    """Nearly the longest step, up to `length`, that keeps a matrix well inside the cone."""
+    shortening = 0.98
     for _ in range(MOST_ITERATIONS):
-        try:
-            roots = [np.linalg.cholesky(each.offset + _weigh(d, each.rates)) for each in cones]
-            # Whitened by S, the primal matrices are identities.
-            inverses = [np.linalg.inv(root) for root in roots]
-            A = [L @ cone.rates @ L.mT for L, cone in zip(inverses, cones, strict=True)]
-            duals = duals or [mu * L.mT @ L for L in inverses]
-            Z = [L.mT @ dual @ L for L, dual in zip(roots, duals, strict=True)]
-            stiffness = sum(_flat(a) @ _flat(a @ z).T for a, z in zip(A, Z, strict=True))
-            found = d, stiffness
-
-            gap = np.concatenate([z.diagonal(0, 1, 2).ravel() for z in Z]).mean()
-            least = max(barrier, PRECISION * abs(target @ d - d @ d / 2))
-            if length == 1 and gap < 2 * least:
-                break
-            mu = max(gap * max((1 - length) ** 2, 1 - TO_BOUNDARY), least)
-            push = sum(a.diagonal(0, 2, 3).sum(axis=(1, 2)) for a in A)
-            step = np.linalg.solve(np.eye(len(d)) + stiffness, target - d + mu * push)
-            changes = [_change(_weigh(step, a), z, mu) for a, z in zip(A, Z, strict=True)]
-        except np.linalg.LinAlgError:  # rounding has reached the boundary
-            break
-        length = TO_BOUNDARY / max(TO_BOUNDARY, *(fall for _, fall in changes))
-        d = d + length * step
-        moved = (z + length * change for z, (change, _) in zip(Z, changes, strict=True))
-        duals = [L.mT @ z @ L for L, z in zip(inverses, moved, strict=True)]
-    return found
+        if inverse_cholesky(_plus(matrix, change, length / TO_BOUNDARY), 0.0)[1]:
+            return length
+        length, shortening = length * shortening, max(shortening**2, 0.5)
+    return 0.0
 
 
-def _change(primal: Array, Z: Array, mu: float) -> tuple[Array, float]:
-    """The change in Z that goes with one in S, and the largest share by which either falls."""
-    product = primal @ Z
-    dual = mu * np.eye(Z.shape[1]) - Z - (product + product.mT) / 2
-    if Z.shape[1] == 1:
-        return dual, -min(primal.min(), (dual / Z).min())
-    whitener = np.linalg.inv(np.linalg.cholesky(Z))
-    return dual, -np.linalg.eigvalsh([primal, whitener @ dual @ whitener.mT]).min()
-
-
-def _weigh(weights: Array, matrices: Array) -> Array:
-    return (weights @ _flat(matrices)).reshape(matrices.shape[1:])
-
-
-def _flat(matrices: Array) -> Array:
-    return matrices.reshape(len(matrices), -1)
+@kernel
+def _plus(left: Array, right: Array, weight: float) -> Array:
+    """left + weight · right, in loops, which numba compiles far sooner."""
+    total = left.copy()
+    for i in range(len(total)):
+        for j in range(len(total)):
+            total[i, j] += weight * right[i, j]
+    return total

@@ -127,6 +127,17 @@ def pseudo_inverse(covariance: Array) -> Array:
 
 
 @kernel
+def sandwich(B: Array, X: Array) -> Array:
+    """B X Bᵀ, for each of the matrices X (size, size, count)."""
+    (rows, size), count = B.shape, X.shape[2]
+    half = (B @ X.reshape(size, size * count)).reshape(rows, size, count)
+    whole = np.empty((rows, rows, count))
+    for i in range(rows):
+        np.dot(B, half[i], whole[i])
+    return whole
+
+
+@kernel
 def first_wild_member(ensemble: Array, limit: float) -> int:
     """The first member with an entry that is not within ±limit, or −1."""
     wild = 0

@@ -17,6 +17,7 @@ import numpy as np
 from enkfit.assimilation.linear.kalman import Coefficients, Filtered, System
 from enkfit.numerics.arrays import Array
 from enkfit.numerics.compilation import kernel
+from enkfit.numerics.linalg import sandwich
 
 
 def fisher_information(
@@ -67,7 +68,7 @@ def _accumulate(
     (n, m), count = K.shape[1:], dW.shape[2]
     information, dm = np.zeros((count, count)), np.zeros((n, count))
     for k in range(len(M)):
-        dm, dP = M[k] @ dm, _sandwich(M[k], dP)
+        dm, dP = M[k] @ dm, sandwich(M[k], dP)
         for i in range(n):
             for j in range(n):
                 for q in range(count):
@@ -75,31 +76,20 @@ def _accumulate(
         _add(dm, on_mf[k].ravel(), 1.0)
         _add(dP.reshape(n * n, count), on_Pf[k].ravel(), 1.0)
 
-        dv, dD = whitened_H[k] @ dm, _sandwich(whitened_H[k], dP).reshape(m * m, count)
+        dv, dD = whitened_H[k] @ dm, sandwich(whitened_H[k], dP).reshape(m * m, count)
         _add(dv, on_v[k].ravel(), -1.0)
         _add(dD, on_D[k].ravel(), 1.0)
         _add(dm, He[k] @ dP.reshape(n, n * count), 1.0)
-        dm, dP = A[k] @ dm, _sandwich(A[k], dP)
+        dm, dP = A[k] @ dm, sandwich(A[k], dP)
         _add(dm, on_m[k].ravel(), 1.0)
         _add(dP.reshape(n * n, count), on_P[k].ravel(), 1.0)
         if has_dR:
-            _add(dD, _sandwich(whiteners[k], dR).ravel(), 1.0)
+            _add(dD, sandwich(whiteners[k], dR).ravel(), 1.0)
             _add(dm, (K[k] @ (e[k] @ dR.reshape(m, m * count)).reshape(m, count)).ravel(), -1.0)
-            _add(dP.reshape(n * n, count), _sandwich(K[k], dR).ravel(), 1.0)
+            _add(dP.reshape(n * n, count), sandwich(K[k], dR).ravel(), 1.0)
         _add(information, (dv.T @ dv).ravel(), 1.0)
         _add(information, (dD.T @ dD).ravel(), 0.5)
     return information
-
-
-@kernel
-def _sandwich(B: Array, X: Array) -> Array:
-    """B X Bᵀ for each unknown."""
-    (rows, size), count = B.shape, X.shape[2]
-    half = (B @ X.reshape(size, size * count)).reshape(rows, size, count)
-    whole = np.empty((rows, rows, count))
-    for i in range(rows):
-        np.dot(B, half[i], whole[i])
-    return whole
 
 
 @kernel
