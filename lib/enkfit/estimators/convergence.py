@@ -58,6 +58,16 @@ class Check:
         )
 
     @staticmethod
+    def spiked(names: list[str]) -> Stop:
+        return Stop(
+            Status.STALLED,
+            f"Not converged: {', '.join(names)} came to rest on a spike of the likelihood, where "
+            "the model hides its initial state. The wide prior makes that spike, and the data do "
+            "not. Narrow the initial covariance to what the state could be, and fit again.",
+            has_maximum=False,
+        )
+
+    @staticmethod
     def short(gain: float, remedy: str) -> Stop:
         """The verdict where a higher likelihood is known, which this method does not reach."""
         message = f"Not converged: the maximum is {gain:.3g} nats higher. {remedy}"

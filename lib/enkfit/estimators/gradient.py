@@ -24,6 +24,7 @@ TOLERANCE = 1e-4
 MAX_PASSES = 500
 POOR, GOOD = 0.25, 0.75  # shares of the predicted gain, at which the box shrinks and grows
 BOX_FACTOR = 4.0
+REACHES = 2.0  # how far past its bend a setting's first-order effect is followed
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +40,7 @@ class Proposal:
     may_bend: bool  # whether nothing but the settings can make the trial fall short
     is_noiseless: bool
     plateau: Array  # the coordinates about which the slope says nothing
+    spike: Array  # the settings that rest on the prior's width
 
 
 def search(objective: Objective, options: SearchOptions) -> Stop:
@@ -52,21 +54,26 @@ def climb(objective: Objective, here: Point, tolerance: float) -> Stop:
     """To the top, and on from there if that was only a plateau."""
     probed = np.full(len(here.theta), False)
     while True:
-        here, stop, plateau = _climb_once(objective, here, tolerance)
+        here, stop, last = _climb_once(objective, here, tolerance)
+        if last.spike.any():
+            return Check.spiked(np.array(objective.unknowns.names)[last.spike].tolist())
+        plateau = last.plateau
         if not (elsewhere := plateaus.leave(objective, here, plateau & ~probed)):
             return stop
         here, probed = elsewhere, probed | plateau
 
 
-def _climb_once(objective: Objective, here: Point, tolerance: float) -> tuple[Point, Stop, Array]:
+def _climb_once(
+    objective: Objective, here: Point, tolerance: float
+) -> tuple[Point, Stop, Proposal]:
     box = np.inf
     while True:
         proposal = propose(objective, here, tolerance, box)
         check, promise = proposal.check, proposal.promise
         if stop := check.passed(promise):
-            return here, stop, proposal.plateau
+            return here, stop, proposal
         if not proposal.gain > min(check.tolerance, promise) / BOX_FACTOR**2:
-            return here, check.blocked(promise, objective.failure), proposal.plateau
+            return here, check.blocked(promise, objective.failure), proposal
 
         trial = objective.visit(proposal.theta)
         if proposal.may_bend and -np.inf < trial.loglik < here.loglik + GOOD * proposal.gain:
@@ -79,7 +86,7 @@ def _climb_once(objective: Objective, here: Point, tolerance: float) -> tuple[Po
                 raise Halted(EXACT_FIT)
             here = trial
         elif promise <= check.allowance and (proposal.is_affine or proposal.gain < NEAR):
-            return here, check.blocked(promise), proposal.plateau
+            return here, check.blocked(promise), proposal
         if gain < POOR * proposal.gain:
             box = _shrunk(min(box, proposal.length))
         elif gain > GOOD * proposal.gain:
@@ -102,7 +109,7 @@ def _top_within(stand_in: StandIn, tolerance: float, box: float) -> Record:
     if not stand_in.is_exact:  # a finer promise would be lost in the likelihood's roughness
         tolerance = max(tolerance, NEAR)
     check = Check.of(series, tolerance, exact=stand_in.is_exact, sampling_error=stand_in.error)
-    region = _confined(Region.of(unknowns), anchor.point, BOX_FACTOR * stand_in.reaches)
+    region = _confined(Region.of(unknowns), anchor.point, REACHES * stand_in.reaches)
     information = stand_in.information(anchor.point)
     promise = region.best_step(anchor.point, anchor.gradient, information).gain
 
@@ -137,6 +144,7 @@ def _top_within(stand_in: StandIn, tolerance: float, box: float) -> Record:
         "is_affine": stand_in.is_affine,
         "may_bend": stand_in.is_exact and not stand_in.is_affine,
         "is_noiseless": is_noiseless(top),
+        "spike": stand_in.rests_on_prior(information),
         "plateau": plateaus.find(stand_in, information),
     }
 

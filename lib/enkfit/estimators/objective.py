@@ -37,6 +37,7 @@ class Stop:
     status: Status
     message: str
     estimate: Point | None = None  # unless it is the best point
+    has_maximum: bool = True  # of which error bars could speak
 
 
 class Halted(Exception):
@@ -196,4 +197,5 @@ EXACT_FIT = Stop(
     Status.STALLED,
     "The model reproduces the observations exactly, so the likelihood grows without limit as the "
     "noise shrinks. Fix R at the precision of the measurements.",
+    has_maximum=False,
 )

@@ -71,15 +71,14 @@ def _trials(objective: Objective, here: Point, i: int, factors: list[float]) -> 
 
 
 def top_at(objective: Objective, point: Point) -> float:
-    """The log-likelihood that a pass's settings would reach with the covariances that suit them."""
+    """The log-likelihood that a pass would reach, with all refitted but the settings that bend."""
 
     def ask(stand_in: StandIn) -> Record:
-        anchor, region = stand_in.anchor, Region.of(stand_in.unknowns)
-        information, region = (
-            stand_in.information(anchor.point),
-            region.holding(objective.unknowns.settings),
-        )
-        top = ascend(stand_in, region, anchor, information, NEAR / 10, confirm=False).top
-        return {"top": top.value if stand_in.is_exact else point.loglik}
+        if not stand_in.is_exact:
+            return {"top": point.loglik}
+        region = Region.of(stand_in.unknowns).holding(np.isfinite(stand_in.reaches))
+        information = stand_in.information(stand_in.anchor.point)
+        ascent = ascend(stand_in, region, stand_in.anchor, information, NEAR / 10, confirm=False)
+        return {"top": ascent.top.value}
 
     return objective.consult(point, ask)["top"]

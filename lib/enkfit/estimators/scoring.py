@@ -53,16 +53,15 @@ def ascend(
     tolerance: float,
     *,
     confirm: bool,
-    exact: bool = True,
     until: Callable[[Evaluation], bool] | None = None,
 ) -> Ascent:
     """Climb until a step promises no more than `tolerance`.
 
     Args:
-        curvature: The information at `here` if `exact`, or else a guess of it.
+        curvature: The information at `here`.
         confirm: Believe that promise only from the information at the last point.
     """
-    updates, barrier = 0 if exact else 1, max(BARRIER, tolerance / 1000)
+    updates, barrier = 0, max(BARRIER, tolerance / 1000)
     for _ in range(MOST_STEPS):
         step = region.best_step(here.point, here.gradient, curvature, barrier)
         arrived = step.gain <= tolerance

@@ -7,6 +7,7 @@ it. Settings enter to first order, about the values at which the stand-in was ex
 from copy import copy
 from dataclasses import replace
 from functools import partial
+from itertools import combinations
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from enkfit.assimilation.linear.regression import ROUNDING, Linearisation
 from enkfit.estimators.region import FLAT
 from enkfit.estimators.scoring import Evaluation
 from enkfit.estimators.sensitivity import FAR, relative_size, sensitivity
-from enkfit.numerics.arrays import Array
+from enkfit.numerics.arrays import Array, ratio
 from enkfit.numerics.roots import narrow_root
 from enkfit.statespace.quantities import Kind
 
@@ -26,6 +27,8 @@ from enkfit.statespace.quantities import Kind
 # cycle takes milliseconds, and a search that needs none of it is cheaper.
 MOST_WORK = 1e8
 MOST_NUMBERS = 2e8  # in the system's coefficients and their slopes
+FIRST_CYCLES = 3  # for each variable: those in which the filter learns the initial state
+WIDE = 10.0  # how far the prior's sd, and the first cycles' information, exceed the later
 
 
 def has_stand_in(filter: Filter) -> bool:
@@ -99,6 +102,52 @@ class StandIn:
         system, filtered = self._filtered(point)
         covariances = self._dW, self._dR, self._dP
         return fisher_information(system, filtered, *covariances, self._slopes_at(point))
+
+    def bend(self, point: Array) -> Array:
+        """What the settings' second-order effect on the model adds to the Hessian at a point."""
+        system, filtered = self._filtered(point)
+        score = kalman.coefficient_score(system, filtered, kalman.run_backward(system, filtered))
+        settings, base = self.unknowns.settings, self.linearisation.outputs
+        steps = np.diag(np.minimum(FAR * self._steps, self.reaches / 30))
+
+        def bent(step: Array) -> float:
+            up, down = self._sweep(self._centre + step), self._sweep(self._centre - step)
+            if up is None or down is None:
+                return 0.0
+            change = self.linearisation.slopes(base, up + down - 2 * base)
+            return sum(map(np.vdot, score, change))
+
+        bends = np.zeros_like(steps)
+        for i in settings:
+            bends[i, i] = bent(steps[i]) if np.isfinite(self.reaches[i]) else 0.0
+        for i, j in combinations(settings, 2):
+            bends[i, j] = bends[j, i] = (bent(steps[i] + steps[j]) - bends[i, i] - bends[j, j]) / 2
+        return ratio(bends, np.outer(steps.diagonal(), steps.diagonal()))
+
+    def rests_on_prior(self, information: Array) -> np.ndarray:
+        """Which settings are held at the anchor by nothing but the width of the prior.
+
+        The first rows pay for a wide prior, unless the model hides part of the initial state from
+        them. So the likelihood has a narrow spike wherever the settings make it do that.
+        """
+        (system, filtered), first = (
+            self._filtered(self.anchor.point),
+            slice(FIRST_CYCLES * self.filter.size),
+        )
+        sds = np.sqrt(np.vecdot(filtered.roots, filtered.roots))
+        is_wide = (sds[0] > WIDE * np.median(sds, axis=0)).any() and len(sds) > 2 * first.stop
+        if not (is_wide and self.unknowns.settings):
+            return np.full(len(information), False)
+        coefficients = Coefficients(*(each[first] for each in system.coefficients))
+        start = system._replace(
+            coefficients=coefficients, seen=system.seen[first], scale=system.scale[first]
+        )
+        slopes = Coefficients(*(each[first] for each in self._slopes))
+        slopes = slopes._replace(b=0 * slopes.b, w=0 * slopes.w)  # what a shift tells is no spike
+        covariances = self._dW, self._dR, self._dP
+        early = fisher_information(start, kalman.run_filter(start), *covariances, slopes).diagonal()
+        later = information.diagonal() - early
+        return (early > WIDE * later) & np.isin(range(len(early)), self.unknowns.settings)
 
     def initial_gain(self) -> float:
         """The nats to be gained by the best initial state, among those that the prior allows."""

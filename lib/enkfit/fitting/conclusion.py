@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from enkfit.estimators.objective import EXACT_FIT, Objective, Point, Stop
+from enkfit.estimators.objective import Objective, Point, Stop
 from enkfit.estimators.options import UNFINISHED, Method
 from enkfit.fitting.resolved import ResolvedProblem
 from enkfit.fitting.result import Fit, ParameterFit
@@ -88,7 +88,7 @@ def _estimates(
             f"Error bars are not computed for more than {MOST_QUANTITIES} numbers; "
             "a scalar or uniform structure has fewer."
         )
-    elif standard_errors and unknowns.is_free.any() and stop.message != EXACT_FIT.message:
+    elif standard_errors and unknowns.is_free.any() and stop.has_maximum:
         estimates = with_error_bars(Summit(objective, point), point.theta)
         if stop.status in UNFINISHED:
             notes.append("The error bars assume a maximum, which the search did not reach.")

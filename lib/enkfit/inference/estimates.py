@@ -51,9 +51,9 @@ def with_error_bars(summit: Summit, theta: Array) -> tuple[Estimate, ...]:
             rate = quantity.power * summit.top.point[i] ** (1 - 1 / quantity.power)
             se = float(summit.errors[i] / rate)
         ends: Any = None, None
-        if unknowns.is_free[i] and (note != NOT_IDENTIFIED or _may_be_bounded(summit, i)):
+        if summit.scales[i] > 0 and (note != NOT_IDENTIFIED or _may_be_bounded(summit, i)):
             low, high = (float(end) ** (1 / quantity.power) for end in summit.interval(i))
-            if note != NOT_IDENTIFIED or np.isfinite([low, high]).all():
+            if not note or np.isfinite([low, high]).all() or note == AT_ZERO:
                 ends = min(low, value), max(high, value)
         estimates.append(Estimate(quantity.name, value, se, *ends, note))
     return tuple(estimates)
@@ -68,7 +68,7 @@ def explain(estimates: tuple[Estimate, ...]) -> list[str]:
     """A sentence for each reason that standard errors are missing."""
     reasons = {
         AT_ZERO: "At zero, where an upper limit takes the place of a standard error",
-        ON_BOUNDARY: "On the boundary of what a covariance can be, so with no standard error",
+        ON_BOUNDARY: "On the boundary of what is possible, so with no standard error",
         NOT_IDENTIFIED: "Not identified by these data (other values fit as well)",
     }
     named = {note: [each.name for each in estimates if each.note == note] for note in reasons}
@@ -80,7 +80,7 @@ def profile(summit: Summit, name: str, values: Any) -> Profile:
     i = index_of(unknowns.names, name)
     quantity, centre = unknowns.quantities[i], summit.top.point[i]
     least, most = summit.region.low[i], summit.region.high[i]
-    if not (unknowns.is_free[i] and summit.scales[i] > 0):
+    if not summit.scales[i] > 0:
         raise InputError(f"{name} is held at zero or has no effect, so it has no profile.")
     profiler = summit.profiler(i)
     ends = np.array([profiler.end(sign)[0] for sign in (-1, 1)])

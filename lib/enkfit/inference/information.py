@@ -12,11 +12,13 @@ from enkfit.estimators.region import FLAT, Region
 from enkfit.estimators.scoring import Evaluation, Surface
 from enkfit.numerics.arrays import Array, ratio
 
-# Steps, in standard errors. A slope that is itself a difference needs a longer one, and an
-# ensemble's own likelihood is rougher still. Both are differenced on either side.
-SMOOTH_STEP, BENDING_STEP, ROUGH_STEP = 1e-3, 0.02, 0.3
+# Steps, in standard errors. An ensemble's own likelihood is too rough for short ones.
+SMOOTH_STEP, ROUGH_STEP = 1e-3, 0.3
 MARGIN = 0.003  # standard errors by which the differences stand off a boundary
 LEAST_CURVATURE = 1e-4  # of the expected: less cannot be told from none by these differences
+# A constraint's curvature over the likelihood's: one that is not active, and one that is as good
+# as infinite.
+SLACK, RIGID = 1e-3, 1e4
 FLAT_SHARE = 0.01  # of a quantity's movement that may lie along directions with no curvature
 
 
@@ -39,37 +41,29 @@ class Information:
         return Information(axes, np.eye(curved.sum()))
 
     def measured(
-        self, surface: Surface, region: Region, top: Evaluation, bending: list[int], *, rough: bool
+        self, surface: Surface, region: Region, top: Evaluation, *, rough: bool
     ) -> "Information":
-        """`bending` are the settings whose moves cost runs of the model, so few axes move them."""
-        axes = self.axes.copy()
-        if axes[bending].size:
-            axes = axes @ np.linalg.qr(axes[bending].T, mode="complete").Q
-            axes[bending, len(bending) :] = 0.0
-        off = region.inward(top.point, MARGIN * np.abs(axes).max(axis=1, initial=0))
+        off = region.inward(top.point, MARGIN * np.abs(self.axes).max(axis=1, initial=0))
         if not rough and not region.contains(top.point - off):
             top = surface.evaluate(top.point + off)
-        falls = []
-        for axis in axes.T:
-            step = ROUGH_STEP if rough else BENDING_STEP if axis[bending].any() else SMOOTH_STEP
-            falls.append(_fall(surface, region, top, axis, step))
-        return Information(axes, np.reshape(falls, axes.T.shape) @ axes)
+        falls = [_fall(surface, region, top, axis, rough) for axis in self.axes.T]
+        return Information(self.axes, np.reshape(falls, self.axes.T.shape) @ self.axes)
 
-    def variances(self, stiffness: Array | None, *, rough: bool) -> tuple[Array, np.ndarray]:
-        """Each coordinate's variance, and whether it moves along a direction with no curvature.
+    def plus(self, curvature: Array) -> "Information":
+        """With a further curvature, given in natural coordinates."""
+        return Information(self.axes, self.observed + self.axes.T @ curvature @ self.axes)
 
-        `stiffness` is that of the constraints which hold the top on a boundary.
-        """
+    def variances(self, *, rough: bool) -> tuple[Array, np.ndarray]:
+        """Each coordinate's variance, and whether it moves along a direction with no curvature."""
         symmetric = (self.observed + self.observed.T) / 2
-        held = 0.0 if stiffness is None else self.axes.T @ stiffness @ self.axes
-        curvatures, directions = np.linalg.eigh(symmetric + held)
+        curvatures, directions = np.linalg.eigh(symmetric)
         errors = np.linalg.norm((self.observed - symmetric) @ directions, axis=0)
-        flat = curvatures <= np.maximum(errors, LEAST_CURVATURE)
-        if not rough:  # there the expected information has told what is flat, and stands in
-            curvatures[flat], flat = 1.0, flat & False
+        unknown = curvatures <= np.maximum(errors, LEAST_CURVATURE)
         moves = (self.axes @ directions) ** 2
-        unseen = moves[:, flat].sum(axis=1) > FLAT_SHARE * moves.sum(axis=1)
-        return moves @ ratio(~flat, curvatures), unseen
+        if not rough:  # the expected information is exact, and stands in
+            return moves @ (1 / np.where(unknown, 1.0, curvatures)), np.full(len(moves), False)
+        flat = moves[:, unknown].sum(axis=1) > FLAT_SHARE * moves.sum(axis=1)
+        return moves @ ratio(~unknown, curvatures), flat
 
     def corrected(self, fisher: Array) -> Array:
         """The Fisher information, with the observed in its place wherever that is positive."""
@@ -78,10 +72,20 @@ class Information:
         return fisher + duals * np.where(curvatures > LEAST_CURVATURE, curvatures - 1, 0) @ duals.T
 
 
-def _fall(surface: Surface, region: Region, top: Evaluation, axis: Array, first: float) -> Array:
+def boundary_stiffness(region: Region, top: Evaluation, fisher: Array) -> Array:
+    """The curvature with which the region's boundary holds a top that lies on it."""
+    stiffness = region.best_step(top.point, top.gradient, fisher).stiffness
+    if stiffness is None:
+        return np.zeros_like(fisher)
+    sizes = np.sqrt(np.outer(fisher.diagonal(), fisher.diagonal()))
+    values, vectors = np.linalg.eigh(ratio(stiffness, sizes))
+    return sizes * (vectors * np.where(values > SLACK, values.clip(max=RIGID), 0) @ vectors.T)
+
+
+def _fall(surface: Surface, region: Region, top: Evaluation, axis: Array, rough: bool) -> Array:
     """The rate at which the gradient falls along an axis, over a step that stays in the region."""
-    for step in first / 3.0 ** np.arange(20):
-        shares = (step, -step) if first > SMOOTH_STEP else (step,)
+    for step in (ROUGH_STEP if rough else SMOOTH_STEP) / 3.0 ** np.arange(20):
+        shares = (step, -step) if rough else (step,)
         points = [top.point + share * axis for share in shares]
         if all(map(region.contains, points)):
             ahead, behind = [*map(surface.evaluate, points), top][:2]

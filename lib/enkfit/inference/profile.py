@@ -4,6 +4,7 @@ A quantity is held by a stiff spring, not by a constraint. The top then lies on 
 where the value asked for is out of reach, and the spring's force is the profile's slope.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -68,6 +69,7 @@ class Profiler:
     curvature: Array  # at the top
     i: int
     scale: float
+    renew: Callable[[Array], Surface | None] | None = None  # a surface that is right near a point
 
     def end(self, sign: int) -> tuple[float, Evaluation]:
         """Where one side has dropped by DROP, or else its bound; and the last refit."""
@@ -99,12 +101,18 @@ class Profiler:
 
     def hold(self, target: float, near: Evaluation, stiffness: float = STIFFNESS) -> Held:
         span = max(abs(target - self.top.point[self.i]), TOLERANCE * self.scale)
-        sprung = _Sprung(self.surface, self.i, target, stiffness / span**2)
+        surface = self.surface
+        if self.renew:
+            point = np.where(np.arange(len(near.point)) == self.i, target, near.point)
+            if (renewed := self.renew(point)) is None:
+                return Held(target, -np.inf, 0.0, near, is_quadratic=False)
+            surface, near = renewed, renewed.evaluate(near.point)
+        sprung = _Sprung(surface, self.i, target, stiffness / span**2)
         curvature, start = sprung.stiffened(self.curvature), sprung.pulled(near)
         step = self.region.best_step(start.point, start.gradient, curvature, TOLERANCE / 10)
         there = sprung.evaluate(start.point + step.move)
         step = self.region.best_step(there.point, there.gradient, curvature, TOLERANCE / 10)
-        is_quadratic = there.value > start.value and step.gain <= 3 * TOLERANCE
+        is_quadratic = there.value > start.value and not self.renew and step.gain <= 3 * TOLERANCE
         if not is_quadratic:
             there = there if there.value > start.value else start
             information = sprung.information(there.point)
