@@ -24,6 +24,7 @@ TOLERANCE = 1e-4
 MAX_PASSES = 500
 POOR, GOOD = 0.25, 0.75  # shares of the predicted gain, at which the box shrinks and grows
 BOX_FACTOR = 4.0
+MISFIT = 0.1  # nats an observation, to be gained by the settings alone, at which they go first
 REACHES = 2.0  # how far past its bend a setting's first-order effect is followed
 
 
@@ -114,25 +115,30 @@ def _top_within(stand_in: StandIn, tolerance: float, box: float) -> Record:
     promise = region.best_step(anchor.point, anchor.gradient, information).gain
 
     sizes = _sizes(stand_in, information)
-    boxed = np.full(len(sizes), True)
+    boxed, is_setting = np.full(len(sizes), True), np.isin(range(len(sizes)), unknowns.settings)
     if stand_in.is_exact and not stand_in.is_affine:  # then only settings can mislead
         bends = np.isfinite(stand_in.reaches)
-        boxed = bends if bends.any() and not box else np.isin(range(len(sizes)), unknowns.settings)
+        boxed = bends if bends.any() and not box else is_setting
     floor = noiseless_sd(series)
 
     def is_noiseless(there: Evaluation) -> bool:
         return bool((stand_in.sharpest(there.point) < floor).any())
 
-    ascent = ascend(
+    region, top = _confined(region, anchor.point, np.where(boxed, box * sizes, np.inf)), anchor
+    curvature, alone = information, region.holding(~is_setting)
+    # Else the covariances would swell to fit a misfit that the settings are about to remove.
+    if alone.best_step(top.point, top.gradient, information).gain > MISFIT * series.count:
+        top = ascend(stand_in, alone, top, information, MISFIT * series.count, confirm=False).top
+        curvature = stand_in.information(top.point)
+    top = ascend(
         stand_in,
-        _confined(region, anchor.point, np.where(boxed, box * sizes, np.inf)),
-        anchor,
-        information,
+        region,
+        top,
+        curvature,
         check.tolerance / 10,
         confirm=stand_in.is_exact,
         until=is_noiseless,
-    )
-    top = ascent.top
+    ).top
     gain = float(np.nan_to_num(top.value - anchor.value))
     return {
         "promise": max(promise, gain) if np.isfinite(anchor.value) else np.inf,
