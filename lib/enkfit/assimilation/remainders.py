@@ -3,7 +3,7 @@
 import numpy as np
 
 from enkfit.assimilation.filter import Filter, Run
-from enkfit.errors import ModelError
+from enkfit.errors import ModelError, ProgramFailed
 from enkfit.statespace.statistics import Statistics
 
 
@@ -23,6 +23,8 @@ def remainder_notes(filter: Filter, statistics: Statistics, kept: Run | None = N
         if np.array_equal(part[:variables], before[:variables]):
             return []  # a state that stays put is right for any dt
         dynamics.advance(before, t, series.interval, 1.0, whole)
+    except ProgramFailed:
+        raise
     except ModelError:
         return []  # the filter never asks for these steps, so the model need not allow them
     if not np.array_equal(part[:variables], whole[:variables]):

@@ -109,7 +109,9 @@ def _top_within(stand_in: StandIn, tolerance: float, box: float) -> Record:
     unknowns, series, anchor = stand_in.unknowns, stand_in.filter.series, stand_in.anchor
     if not stand_in.is_exact:  # a finer promise would be lost in the likelihood's roughness
         tolerance = max(tolerance, NEAR)
-    check = Check.of(series, tolerance, exact=stand_in.is_exact, sampling_error=stand_in.error)
+    check = Check.of(
+        series, tolerance, exact=stand_in.is_exact, sampling_error=stand_in.sampling_error
+    )
     region = _confined(Region.of(unknowns), anchor.point, REACHES * stand_in.reaches)
     information = stand_in.information(anchor.point)
     promise = region.best_step(anchor.point, anchor.gradient, information).gain
@@ -125,11 +127,13 @@ def _top_within(stand_in: StandIn, tolerance: float, box: float) -> Record:
         return bool((stand_in.sharpest(there.point) < floor).any())
 
     region, top = _confined(region, anchor.point, np.where(boxed, box * sizes, np.inf)), anchor
-    curvature, alone = information, region.holding(~is_setting)
-    # Else the covariances would swell to fit a misfit that the settings are about to remove.
-    if alone.best_step(top.point, top.gradient, information).gain > MISFIT * series.count:
-        top = ascend(stand_in, alone, top, information, MISFIT * series.count, confirm=False).top
-        curvature = stand_in.information(top.point)
+    # Else whatever can widen the forecast would do so, to fit a misfit that is about to go.
+    curvature, large = information, MISFIT * series.count
+    for first in (stand_in.shifts, is_setting):
+        alone = region.holding(~first)
+        if alone.best_step(top.point, top.gradient, curvature).gain > large:
+            top = ascend(stand_in, alone, top, curvature, large, confirm=False).top
+            curvature = stand_in.information(top.point)
     top = ascend(
         stand_in,
         region,
@@ -141,7 +145,9 @@ def _top_within(stand_in: StandIn, tolerance: float, box: float) -> Record:
     ).top
     gain = float(np.nan_to_num(top.value - anchor.value))
     return {
-        "promise": max(promise, gain) if np.isfinite(anchor.value) else np.inf,
+        "promise": max(promise, gain, stand_in.rounding_error)
+        if np.isfinite(anchor.value)
+        else np.inf,
         "theta": unknowns.theta_at(top.point),
         "gain": gain,
         "length": ratio(np.abs(top.point - anchor.point), sizes)[boxed].max(),
@@ -150,7 +156,7 @@ def _top_within(stand_in: StandIn, tolerance: float, box: float) -> Record:
         "is_affine": stand_in.is_affine,
         "may_bend": stand_in.is_exact and not stand_in.is_affine,
         "is_noiseless": is_noiseless(top),
-        "spike": stand_in.rests_on_prior(information),
+        "spike": plateaus.on_spike(stand_in, information),
         "plateau": plateaus.find(stand_in, information),
     }
 

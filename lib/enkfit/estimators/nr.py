@@ -16,12 +16,13 @@ from enkfit.numerics.arrays import Array
 TOLERANCE = 1e-3
 MAX_PASSES = 5000
 FIRST_RADIUS, LAST_RADIUS = 0.25, 1e-6  # of the trust region
+PASSES_AN_UNKNOWN = 40  # ample for a problem that suits NEWUOA
 LEAST_PATIENCE = 20  # passes without a gain, before the search ends
 FAILURE_COST = 10.0  # the least, in nats, by which a failed trial counts as worse than any other
 
 
 class _Settled(Exception):
-    """The likelihood has stopped rising."""
+    """The likelihood has stopped rising, or NEWUOA has had its turn."""
 
 
 def search(objective: Objective, options: SearchOptions) -> Stop:
@@ -30,6 +31,9 @@ def search(objective: Objective, options: SearchOptions) -> Stop:
     free = np.flatnonzero(objective.unknowns.is_free)
     size = max(len(free), 2)  # NEWUOA needs two coordinates; a spare one is held near zero
     patience = max(2 * size + 1, LEAST_PATIENCE)  # long enough to renew the whole quadratic model
+    # With exact sampling the check that follows can finish what NEWUOA would only crawl along.
+    can_hand_over = objective.filter.scheme.exact_moments and options.max_passes is None
+    budget = PASSES_AN_UNKNOWN * size if can_hand_over else np.inf
     known: dict[bytes, float] = {}
     highest: list[float] = []
 
@@ -40,6 +44,8 @@ def search(objective: Objective, options: SearchOptions) -> Stop:
             known[key] = objective.value(theta)
             highest.append(max([known[key], *highest[-1:]]))
             if len(highest) > 2 * patience and highest[-1] - highest[-1 - patience] < tolerance:
+                raise _Settled
+            if len(known) >= budget:
                 raise _Settled
         value = known[key]
         if value == -np.inf:  # a poor value turns the search back; a huge one wrecks its model

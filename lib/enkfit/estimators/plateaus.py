@@ -14,7 +14,7 @@ from enkfit.estimators.objective import Objective, Point
 from enkfit.estimators.region import FLAT, Region
 from enkfit.estimators.scoring import ascend
 from enkfit.estimators.stand_in import StandIn
-from enkfit.numerics.arrays import Array
+from enkfit.numerics.arrays import Array, ratio
 from enkfit.statespace.quantities import Kind
 
 SETTING_FACTORS = [
@@ -22,6 +22,7 @@ SETTING_FACTORS = [
 ]
 SD_FACTORS = [1e6, 1e12]
 BENDS_WITHIN = 0.03  # standard errors: a setting whose effect bends sooner has no usable slope
+SPIKE = 2.0  # nats that the first rows lose at a standard error to either side
 INVOLVED = 1e-6  # the share of a coordinate that must lie in the flat directions
 
 
@@ -45,6 +46,26 @@ def find(stand_in: StandIn, information: Array) -> np.ndarray:
     for i in unknowns.settings:
         plateau[i] = flat[i] or not stand_in.reaches[i] * np.sqrt(own[i]) > BENDS_WITHIN
     return plateau
+
+
+def on_spike(stand_in: StandIn, information: Array) -> np.ndarray:
+    """Which settings are held where they are by nothing but the width of the prior.
+
+    The first rows pay for a wide prior, unless the model hides part of the initial state from
+    them. So the likelihood has a narrow spike wherever the settings make it do that.
+    """
+    point, found = stand_in.anchor.point, np.full(len(information), False)
+    if not (stand_in.unknowns.settings and np.isfinite(information).all()):
+        return found
+    units, width = np.sqrt(ratio(1, information.diagonal())), stand_in.first_width(point)
+    scaled = information * units * units[:, None]
+    errors = units * np.sqrt(np.linalg.pinv(scaled, rtol=FLAT, hermitian=True).diagonal().clip(0))
+    for i in stand_in.unknowns.settings:
+        move = errors * (np.arange(len(point)) == i)
+        found[i] = all(
+            stand_in.first_width(point + sign * move) > width + SPIKE for sign in (1, -1)
+        )
+    return found
 
 
 def leave(objective: Objective, here: Point, plateau: np.ndarray) -> Point | None:

@@ -27,8 +27,8 @@ from enkfit.statespace.quantities import Kind
 # cycle takes milliseconds, and a search that needs none of it is cheaper.
 MOST_WORK = 1e8
 MOST_NUMBERS = 2e8  # in the system's coefficients and their slopes
+NOTICEABLE = 0.01  # nats
 FIRST_CYCLES = 3  # for each variable: those in which the filter learns the initial state
-WIDE = 10.0  # how far the prior's sd, and the first cycles' information, exceed the later
 
 
 def has_stand_in(filter: Filter) -> bool:
@@ -44,7 +44,8 @@ class StandIn:
 
     Attributes:
         anchor: The evaluation at the point where that pass ran.
-        error: The pass's log-likelihood less the anchor's, which is zero with exact sampling.
+        sampling_error, rounding_error: By how many nats the pass and the anchor differ. With
+            exact sampling only rounding can part them, and then the stand-in is not to be trusted.
         is_exact: Whether the filter is the stand-in's Kalman filter at any covariances.
         is_affine: Whether the settings enter the model to first order only.
         reaches: How far each coordinate can move before its effect on the model bends.
@@ -60,7 +61,9 @@ class StandIn:
         outputs = self.linearisation.outputs
         self._expand(point, outputs, self._differentiate(point, outputs))
         self.anchor = self.evaluate(point)
-        self.error = run.loglik - self.anchor.value
+        error, exact = abs(run.loglik - self.anchor.value), filter.scheme.exact_moments
+        self.sampling_error = 0.0 if exact else error
+        self.rounding_error = error if exact and error > NOTICEABLE else 0.0
         # With one member more than variables, every model fits a line.
         is_linear = not self.linearisation.nonlinearity and filter.options.members > filter.size + 1
         self.is_exact = is_linear and filter.scheme.exact_moments
@@ -79,9 +82,12 @@ class StandIn:
         other._expand(point, outputs, changes)
         return other
 
-    def is_about(self, point: Array) -> bool:
-        """Whether the model ran at this point's settings."""
-        return np.array_equal(point[self.unknowns.settings], self._centre[self.unknowns.settings])
+    @property
+    def shifts(self) -> np.ndarray:
+        """Which coordinates are settings that move the predictions, and leave their spread."""
+        shifts, at = np.full(len(self._centre), False), self.unknowns.outside_blocks
+        shifts[at] = ~(self._slopes.M.any(axis=(0, 1, 2)) | self._slopes.H.any(axis=(0, 1, 2)))
+        return shifts & np.isin(range(len(shifts)), self.unknowns.settings)
 
     def evaluate(self, point: Array) -> Evaluation:
         system, filtered = self._filtered(point)
@@ -124,30 +130,11 @@ class StandIn:
             bends[i, j] = bends[j, i] = (bent(steps[i] + steps[j]) - bends[i, i] - bends[j, j]) / 2
         return ratio(bends, np.outer(steps.diagonal(), steps.diagonal()))
 
-    def rests_on_prior(self, information: Array) -> np.ndarray:
-        """Which settings are held at the anchor by nothing but the width of the prior.
-
-        The first rows pay for a wide prior, unless the model hides part of the initial state from
-        them. So the likelihood has a narrow spike wherever the settings make it do that.
-        """
-        (system, filtered), first = (
-            self._filtered(self.anchor.point),
-            slice(FIRST_CYCLES * self.filter.size),
-        )
-        sds = np.sqrt(np.vecdot(filtered.roots, filtered.roots))
-        is_wide = (sds[0] > WIDE * np.median(sds, axis=0)).any() and len(sds) > 2 * first.stop
-        if not (is_wide and self.unknowns.settings):
-            return np.full(len(information), False)
-        coefficients = Coefficients(*(each[first] for each in system.coefficients))
-        start = system._replace(
-            coefficients=coefficients, seen=system.seen[first], scale=system.scale[first]
-        )
-        slopes = Coefficients(*(each[first] for each in self._slopes))
-        slopes = slopes._replace(b=0 * slopes.b, w=0 * slopes.w)  # what a shift tells is no spike
-        covariances = self._dW, self._dR, self._dP
-        early = fisher_information(start, kalman.run_filter(start), *covariances, slopes).diagonal()
-        later = information.diagonal() - early
-        return (early > WIDE * later) & np.isin(range(len(early)), self.unknowns.settings)
+    def first_width(self, point: Array) -> float:
+        """½ Σ ln|D| over the first observed cycles: what they pay for the width of the prior."""
+        system, filtered = self._filtered(point)
+        first = np.flatnonzero(system.seen.any(axis=1))[: FIRST_CYCLES * self.filter.size]
+        return -float(np.log(filtered.whiteners[first].diagonal(0, 1, 2)[system.seen[first]]).sum())
 
     def initial_gain(self) -> float:
         """The nats to be gained by the best initial state, among those that the prior allows."""
@@ -208,7 +195,7 @@ class StandIn:
         self._set_memories(self._base, self._statistics.memory)
         self._slopes = Coefficients(*(np.zeros((*each.shape, len(at))) for each in self._base))
         for i, change in zip(self.unknowns.settings, changes, strict=False):
-            slopes = self.linearisation.slopes(outputs, change)
+            slopes = self.linearisation.slopes(outputs, change, self._steps[i])
             for every, own in zip(self._slopes, slopes, strict=True):
                 every[..., at.index(i)] = own
 

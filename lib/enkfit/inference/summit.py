@@ -89,7 +89,9 @@ class Summit:
         stand_in, here, region = self.stand_in, self.top, self.region
         if stand_in is None or not np.isfinite(here.value):
             return False
-        check = Check.of(stand_in.filter.series, 0, exact=False, sampling_error=stand_in.error)
+        check = Check.of(
+            stand_in.filter.series, 0, exact=False, sampling_error=stand_in.sampling_error
+        )
         if region.best_step(here.point, here.gradient, self.fisher).gain > check.allowance + DROP:
             return False
         self.top = ascend(stand_in, region, here, self.fisher, TOP_TOLERANCE, confirm=False).top

@@ -19,6 +19,8 @@ from enkfit.numerics.arrays import Array
 from enkfit.numerics.compilation import kernel
 from enkfit.numerics.linalg import sandwich
 
+DIFFUSE = 20.0  # times an innovation's usual sd
+
 
 def fisher_information(
     system: System, filtered: Filtered, dW: Array, dR: Array, dP: Array, slopes: Coefficients
@@ -29,7 +31,22 @@ def fisher_information(
     A = np.eye(M.shape[1]) - K @ H
     steady = M, A, K, whiteners, whiteners @ H, e, (e[:, None] @ H)[:, 0], system.scale
     direct = _direct_effects(system, filtered, e, slopes)
-    return _accumulate(*steady, dW, dR, dP.copy(), bool(dR.any()), *direct)
+    counted = ~diffuse_cycles(filtered)
+    return _accumulate(counted, *steady, dW, dR, dP.copy(), bool(dR.any()), *direct)
+
+
+def diffuse_cycles(filtered: Filtered) -> np.ndarray:
+    """The cycles whose observations are spent on narrowing a wide prior.
+
+    They are left out of the information. The expectation is over states as large as the prior
+    allows, which would tell far more about the model than the states that really occurred.
+    """
+    sds = np.sqrt(np.vecdot(filtered.roots, filtered.roots))
+    if not (sds[0] > DIFFUSE * sds[1:].min(axis=0)).any():
+        return np.full(len(sds) - 1, False)
+    sharpness = filtered.whiteners.diagonal(0, 1, 2)
+    typical = [np.median(each[each > 0]) if each.any() else 0.0 for each in sharpness.T]
+    return ((sharpness > 0) & (DIFFUSE * sharpness < typical)).any(axis=1)
 
 
 def _direct_effects(system: System, filtered: Filtered, e: Array, d: Coefficients) -> list[Array]:
@@ -61,6 +78,7 @@ def _twice(matrices: Array) -> Array:
 
 @kernel
 def _accumulate(
+    counted: Array,
     M: Array, A: Array, K: Array, whiteners: Array, whitened_H: Array, e: Array, He: Array,
     scale: Array, dW: Array, dR: Array, dP: Array, has_dR: bool,
     on_mf: Array, on_Pf: Array, on_v: Array, on_D: Array, on_m: Array, on_P: Array,
@@ -87,8 +105,9 @@ def _accumulate(
             _add(dD, sandwich(whiteners[k], dR).ravel(), 1.0)
             _add(dm, (K[k] @ (e[k] @ dR.reshape(m, m * count)).reshape(m, count)).ravel(), -1.0)
             _add(dP.reshape(n * n, count), sandwich(K[k], dR).ravel(), 1.0)
-        _add(information, (dv.T @ dv).ravel(), 1.0)
-        _add(information, (dD.T @ dD).ravel(), 0.5)
+        if counted[k]:
+            _add(information, (dv.T @ dv).ravel(), 1.0)
+            _add(information, (dD.T @ dD).ravel(), 0.5)
     return information
 
 

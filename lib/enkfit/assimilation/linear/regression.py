@@ -96,9 +96,12 @@ class Linearisation:
             F += by_cycle[:, :, None] * np.eye(F.shape[1])
         return coefficients
 
-    def slopes(self, outputs: Array, change: Array) -> Coefficients:
-        """How the coefficients follow a change in the outputs, to first order."""
-        slopes = self._coefficients(change, outputs, np.abs(outputs).max(axis=2))
+    def slopes(self, outputs: Array, change: Array, step: float = 1.0) -> Coefficients:
+        """How the coefficients follow a change in the outputs, to first order.
+
+        `change` is a difference over `step`, and so has the outputs' rounding error over that.
+        """
+        slopes = self._coefficients(change, outputs, np.abs(outputs).max(axis=2) / step)
         for covariance in (slopes.E, slopes.F):
             covariance += covariance.mT.copy()
         return slopes
@@ -158,6 +161,7 @@ def _widened(ensembles: Array) -> Array:
     sizes = np.abs(mean) + np.sqrt(np.vecdot(anomalies, anomalies))
     typical = np.median(sizes, axis=0)
     typical = np.where(typical > 0, typical, np.where(sizes.any(axis=0), sizes.max(axis=0), 1.0))
-    probes = np.random.default_rng(0).standard_normal(ensembles.shape[1:])
+    # Not one of the filter's streams, whose draws the members may lie along.
+    probes = np.random.default_rng([0, 4]).standard_normal(ensembles.shape[1:])
     probes = np.linalg.qr((probes - probes.mean(axis=1, keepdims=True)).T).Q.T
     return ensembles + PROBE * np.maximum(np.abs(mean), typical)[:, :, None] * probes
