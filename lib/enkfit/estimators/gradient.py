@@ -5,7 +5,7 @@ less than the stand-in's, later trials are confined to a box, which shrinks unti
 Where no stand-in can be had, `quasi_newton` climbs the filter's own likelihood.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -14,7 +14,7 @@ from enkfit.estimators import plateaus, quasi_newton
 from enkfit.estimators.checkpoint import Record
 from enkfit.estimators.convergence import NEAR, Check, noiseless_sd
 from enkfit.estimators.objective import EXACT_FIT, Halted, Objective, Point, Stop
-from enkfit.estimators.options import SearchOptions
+from enkfit.estimators.options import SearchOptions, Status
 from enkfit.estimators.region import Region
 from enkfit.estimators.scoring import Evaluation, ascend
 from enkfit.estimators.stand_in import StandIn, has_stand_in
@@ -41,7 +41,7 @@ class Proposal:
     may_bend: bool  # whether nothing but the settings can make the trial fall short
     is_noiseless: bool
     plateau: Array  # the coordinates about which the slope says nothing
-    spike: Array  # the settings that rest on the prior's width
+    spike: Array  # the standard errors of settings that rest on the prior's width
 
 
 def search(objective: Objective, options: SearchOptions) -> Stop:
@@ -57,11 +57,20 @@ def climb(objective: Objective, here: Point, tolerance: float) -> Stop:
     while True:
         here, stop, last = _climb_once(objective, here, tolerance)
         if last.spike.any():
-            return Check.spiked(np.array(objective.unknowns.names)[last.spike].tolist())
+            return _off_spike(objective, here, tolerance, last.spike)
         plateau = last.plateau
         if not (elsewhere := plateaus.leave(objective, here, plateau & ~probed)):
             return stop
         here, probed = elsewhere, probed | plateau
+
+
+def _off_spike(objective: Objective, here: Point, tolerance: float, errors: Array) -> Stop:
+    """An ordinary maximum beside the spike is the answer, even if it is the lower of the two."""
+    for start in plateaus.beside_spike(objective, here, errors):
+        found, stop, last = _climb_once(objective, start, tolerance)
+        if stop.status is Status.CONVERGED and not (last.spike.any() or last.plateau.any()):
+            return replace(stop, estimate=found)
+    return Check.spiked(np.array(objective.unknowns.names)[errors > 0].tolist())
 
 
 def _climb_once(

@@ -23,6 +23,7 @@ SETTING_FACTORS = [
 SD_FACTORS = [1e6, 1e12]
 BENDS_WITHIN = 0.03  # standard errors: a setting whose effect bends sooner has no usable slope
 SPIKE = 2.0  # nats that the first rows lose at a standard error to either side
+SPIKE_CLEARANCE = 4.0  # standard errors, beyond which its pull is slight
 INVOLVED = 1e-6  # the share of a coordinate that must lie in the flat directions
 
 
@@ -48,21 +49,22 @@ def find(stand_in: StandIn, information: Array) -> np.ndarray:
     return plateau
 
 
-def on_spike(stand_in: StandIn, information: Array) -> np.ndarray:
-    """Which settings are held where they are by nothing but the width of the prior.
+def on_spike(stand_in: StandIn, information: Array) -> Array:
+    """The standard errors of the settings that only the prior's width holds; zero for others.
 
     The first rows pay for a wide prior, unless the model hides part of the initial state from
     them. So the likelihood has a narrow spike wherever the settings make it do that.
     """
-    point, found = stand_in.anchor.point, np.full(len(information), False)
-    if not (stand_in.unknowns.settings and np.isfinite(information).all()):
+    point, found = stand_in.anchor.point, np.zeros(len(information))
+    width = stand_in.first_width(point)
+    if not (stand_in.unknowns.settings and width and np.isfinite(information).all()):
         return found
-    units, width = np.sqrt(ratio(1, information.diagonal())), stand_in.first_width(point)
+    units = np.sqrt(ratio(1, information.diagonal()))
     scaled = information * units * units[:, None]
     errors = units * np.sqrt(np.linalg.pinv(scaled, rtol=FLAT, hermitian=True).diagonal().clip(0))
     for i in stand_in.unknowns.settings:
         move = errors * (np.arange(len(point)) == i)
-        found[i] = all(
+        found[i] = errors[i] * all(
             stand_in.first_width(point + sign * move) > width + SPIKE for sign in (1, -1)
         )
     return found
@@ -81,6 +83,19 @@ def leave(objective: Objective, here: Point, plateau: np.ndarray) -> Point | Non
             trials = _trials(objective, found, i, SD_FACTORS)
             found = next((t for t in trials if abs(t.loglik - found.loglik) > FINEST), found)
     return None if found is here else found
+
+
+def beside_spike(objective: Objective, here: Point, errors: Array) -> Iterator[Point]:
+    """Starts on either side of a spike, and the first guesses of the settings that led to it."""
+    i, start = int(np.flatnonzero(errors)[0]), objective.unknowns.start
+    for value in (
+        here.theta[i] + SPIKE_CLEARANCE * errors[i],
+        here.theta[i] - SPIKE_CLEARANCE * errors[i],
+        start[i],
+    ):
+        theta = np.where(np.arange(len(start)) == i, value, here.theta)
+        if np.isfinite((trial := objective.visit(theta)).loglik):
+            yield trial
 
 
 def _trials(objective: Objective, here: Point, i: int, factors: list[float]) -> Iterator[Point]:

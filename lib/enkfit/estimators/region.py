@@ -16,6 +16,7 @@ from enkfit.statespace.unknowns import Unknowns
 
 # Eigenvalues of an information matrix that is scaled to a unit diagonal.
 FLAT = 1e-13  # a smaller one is rounding error: the data do not see that direction
+LEVEL = 1e-7  # a larger slope along it shows a ridge too narrow to measure, not a flat direction
 DRAG = 1e-5  # given to such a direction, so that a step slides along it only to leave a bound
 LONGEST_MEMORY = 1 - 1e-7  # at 1 an AR(1) process has no stationary law
 BARRIER = 1e-8  # nats given up for each active constraint, to stay strictly inside
@@ -90,8 +91,9 @@ class Region:
         if not (np.isfinite(information).all() and np.isfinite(slope).all()):
             return Step(move, np.inf)
         curvatures, directions = np.linalg.eigh(scaled)
-        slopes = np.where(curvatures > FLAT, slope @ directions, 0.0)
-        curvatures = np.where(curvatures > FLAT, curvatures, DRAG)
+        slopes = slope @ directions
+        flat = (curvatures <= FLAT) & (np.abs(slopes) < LEVEL * np.abs(slope).max(initial=1.0))
+        slopes[flat], curvatures = 0.0, np.where(flat, DRAG, curvatures.clip(FLAT / 10))
         move[seen] = units * (directions @ (slopes / curvatures))
         if not seen.size or self.contains(point + move):
             return Step(move, float(slopes @ (slopes / curvatures)) / 2)

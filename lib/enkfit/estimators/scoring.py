@@ -16,7 +16,8 @@ from enkfit.numerics.arrays import Array
 MOST_STEPS = 200
 QUADRATIC_WITHIN = 2.0  # nats of the top; further out the information changes with every step
 MOST_UPDATES = 8  # by BFGS, before the information is computed again
-MOST_HALVINGS = 30
+MOST_HALVINGS, CORRECTED = 30, 3  # of a step; the first few may be followed by a correction
+NO_RISE = 1e-9  # nats
 SUFFICIENT = 1e-3  # the share of the promised rise that a step must deliver
 
 
@@ -53,6 +54,7 @@ def ascend(
     tolerance: float,
     *,
     confirm: bool,
+    most_steps: int = MOST_STEPS,
     until: Callable[[Evaluation], bool] | None = None,
 ) -> Ascent:
     """Climb until a step promises no more than `tolerance`.
@@ -62,12 +64,12 @@ def ascend(
         confirm: Believe that promise only from the information at the last point.
     """
     updates, barrier = 0, max(BARRIER, tolerance / 1000)
-    for _ in range(MOST_STEPS):
+    for _ in range(most_steps):
         step = region.best_step(here.point, here.gradient, curvature, barrier)
         arrived = step.gain <= tolerance
         if (arrived and not confirm) or (until and until(here)):
             break
-        there = None if arrived else _line_search(surface, here, step)
+        there = None if arrived else _line_search(surface, region, here, step)
         if there is None:
             if not updates:
                 break
@@ -84,16 +86,22 @@ def ascend(
     return Ascent(here, step)
 
 
-def _line_search(surface: Surface, here: Evaluation, step: Step) -> Evaluation | None:
+def _line_search(
+    surface: Surface, region: Region, here: Evaluation, step: Step
+) -> Evaluation | None:
     """A higher point along the step. The region is convex, so all of them are inside."""
     rise, share = here.gradient @ step.move, 1.0
     for halvings in range(MOST_HALVINGS if 0 < rise < np.inf else 0):
         there = surface.evaluate(here.point + share * step.move)
         # Far from the top a quadratic promises much more than there is to gain.
-        if there.value - here.value > SUFFICIENT * min(share * rise, 1.0):
+        if there.value > here.value + (enough := SUFFICIENT * min(share * rise, 1.0)):
             return there
-        if share * rise < 1e-9:
+        if share * rise < NO_RISE:
             break
+        if halvings < CORRECTED and there.value > -np.inf:  # it may have left a ridge that curves
+            back = region.best_step(there.point, there.gradient, surface.information(there.point))
+            if (mended := surface.evaluate(there.point + back.move)).value > here.value + enough:
+                return mended
         # A variance sent to zero may belong just short of it, by orders of magnitude.
         peak = share * rise / (2 * (share * rise + here.value - there.value))
         share *= (

@@ -13,7 +13,7 @@ import numpy as np
 
 from enkfit.assimilation.filter import Filter, Run
 from enkfit.assimilation.linear import kalman
-from enkfit.assimilation.linear.fisher import fisher_information
+from enkfit.assimilation.linear.fisher import fisher_information, has_wide_prior
 from enkfit.assimilation.linear.kalman import Coefficients, Filtered, System
 from enkfit.assimilation.linear.regression import ROUNDING, Linearisation
 from enkfit.estimators.region import FLAT
@@ -107,7 +107,12 @@ class StandIn:
     def information(self, point: Array) -> Array:
         system, filtered = self._filtered(point)
         covariances = self._dW, self._dR, self._dP
-        return fisher_information(system, filtered, *covariances, self._slopes_at(point))
+        information = fisher_information(system, filtered, *covariances, self._slopes_at(point))
+        # No data tell more of a variance than they would if it were all of theirs. Rounding can
+        # say otherwise where it is vastly too large, and would then pin it there.
+        excess = information.diagonal() * point**2 * self._is_lone / system.seen.sum()
+        shrink = np.maximum(excess, 1) ** -0.5
+        return information * shrink * shrink[:, None]
 
     def bend(self, point: Array) -> Array:
         """What the settings' second-order effect on the model adds to the Hessian at a point."""
@@ -131,8 +136,10 @@ class StandIn:
         return ratio(bends, np.outer(steps.diagonal(), steps.diagonal()))
 
     def first_width(self, point: Array) -> float:
-        """½ Σ ln|D| over the first observed cycles: what they pay for the width of the prior."""
+        """½ Σ ln|D| over the first observed cycles: what they pay for a wide prior, if any."""
         system, filtered = self._filtered(point)
+        if not has_wide_prior(filtered):
+            return 0.0
         first = np.flatnonzero(system.seen.any(axis=1))[: FIRST_CYCLES * self.filter.size]
         return -float(np.log(filtered.whiteners[first].diagonal(0, 1, 2)[system.seen[first]]).sum())
 
@@ -158,6 +165,7 @@ class StandIn:
         unknowns, n, m = self.unknowns, self.filter.size, self.filter.observed
         self._W, self._R, count = np.zeros((n, n)), np.zeros((m, m)), len(theta)
         self._dW, self._dR, self._dP = (np.zeros((size, size, count)) for size in (n, m, n))
+        self._is_lone = np.full(count, False)  # a variance with no covariances beside it
         prior_root = self._statistics.prior.root.copy()
         for block in unknowns.blocks:
             fixed, basis = (self._R, self._dR) if block is unknowns.R else (self._W, self._dW)
@@ -165,6 +173,7 @@ class StandIn:
             if not block.factor.start.size:
                 fixed[place] = block.factor.matrix(theta[:0])
                 continue
+            self._is_lone[block.at] = block.factor.is_variance.all()
             basis[(*place, block.at)] = np.moveaxis(block.factor.basis(), 0, -1)
             if block.kind is Kind.AMPLITUDE and own_prior:
                 self._dP[block.rows, block.rows, block.at.start], prior_root[block.rows] = 1.0, 0.0

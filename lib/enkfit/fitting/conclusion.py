@@ -9,7 +9,13 @@ from enkfit.estimators.objective import Objective, Point, Stop
 from enkfit.estimators.options import UNFINISHED, Method
 from enkfit.fitting.resolved import ResolvedProblem
 from enkfit.fitting.result import Fit, ParameterFit
-from enkfit.inference.estimates import MOST_QUANTITIES, Estimate, explain, with_error_bars
+from enkfit.inference.estimates import (
+    MOST_QUANTITIES,
+    Estimate,
+    explain,
+    higher_maximum,
+    with_error_bars,
+)
 from enkfit.inference.model_checks import model_notes
 from enkfit.inference.summit import Summit
 from enkfit.numerics.arrays import Array, Matrix
@@ -89,7 +95,8 @@ def _estimates(
             "a scalar or uniform structure has fewer."
         )
     elif standard_errors and unknowns.is_free.any() and stop.has_maximum:
-        estimates = with_error_bars(Summit(objective, point), point.theta)
+        estimates = with_error_bars(summit := Summit(objective, point), point.theta)
+        notes += higher_maximum(summit)
         if stop.status in UNFINISHED:
             notes.append("The error bars assume a maximum, which the search did not reach.")
         return estimates, notes + explain(estimates)

@@ -12,7 +12,7 @@ from enkfit.inference.summit import AT_ZERO, NOT_IDENTIFIED, ON_BOUNDARY, Summit
 from enkfit.numerics.arrays import Array
 from enkfit.numerics.checks import finite_array
 
-__all__ = ["Z_95", "Estimate", "Profile", "explain", "profile", "with_error_bars"]
+__all__ = ["Z_95", "Estimate", "Profile", "explain", "higher_maximum", "profile", "with_error_bars"]
 
 MOST_QUANTITIES = 300  # the error bars' cost grows with the square of their number
 # Where a profile is drawn unless asked otherwise, as shares of the way to each end of the interval.
@@ -75,6 +75,19 @@ def explain(estimates: tuple[Estimate, ...]) -> list[str]:
     return [f"{reasons[note]}: {', '.join(names)}." for note, names in named.items() if names]
 
 
+def higher_maximum(summit: Summit) -> list[str]:
+    """A sentence on the highest point that the intervals' profiles came upon, if any."""
+    if not summit.higher:
+        return []
+    gain, i, where = max(summit.higher)
+    quantity = summit.unknowns.quantities[i]
+    return [
+        f"This maximum is not the highest: the likelihood is at least {gain:.3g} nats higher with "
+        f"{quantity.name} near {where ** (1 / quantity.power):.3g}. The error bars describe this "
+        "one alone. Try other first guesses."
+    ]
+
+
 def profile(summit: Summit, name: str, values: Any) -> Profile:
     unknowns = summit.unknowns
     i = index_of(unknowns.names, name)
@@ -83,7 +96,9 @@ def profile(summit: Summit, name: str, values: Any) -> Profile:
     if not summit.scales[i] > 0:
         raise InputError(f"{name} is held at zero or has no effect, so it has no profile.")
     profiler = summit.profiler(i)
-    ends = np.array([profiler.end(sign)[0] for sign in (-1, 1)])
+    ends = np.array(
+        summit.interval(i) if summit.is_smooth else [profiler.end(s)[0] for s in (-1, 1)]
+    )
     if values is None:
         ways = np.clip(ends - centre, *FURTHEST_DRAWN * summit.scales[i] * np.array([-1, 1]))
         grid = np.unique(

@@ -20,8 +20,16 @@ STIFFNESS = 1e4  # nats, for a stretch as long as the way from the top
 TOLERANCE = 0.01  # nats that a refit may leave to its last, unevaluated step
 # How near the root of twice the drop must be to Z_95, for the slope to finish the job.
 CLOSE_IF_QUADRATIC, CLOSE = 0.3, 0.05
-MOST_REFITS = 16
+MOST_REFITS, MOST_STEPS = 16, 25  # for one end, and for one refit
+HIGHER = 1.0  # nats
 MOST_GROWTH = 8.0  # of the distance from the top, from one refit to the next
+
+
+class HigherMaximum(Exception):
+    """A profile has crossed a valley, and risen above the top from which it set out."""
+
+    def __init__(self, found: Evaluation) -> None:
+        self.found = found
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +77,7 @@ class Profiler:
     curvature: Array  # at the top
     i: int
     scale: float
+    is_top: bool  # or only the place where a search ended
     renew: Callable[[Array], Surface | None] | None = None  # a surface that is right near a point
 
     def end(self, sign: int) -> tuple[float, Evaluation]:
@@ -80,6 +89,8 @@ class Profiler:
         for refit in range(MOST_REFITS if room > TOLERANCE * self.scale else 0):
             asked = min(distance, room)
             held = self.hold(centre + sign * asked, near)
+            if self._is_higher(held.nearest):
+                raise HigherMaximum(held.nearest)
             reached, fall = sign * (held.at - centre), -sign * held.slope
             root = np.sqrt(2 * max(self.top.value - held.value, 0.0))
             if root < Z_95:
@@ -116,13 +127,26 @@ class Profiler:
         if not is_quadratic:
             there = there if there.value > start.value else start
             information = sprung.information(there.point)
-            ascent = ascend(sprung, self.region, there, information, TOLERANCE / 3, confirm=False)
+            ascent = ascend(
+                sprung,
+                self.region,
+                there,
+                information,
+                TOLERANCE / 3,
+                confirm=False,
+                most_steps=MOST_STEPS,
+                until=self._is_higher,
+            )
             there, step = ascent.top, ascent.next
-        gain, move = (step.gain, step.move[self.i]) if step.gain <= 3 * TOLERANCE else (0.0, 0.0)
+        # A refit that is cut short is credited with its promise, which errs towards a wide interval.
+        gain, move = min(step.gain, DROP / 2), step.move[self.i] * (step.gain <= 3 * TOLERANCE)
         stretch = there.point[self.i] + move - target
         value = there.value + gain + sprung.stiffness * stretch**2 / 2
         nearest = sprung.pulled(there, -1)
         return Held(target + stretch, value, sprung.stiffness * stretch, nearest, is_quadratic)
+
+    def _is_higher(self, there: Evaluation) -> bool:
+        return self.is_top and there.value > self.top.value + HIGHER
 
     def _first_distance(self, sign: int) -> float:
         """A variance's likelihood is closer to quadratic in its logarithm."""

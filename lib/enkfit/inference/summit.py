@@ -18,7 +18,7 @@ from enkfit.estimators.slopes import FilterSurface
 from enkfit.estimators.stand_in import has_stand_in
 from enkfit.inference.identifiability import confounded_walks
 from enkfit.inference.information import Information, boundary_stiffness
-from enkfit.inference.profile import DROP, Z_95, Profiler
+from enkfit.inference.profile import DROP, Z_95, HigherMaximum, Profiler
 from enkfit.numerics.arrays import Array, ratio
 from enkfit.statespace.quantities import Kind
 
@@ -39,6 +39,7 @@ class Summit:
         is_smooth: Whether this is a stand-in's top. If not, it is the estimate itself.
         notes: For each quantity, why it has no standard error, or "".
         errors: The standard errors, where they exist.
+        higher: For each profile that rose above the top: by how much, its coordinate, and where.
         offset: What brings the surface's values to those of the filter.
     """
 
@@ -49,6 +50,7 @@ class Summit:
         self.top = self.surface.evaluate(self.unknowns.natural(point.theta))
         self.fisher = self.surface.information(self.top.point)
         self.offset = point.loglik - self.top.value
+        self.higher: list[tuple[float, int, float]] = []
         self.notes = np.full(len(self.top.point), "", dtype=object)
         if self.stand_in:
             self.notes[(self.stand_in.reaches < SPENT * self._errors_alone())] = ON_BOUNDARY
@@ -68,7 +70,9 @@ class Summit:
         return np.where(self.notes == "", self.errors, self._errors_alone()) * self.region.free
 
     def profiler(self, i: int) -> Profiler:
-        profiler = Profiler(self.surface, self.region, self.top, self.curvature, i, self.scales[i])
+        profiler = Profiler(
+            self.surface, self.region, self.top, self.curvature, i, self.scales[i], self.is_smooth
+        )
         if self.stand_in and not self.stand_in.is_affine and i in self.unknowns.settings:
             return replace(profiler, renew=self.stand_in.expanded_at)
         return profiler
@@ -78,7 +82,11 @@ class Summit:
             return self.region.low[i], self.region.high[i]
         if not self.is_smooth:
             return self._interval_by_curvature(i)
-        return self._end(i, -1), self._end(i, 1)
+        try:
+            return self._end(i, -1), self._end(i, 1)
+        except HigherMaximum as error:
+            self.higher.append((error.found.value - self.top.value, i, error.found.point[i]))
+            return self._interval_by_curvature(i)
 
     def _errors_alone(self) -> Array:
         """Each coordinate's standard error with the others held; zero where there is none."""

@@ -10,6 +10,8 @@ from enkfit.statespace.dynamics import at_prior_means
 from enkfit.statespace.problem import Problem
 from enkfit.statespace.series import Series
 
+WIDEST_GUESS = 1e6  # times the prior's variance
+
 
 def with_first_guesses(problem: Problem, layout: Layout, series: Series) -> Problem:
     """A noisy walk's successive differences have the variance Q + 2R, so each gets a third."""
@@ -53,7 +55,11 @@ def _in_state_units(problem: Problem, layout: Layout, variances: Array, t: float
     information = (
         (sensitivity**2).T @ (1 / variances) / np.maximum((sensitivity != 0).sum(axis=0), 1)
     )
-    return _fill_zeros(ratio(1, information))
+    # Of a variable that is not observed, only the prior tells the unit.
+    prior = problem.initial_covariance
+    spread = prior if prior.ndim == 1 else prior.diagonal()
+    most = np.where((information == 0) & (spread > 0), WIDEST_GUESS * spread, np.inf)
+    return np.minimum(_fill_zeros(ratio(1, information)), most)
 
 
 def _fill_zeros(variances: Array) -> Array:

@@ -35,15 +35,19 @@ def fisher_information(
     return _accumulate(counted, *steady, dW, dR, dP.copy(), bool(dR.any()), *direct)
 
 
+def has_wide_prior(filtered: Filtered) -> bool:
+    sds = np.sqrt(np.vecdot(filtered.roots, filtered.roots))
+    return bool((sds[0] > DIFFUSE * sds[1:].min(axis=0)).any())
+
+
 def diffuse_cycles(filtered: Filtered) -> np.ndarray:
     """The cycles whose observations are spent on narrowing a wide prior.
 
-    They are left out of the information. The expectation is over states as large as the prior
+    Their second term is left out. It is an expectation over states as large as the prior
     allows, which would tell far more about the model than the states that really occurred.
     """
-    sds = np.sqrt(np.vecdot(filtered.roots, filtered.roots))
-    if not (sds[0] > DIFFUSE * sds[1:].min(axis=0)).any():
-        return np.full(len(sds) - 1, False)
+    if not has_wide_prior(filtered):
+        return np.full(len(filtered.whitened), False)
     sharpness = filtered.whiteners.diagonal(0, 1, 2)
     typical = [np.median(each[each > 0]) if each.any() else 0.0 for each in sharpness.T]
     return ((sharpness > 0) & (DIFFUSE * sharpness < typical)).any(axis=1)
@@ -105,8 +109,8 @@ def _accumulate(
             _add(dD, sandwich(whiteners[k], dR).ravel(), 1.0)
             _add(dm, (K[k] @ (e[k] @ dR.reshape(m, m * count)).reshape(m, count)).ravel(), -1.0)
             _add(dP.reshape(n * n, count), sandwich(K[k], dR).ravel(), 1.0)
+        _add(information, (dv.T @ dv).ravel(), 1.0)
         if counted[k]:
-            _add(information, (dv.T @ dv).ravel(), 1.0)
             _add(information, (dD.T @ dD).ravel(), 0.5)
     return information
 
