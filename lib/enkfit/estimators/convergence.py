@@ -18,6 +18,7 @@ FINEST = 1e-6  # the rounding error of a promise
 NEAR = 0.02
 # An ensemble's score is not quite its likelihood's slope. The error grows with the data.
 LEAST_ALLOWANCE, ALLOWANCE_AN_OBSERVATION = 1.0, 1e-3
+ROUGHEST = 2.0  # allowances: as much as the likelihood falls across a 95% interval
 # Predictions this sharp, as a share of a column's range or else of its value, leave no noise.
 SHARP_IN_RANGE, SHARP_IN_VALUE = 1e-10, 1e-5
 
@@ -55,6 +56,17 @@ class Check:
             Status.STALLED,
             f"Not converged: by its slope the likelihood has {promise:.3g} nats to gain, but it "
             f"does not rise. {f'A trial failed: {failure}' if failure else remedy}",
+        )
+
+    def rough(self, promise: float, roughness: float) -> Stop:
+        """The verdict of passes around the estimate, which miss a smooth top by `roughness` nats."""
+        if roughness <= ROUGHEST * self.allowance:
+            return self.blocked(promise)
+        return Stop(
+            Status.STALLED,
+            f"Not converged: the likelihood jumps by {roughness:.2g} nats between nearby values, "
+            "so its highest point is partly luck. The model is too nonlinear between observations "
+            "for this filter. More members, or more frequent observations, would help.",
         )
 
     @staticmethod

@@ -2,7 +2,7 @@
 
 Each pass gives a stand-in, whose top is the next trial. If the model's own likelihood rises much
 less than the stand-in's, later trials are confined to a box, which shrinks until the two agree.
-Where no stand-in can be had, `quasi_newton` climbs the filter's own likelihood.
+`stencil` takes over where they never do. Where no stand-in can be had, `quasi_newton` climbs the filter's own likelihood.
 """
 
 from dataclasses import dataclass, replace
@@ -10,7 +10,7 @@ from functools import partial
 
 import numpy as np
 
-from enkfit.estimators import plateaus, quasi_newton
+from enkfit.estimators import plateaus, quasi_newton, stencil
 from enkfit.estimators.checkpoint import Record
 from enkfit.estimators.convergence import NEAR, Check, noiseless_sd
 from enkfit.estimators.objective import EXACT_FIT, Halted, Objective, Point, Stop
@@ -24,6 +24,8 @@ TOLERANCE = 1e-4
 MAX_PASSES = 500
 POOR, GOOD = 0.25, 0.75  # shares of the predicted gain, at which the box shrinks and grows
 BOX_FACTOR = 4.0
+TRUSTED = 0.02  # the share of a forecast's variance that a stand-in may leave unexplained
+STEEPEST_FALL = 3.0  # the most by which a variance is divided in a pass, beyond that
 MISFIT = 0.1  # nats an observation, to be gained by the settings alone, at which they go first
 REACHES = 2.0  # how far past its bend a setting's first-order effect is followed
 
@@ -37,6 +39,7 @@ class Proposal:
     gain: float  # predicted for that trial
     length: float  # the size of box that the trial needs
     check: Check
+    nonlinearity: float
     is_affine: bool
     may_bend: bool  # whether nothing but the settings can make the trial fall short
     is_noiseless: bool
@@ -58,10 +61,10 @@ def climb(objective: Objective, here: Point, tolerance: float) -> Stop:
         here, stop, last = _climb_once(objective, here, tolerance)
         if last.spike.any():
             return _off_spike(objective, here, tolerance, last.spike)
-        plateau = last.plateau
-        if not (elsewhere := plateaus.leave(objective, here, plateau & ~probed)):
-            return stop
-        here, probed = elsewhere, probed | plateau
+        if not (elsewhere := plateaus.leave(objective, here, last.plateau & ~probed)):
+            misleads = last.nonlinearity > (0 if stop.status is Status.STALLED else TRUSTED)
+            return stencil.climb(objective, here, last.check) if misleads else stop
+        here, probed = elsewhere, probed | last.plateau
 
 
 def _off_spike(objective: Objective, here: Point, tolerance: float, errors: Array) -> Stop:
@@ -125,6 +128,10 @@ def _top_within(stand_in: StandIn, tolerance: float, box: float) -> Record:
     information = stand_in.information(anchor.point)
     promise = region.best_step(anchor.point, anchor.gradient, information).gain
 
+    if stand_in.linearisation.nonlinearity > TRUSTED:
+        # Its residual stays as the spread shrinks, so it would send a variance to zero too soon.
+        least = np.where(unknowns.is_positive, anchor.point / STEEPEST_FALL, region.low)
+        region = replace(region, low=least)
     sizes = _sizes(stand_in, information)
     boxed, is_setting = np.full(len(sizes), True), np.isin(range(len(sizes)), unknowns.settings)
     if stand_in.is_exact and not stand_in.is_affine:  # then only settings can mislead
@@ -162,6 +169,7 @@ def _top_within(stand_in: StandIn, tolerance: float, box: float) -> Record:
         "length": ratio(np.abs(top.point - anchor.point), sizes)[boxed].max(),
         "tolerance": check.tolerance,
         "allowance": check.allowance,
+        "nonlinearity": stand_in.linearisation.nonlinearity,
         "is_affine": stand_in.is_affine,
         "may_bend": stand_in.is_exact and not stand_in.is_affine,
         "is_noiseless": is_noiseless(top),

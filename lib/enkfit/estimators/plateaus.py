@@ -11,7 +11,7 @@ import numpy as np
 from enkfit.estimators.checkpoint import Record
 from enkfit.estimators.convergence import FINEST, NEAR
 from enkfit.estimators.objective import Objective, Point
-from enkfit.estimators.region import FLAT, Region
+from enkfit.estimators.region import FLAT, Region, flat_coordinates
 from enkfit.estimators.scoring import ascend
 from enkfit.estimators.stand_in import StandIn
 from enkfit.numerics.arrays import Array, ratio
@@ -24,16 +24,6 @@ SD_FACTORS = [1e6, 1e12]
 BENDS_WITHIN = 0.03  # standard errors: a setting whose effect bends sooner has no usable slope
 SPIKE = 2.0  # nats that the first rows lose at a standard error to either side
 SPIKE_CLEARANCE = 4.0  # standard errors, beyond which its pull is slight
-INVOLVED = 1e-6  # the share of a coordinate that must lie in the flat directions
-
-
-def flat_coordinates(information: Array, free: np.ndarray) -> np.ndarray:
-    """Which coordinates move along a direction that has no information."""
-    seen = free & (information.diagonal() > 0)
-    units, flat = information.diagonal()[seen] ** -0.5, free.copy()
-    curvatures, directions = np.linalg.eigh(information[seen][:, seen] * units * units[:, None])
-    flat[seen] = np.sum(directions[:, curvatures <= FLAT] ** 2, axis=1) > INVOLVED
-    return flat
 
 
 def find(stand_in: StandIn, information: Array) -> np.ndarray:

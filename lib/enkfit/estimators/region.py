@@ -18,6 +18,7 @@ from enkfit.statespace.unknowns import Unknowns
 FLAT = 1e-13  # a smaller one is rounding error: the data do not see that direction
 LEVEL = 1e-7  # a larger slope along it shows a ridge too narrow to measure, not a flat direction
 DRAG = 1e-5  # given to such a direction, so that a step slides along it only to leave a bound
+INVOLVED = 1e-6  # the share of a coordinate that must lie in such directions, to count as flat
 LONGEST_MEMORY = 1 - 1e-7  # at 1 an AR(1) process has no stationary law
 BARRIER = 1e-8  # nats given up for each active constraint, to stay strictly inside
 
@@ -82,15 +83,11 @@ class Region:
         self, point: Array, gradient: Array, information: Array, barrier: float = BARRIER
     ) -> Step:
         """The gain is infinite where no step can be found, so that it is never taken for zero."""
-        seen = np.flatnonzero(self.free & (information.diagonal() > 0))
-        move, units = np.zeros_like(point), information.diagonal()[seen] ** -0.5
-        scaled, slope = (
-            information[np.ix_(seen, seen)] * units * units[:, None],
-            gradient[seen] * units,
-        )
-        if not (np.isfinite(information).all() and np.isfinite(slope).all()):
+        move = np.zeros_like(point)
+        if not (np.isfinite(information).all() and np.isfinite(gradient).all()):
             return Step(move, np.inf)
-        curvatures, directions = np.linalg.eigh(scaled)
+        seen, units, curvatures, directions = _spectrum(information, self.free)
+        slope = gradient[seen] * units
         slopes = slope @ directions
         flat = (curvatures <= FLAT) & (np.abs(slopes) < LEVEL * np.abs(slope).max(initial=1.0))
         slopes[flat], curvatures = 0.0, np.where(flat, DRAG, curvatures.clip(FLAT / 10))
@@ -117,3 +114,26 @@ class Region:
         rates = np.ascontiguousarray(self.basis[:, :, seen] * units)
         bounds = slacks[sides, which] / units[which], which.copy(), 1.0 - 2 * sides
         return *bounds, self.basis @ point, rates
+
+
+def even_axes(information: Array, free: np.ndarray) -> Array:
+    """(coordinates, directions): uncorrelated moves of a standard error, wherever the data see."""
+    seen, units, curvatures, directions = _spectrum(information, free)
+    curved = curvatures > FLAT
+    axes = np.zeros((len(free), curved.sum()))
+    axes[seen] = units[:, None] * directions[:, curved] / np.sqrt(curvatures[curved])
+    return axes
+
+
+def flat_coordinates(information: Array, free: np.ndarray) -> np.ndarray:
+    """Which coordinates move along a direction that has no information."""
+    (seen, _, curvatures, directions), flat = _spectrum(information, free), free.copy()
+    flat[seen] = np.sum(directions[:, curvatures <= FLAT] ** 2, axis=1) > INVOLVED
+    return flat
+
+
+def _spectrum(information: Array, free: np.ndarray) -> tuple[Indices, Array, Array, Array]:
+    """The coordinates with any information, their units, and its eigensystem in those units."""
+    seen = np.flatnonzero(free & (information.diagonal() > 0))
+    units = information.diagonal()[seen] ** -0.5
+    return seen, units, *np.linalg.eigh(information[np.ix_(seen, seen)] * units * units[:, None])

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from enkfit.estimators.region import FLAT, Region
+from enkfit.estimators.region import Region, even_axes
 from enkfit.estimators.scoring import Evaluation, Surface
 from enkfit.numerics.arrays import Array, ratio
 
@@ -32,13 +32,8 @@ class Information:
     @staticmethod
     def expected(fisher: Array, free: np.ndarray) -> "Information":
         """The directions that the data see, among those of the free coordinates."""
-        seen = free & (fisher.diagonal() > 0)
-        units = fisher.diagonal()[seen] ** -0.5
-        curvatures, directions = np.linalg.eigh(fisher[seen][:, seen] * units * units[:, None])
-        curved = curvatures > FLAT
-        axes = np.zeros((len(free), curved.sum()))
-        axes[seen] = units[:, None] * directions[:, curved] / np.sqrt(curvatures[curved])
-        return Information(axes, np.eye(curved.sum()))
+        axes = even_axes(fisher, free)
+        return Information(axes, np.eye(axes.shape[1]))
 
     def measured(
         self, surface: Surface, region: Region, top: Evaluation, *, rough: bool

@@ -11,8 +11,7 @@ import numpy as np
 
 from enkfit.estimators.convergence import Check
 from enkfit.estimators.objective import Objective, Point
-from enkfit.estimators.plateaus import flat_coordinates
-from enkfit.estimators.region import Region
+from enkfit.estimators.region import Region, flat_coordinates
 from enkfit.estimators.scoring import Surface, ascend
 from enkfit.estimators.slopes import FilterSurface
 from enkfit.estimators.stand_in import has_stand_in
