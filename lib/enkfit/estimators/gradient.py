@@ -125,7 +125,7 @@ def _top_within(stand_in: StandIn, tolerance: float, box: float) -> Record:
         series, tolerance, exact=stand_in.is_exact, sampling_error=stand_in.sampling_error
     )
     region = _confined(Region.of(unknowns), anchor.point, REACHES * stand_in.reaches)
-    information = stand_in.information(anchor.point)
+    information = stand_in.anchor_information
     promise = region.best_step(anchor.point, anchor.gradient, information).gain
 
     if stand_in.linearisation.nonlinearity > TRUSTED:

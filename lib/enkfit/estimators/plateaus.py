@@ -103,7 +103,7 @@ def top_at(objective: Objective, point: Point) -> float:
         if not stand_in.is_exact:
             return {"top": point.loglik}
         region = Region.of(stand_in.unknowns).holding(np.isfinite(stand_in.reaches))
-        information = stand_in.information(stand_in.anchor.point)
+        information = stand_in.anchor_information
         ascent = ascend(stand_in, region, stand_in.anchor, information, NEAR / 10, confirm=False)
         return {"top": ascent.top.value}
 

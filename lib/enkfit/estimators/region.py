@@ -16,6 +16,7 @@ from enkfit.statespace.unknowns import Unknowns
 
 # Eigenvalues of an information matrix that is scaled to a unit diagonal.
 FLAT = 1e-13  # a smaller one is rounding error: the data do not see that direction
+REGULAR = 1e-4  # with no smaller pivot there is no such direction, and Cholesky's method serves
 LEVEL = 1e-7  # a larger slope along it shows a ridge too narrow to measure, not a flat direction
 DRAG = 1e-5  # given to such a direction, so that a step slides along it only to leave a bound
 INVOLVED = 1e-6  # the share of a coordinate that must lie in such directions, to count as flat
@@ -86,23 +87,21 @@ class Region:
         move = np.zeros_like(point)
         if not (np.isfinite(information).all() and np.isfinite(gradient).all()):
             return Step(move, np.inf)
-        seen, units, curvatures, directions = _spectrum(information, self.free)
-        slope = gradient[seen] * units
-        slopes = slope @ directions
-        flat = (curvatures <= FLAT) & (np.abs(slopes) < LEVEL * np.abs(slope).max(initial=1.0))
-        slopes[flat], curvatures = 0.0, np.where(flat, DRAG, curvatures.clip(FLAT / 10))
-        move[seen] = units * (directions @ (slopes / curvatures))
+        seen, units, scaled = _scaled(information, self.free)
+        slope, (whitener, is_regular) = gradient[seen] * units, inverse_cholesky(scaled, REGULAR)
+        if not is_regular:
+            slope, scaled, whitener = _without_flats(slope, scaled)
+        move[seen] = units * ((whitened := whitener @ slope) @ whitener)
         if not seen.size or self.contains(point + move):
-            return Step(move, float(slopes @ (slopes / curvatures)) / 2)
+            return Step(move, float(whitened @ whitened) / 2)
 
-        slope, curvature = directions @ slopes, directions * curvatures @ directions.T
         move[seen] = units * max(1.0, np.abs(slope).max())
         start = self.inward(point, move)[seen] / units
         constraints = self._constraints(point, seen, units)
-        best, held, unknown = maximise_quadratic(slope, curvature, start, barrier, *constraints)
+        best, held, unknown = maximise_quadratic(slope, scaled, start, barrier, *constraints)
         move[seen], stiffness = units * best, np.zeros_like(information)
         stiffness[np.ix_(seen, seen)] = held / units / units[:, None]
-        gain = float(slope @ best - best @ curvature @ best / 2) + unknown
+        gain = float(slope @ best - best @ scaled @ best / 2) + unknown
         return Step(move, gain if np.isfinite(gain) else np.inf, stiffness)
 
     def _constraints(
@@ -118,7 +117,8 @@ class Region:
 
 def even_axes(information: Array, free: np.ndarray) -> Array:
     """(coordinates, directions): uncorrelated moves of a standard error, wherever the data see."""
-    seen, units, curvatures, directions = _spectrum(information, free)
+    seen, units, scaled = _scaled(information, free)
+    curvatures, directions = np.linalg.eigh(scaled)
     curved = curvatures > FLAT
     axes = np.zeros((len(free), curved.sum()))
     axes[seen] = units[:, None] * directions[:, curved] / np.sqrt(curvatures[curved])
@@ -127,13 +127,27 @@ def even_axes(information: Array, free: np.ndarray) -> Array:
 
 def flat_coordinates(information: Array, free: np.ndarray) -> np.ndarray:
     """Which coordinates move along a direction that has no information."""
-    (seen, _, curvatures, directions), flat = _spectrum(information, free), free.copy()
+    (seen, _, scaled), flat = _scaled(information, free), free.copy()
+    curvatures, directions = np.linalg.eigh(scaled)
     flat[seen] = np.sum(directions[:, curvatures <= FLAT] ** 2, axis=1) > INVOLVED
     return flat
 
 
-def _spectrum(information: Array, free: np.ndarray) -> tuple[Indices, Array, Array, Array]:
-    """The coordinates with any information, their units, and its eigensystem in those units."""
+def _without_flats(slope: Array, scaled: Array) -> tuple[Array, Array, Array]:
+    """The slope, the curvature and its inverse root, with the flat directions held."""
+    curvatures, directions = np.linalg.eigh(scaled)
+    slopes = slope @ directions
+    flat = (curvatures <= FLAT) & (np.abs(slopes) < LEVEL * np.abs(slope).max(initial=1.0))
+    roots = np.sqrt(np.where(flat, DRAG, curvatures.clip(FLAT / 10)))
+    return (
+        directions @ (slopes * ~flat),
+        directions * roots**2 @ directions.T,
+        (directions / roots).T,
+    )
+
+
+def _scaled(information: Array, free: np.ndarray) -> tuple[Indices, Array, Array]:
+    """The coordinates with any information, their units, and the information in those units."""
     seen = np.flatnonzero(free & (information.diagonal() > 0))
     units = information.diagonal()[seen] ** -0.5
-    return seen, units, *np.linalg.eigh(information[np.ix_(seen, seen)] * units * units[:, None])
+    return seen, units, information[seen[:, None], seen] * units * units[:, None]

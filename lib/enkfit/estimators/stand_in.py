@@ -6,7 +6,7 @@ it. Settings enter to first order, about the values at which the stand-in was ex
 
 from copy import copy
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from itertools import combinations
 
 import numpy as np
@@ -95,7 +95,8 @@ class StandIn:
             return Evaluation(point, -np.inf, np.zeros_like(point))
         r, N, u, U = adjoint = kalman.run_backward(system, filtered)
         scale, first = system.scale, system.coefficients.M[0]
-        noise = (r * scale).T @ (r * scale) - np.einsum("kij,kij->ij", N, self._scales(scale))
+        scaled = N if (scale == 1).all() else scale[:, :, None] * N * scale[:, None]
+        noise = (r * scale).T @ (r * scale) - scaled.sum(axis=0)
         initial = first.T @ (np.outer(r[0], r[0]) - N[0]) @ first
         scores = (noise, self._dW), (u.T @ u - U.sum(axis=0), self._dR), (initial, self._dP)
         gradient = sum(_contract(score, basis) for score, basis in scores) / 2
@@ -103,6 +104,10 @@ class StandIn:
             score = kalman.coefficient_score(system, filtered, adjoint)
             gradient[at] = sum(map(_contract, score, self._slopes_at(point)))
         return Evaluation(point, filtered.loglik, gradient)
+
+    @cached_property
+    def anchor_information(self) -> Array:
+        return self.information(self.anchor.point)
 
     def information(self, point: Array) -> Array:
         system, filtered = self._filtered(point)
@@ -229,7 +234,8 @@ class StandIn:
             coefficients = Coefficients(*(base + _along(slope, shift) for base, slope in pairs))
             self._set_memories(coefficients, memory)
         shares = self.filter.series.shares[:, None]
-        scale = np.sqrt(np.where(memory < 1, 1 - memory ** (2 * shares), shares))
+        scale = np.sqrt(shares) * np.ones_like(memory)
+        scale[:, memory < 1] = np.sqrt(1 - memory[memory < 1] ** (2 * shares))
         mean = self._statistics.prior.mean - self.linearisation.reference[0]
         root = self._prior_root + np.sqrt((self._dP @ point).clip(0))
         W, R = self._W + self._dW @ point, self._R + self._dR @ point
@@ -262,10 +268,6 @@ class StandIn:
             slopes.b[:, rows, j] = rate * self.linearisation.reference[:-1, rows]
             slopes.E[:, rows, rows, j] = -2 * rate * memory**shares * variances
         return slopes
-
-    @staticmethod
-    def _scales(scale: Array) -> Array:
-        return scale[:, :, None] * scale[:, None]
 
 
 def _along(slopes: Array, shift: Array) -> Array:

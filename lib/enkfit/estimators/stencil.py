@@ -49,7 +49,7 @@ def _highest(objective: Objective, here: Point, first: int) -> Point:
 
 
 def _information(stand_in: StandIn) -> Record:
-    return {"information": stand_in.information(stand_in.anchor.point)}
+    return {"information": stand_in.anchor_information}
 
 
 def _probe(objective: Objective, region: Region, here: Point, axis: Array) -> tuple[float, float]:

@@ -5,7 +5,7 @@ where the value asked for is out of reach, and the spring's force is the profile
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,10 +17,13 @@ Z_95 = 1.959963984540054
 DROP = Z_95**2 / 2  # nats below the top at the ends of a 95% interval
 
 STIFFNESS = 1e4  # nats, for a stretch as long as the way from the top
-TOLERANCE = 0.01  # nats that a refit may leave to its last, unevaluated step
+TOLERANCE = 0.01  # nats, of a refit
+LAST_STEP = 0.12  # nats that may be left to a last step, which is predicted and not evaluated
 # How near the root of twice the drop must be to Z_95, for the slope to finish the job.
 CLOSE_IF_QUADRATIC, CLOSE = 0.3, 0.05
 MOST_REFITS, MOST_STEPS = 16, 25  # for one end, and for one refit
+SLIGHT_SKEW = 0.17  # up to which the mirrored end of a variance is within 3% of its reach
+CLEARANCE = 3.0  # times the interval's reach
 HIGHER = 1.0  # nats
 MOST_GROWTH = 8.0  # of the distance from the top, from one refit to the next
 
@@ -80,9 +83,10 @@ class Profiler:
     is_top: bool  # or only the place where a search ended
     renew: Callable[[Array], Surface | None] | None = None  # a surface that is right near a point
 
-    def end(self, sign: int) -> tuple[float, Evaluation]:
+    def end(self, sign: int) -> tuple[float, Held]:
         """Where one side has dropped by DROP, or else its bound; and the last refit."""
         centre, near = self.top.point[self.i], self.top
+        held = Held(centre, self.top.value, 0.0, near, is_quadratic=False)
         bound = (self.region.high if sign > 0 else self.region.low)[self.i]
         room = abs(bound - centre)
         inside, outside, distance = 0.0, np.inf, self._first_distance(sign)
@@ -96,19 +100,38 @@ class Profiler:
             if root < Z_95:
                 inside, near = max(inside, reached), held.nearest
                 if asked == room:
-                    return bound, held.nearest
+                    return bound, replace(held, is_quadratic=False)
             else:
                 outside = min(outside, reached)
             # The root of the drop is nearly linear in the value, so Newton's method is run on it.
             distance = reached + (Z_95 - root) * root / fall if fall > 0 < root else np.inf
             close = CLOSE_IF_QUADRATIC if held.is_quadratic and not refit else CLOSE
             if abs(root - Z_95) < close and abs(distance - reached) < reached / 2:
-                return centre + sign * min(distance, room), held.nearest
+                return centre + sign * min(distance, room), replace(
+                    held, is_quadratic=held.is_quadratic and not refit
+                )
             if outside == np.inf:
                 distance = np.clip(distance, asked * (1 + CLOSE), asked * MOST_GROWTH)
             elif not inside < distance < outside:
                 distance = (inside + outside) / 2 if inside else outside / MOST_GROWTH
-        return (bound if outside == np.inf else centre + sign * outside), near
+        return (bound if outside == np.inf else centre + sign * outside), replace(
+            held, is_quadratic=False
+        )
+
+    def mirror(self, high: float) -> float | None:
+        """The lower end, if the upper one shows the likelihood to be all but quadratic.
+
+        Skewness lengthens one side by as much as it shortens the other. That also needs the
+        refits on that side to stay well clear of any boundary.
+        """
+        centre, reach = self.top.point[self.i], Z_95 * self.scale
+        if not abs((high - centre) / reach - 1) < SLIGHT_SKEW:
+            return None
+        far = _Sprung(self.surface, self.i, centre - CLEARANCE * reach, STIFFNESS / reach**2)
+        step = self.region.best_step(
+            self.top.point, far.pulled(self.top).gradient, far.stiffened(self.curvature)
+        )
+        return centre - reach**2 / (high - centre) if step.stiffness is None else None
 
     def hold(self, target: float, near: Evaluation, stiffness: float = STIFFNESS) -> Held:
         span = max(abs(target - self.top.point[self.i]), TOLERANCE * self.scale)
@@ -123,7 +146,7 @@ class Profiler:
         step = self.region.best_step(start.point, start.gradient, curvature, TOLERANCE / 10)
         there = sprung.evaluate(start.point + step.move)
         step = self.region.best_step(there.point, there.gradient, curvature, TOLERANCE / 10)
-        is_quadratic = there.value > start.value and not self.renew and step.gain <= 3 * TOLERANCE
+        is_quadratic = there.value > start.value and not self.renew and step.gain <= LAST_STEP
         if not is_quadratic:
             there = there if there.value > start.value else start
             information = sprung.information(there.point)
@@ -139,7 +162,7 @@ class Profiler:
             )
             there, step = ascent.top, ascent.next
         # A refit that is cut short is credited with its promise, which errs towards a wide interval.
-        gain, move = min(step.gain, DROP / 2), step.move[self.i] * (step.gain <= 3 * TOLERANCE)
+        gain, move = min(step.gain, DROP / 2), step.move[self.i] * (step.gain <= LAST_STEP)
         stretch = there.point[self.i] + move - target
         value = there.value + gain + sprung.stiffness * stretch**2 / 2
         nearest = sprung.pulled(there, -1)

@@ -46,8 +46,11 @@ class Summit:
         self.unknowns, self.region = objective.unknowns, Region.of(objective.unknowns)
         self.stand_in = objective.stand_in(point) if has_stand_in(objective.filter) else None
         self.surface: Surface = self.stand_in or FilterSurface(objective)
-        self.top = self.surface.evaluate(self.unknowns.natural(point.theta))
-        self.fisher = self.surface.information(self.top.point)
+        if self.stand_in:
+            self.top, self.fisher = self.stand_in.anchor, self.stand_in.anchor_information
+        else:
+            self.top = self.surface.evaluate(self.unknowns.natural(point.theta))
+            self.fisher = self.surface.information(self.top.point)
         self.offset = point.loglik - self.top.value
         self.higher: list[tuple[float, int, float]] = []
         self.notes = np.full(len(self.top.point), "", dtype=object)
@@ -82,7 +85,9 @@ class Summit:
         if not self.is_smooth:
             return self._interval_by_curvature(i)
         try:
-            return self._end(i, -1), self._end(i, 1)
+            high, is_quadratic = self._end(i, 1)
+            mirrored = self.profiler(i).mirror(high) if is_quadratic else None
+            return self._end(i, -1)[0] if mirrored is None else mirrored, high
         except HigherMaximum as error:
             self.higher.append((error.found.value - self.top.value, i, error.found.point[i]))
             return self._interval_by_curvature(i)
@@ -160,15 +165,16 @@ class Summit:
         self.errors = np.sqrt(variances)
         self.notes[(unseen | (variances == 0)) & (self.notes == "")] = NOT_IDENTIFIED
 
-    def _end(self, i: int, sign: int) -> float:
+    def _end(self, i: int, sign: int) -> tuple[float, bool]:
         """One run of the model shows whether a setting's end needs more of them."""
         profiler = self.profiler(i)
-        end, last = replace(profiler, renew=None).end(sign)
+        end, held = replace(profiler, renew=None).end(sign)
+        last = held.nearest
         if self.stand_in and profiler.renew:
             true = self.stand_in.expanded_at(last.point, slopes=False)
             if true is None or abs(true.evaluate(last.point).value - last.value) > SMALL:
-                return profiler.end(sign)[0]
-        return end
+                return profiler.end(sign)[0], False
+        return end, held.is_quadratic and not profiler.renew
 
     def _interval_by_curvature(self, i: int) -> tuple[float, float]:
         """Symmetric in the logarithm of a variance plus its reach, which also serves at zero."""
