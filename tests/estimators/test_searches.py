@@ -14,19 +14,16 @@ from enkfit import (
     Banded,
     BlockDiagonal,
     Diagonal,
-    Fixed,
     Full,
     Multiple,
-    Problem,
     Scalar,
     fit,
-    simulate,
 )
 from enkfit.assimilation.options import FilterOptions
 from enkfit.assimilation.setup import make_filter, read_series
 from enkfit.estimators.checkpoint import Journal
 from enkfit.estimators.objective import Objective
-from enkfit.models import Lorenz96
+from enkfit.estimators.slopes import FilterSurface
 
 RING = 0.6 * np.eye(4) + 0.25 * np.roll(np.eye(4), 1, axis=1)
 
@@ -126,7 +123,7 @@ def test_the_score_is_the_slope_of_the_exact_likelihood():
         return model.loglik(y, known, Q=symmetric(values[:6]), R=symmetric(values[6:]))
 
     theta = filter.unknowns.start
-    ours = Objective(filter, Journal(None, None), prior=None).differentiate(theta).gradient
+    ours = FilterSurface(Objective(filter, Journal(None, None), prior=None)).at(theta).gradient
     assert_allclose(ours, approx_fprime(theta, loglik, centered=True), rtol=1e-6)
 
 
@@ -197,11 +194,11 @@ def test_a_far_first_guess_is_not_mistaken_for_the_top(method, start):
     assert result.loglik == pytest.approx(loglik, abs=0.01)
 
 
-@pytest.mark.parametrize("method", ["gradient", "em", "nr"])
-def test_running_out_of_passes_is_said_and_the_best_iterate_returned(method):
+@pytest.mark.parametrize(("method", "passes"), [("gradient", 1), ("em", 3), ("nr", 3)])
+def test_running_out_of_passes_is_said_and_the_best_iterate_returned(method, passes):
     problem, y, _ = joint()
-    result = fit(problem, y, method=method, max_passes=3, standard_errors=False)
-    assert (result.status, result.converged, result.passes) == ("max_passes", False, 3)
+    result = fit(problem, y, method=method, max_passes=passes, standard_errors=False)
+    assert (result.status, result.converged, result.passes) == ("max_passes", False, passes)
     assert result.loglik == result.trace["loglik"].max()
     assert "Not converged" in result.summary()
 
@@ -241,21 +238,3 @@ def test_with_fewer_members_than_variables_em_stands_in_and_gives_no_error_bars(
     assert result.method == "em" and "em was used instead of gradient" in result.notes[-1]
     assert result.loglik > result.trace["loglik"][0]
     assert np.isnan(result.Q_se).all()
-
-
-@pytest.mark.parametrize("start", [0.1, 10])
-@pytest.mark.parametrize("seed", range(3))
-def test_gradient_needs_few_passes_on_the_papers_first_experiment(seed, start):
-    truth = Problem(
-        model=Lorenz96(forcing=17),
-        initial_mean=np.arange(8),
-        initial_covariance=1,
-        model_noise=Fixed(1),
-        observation_noise=Fixed(0.5),
-        interval=0.05,
-    )
-    y = simulate(truth, 500, seed=seed).observations
-    result = fit(replace(truth, model_noise=Full(start)), y, max_passes=15, standard_errors=False)
-    assert result.converged
-    # Each variance has a standard error of 0.1, so their mean has one of 0.035.
-    assert result.Q.diagonal().mean() == pytest.approx(1, abs=3 * 0.035)

@@ -13,6 +13,7 @@ from enkfit.assimilation.options import FilterOptions
 from enkfit.assimilation.setup import make_filter, read_series
 from enkfit.estimators.checkpoint import Journal
 from enkfit.estimators.objective import Objective
+from enkfit.estimators.slopes import FilterSurface
 from enkfit.models import Lorenz96
 
 
@@ -211,7 +212,7 @@ def test_the_score_of_a_memory_is_the_slope_of_the_likelihood_at_irregular_times
     )
     likelihood = Objective(filter, Journal(None, None), prior=None)
     slope = approx_fprime(filter.unknowns.start, likelihood.value, centered=True)
-    assert_allclose(likelihood.differentiate(filter.unknowns.start).gradient, slope, rtol=1e-6)
+    assert_allclose(FilterSurface(likelihood).at(filter.unknowns.start).gradient, slope, rtol=1e-6)
 
 
 def test_the_intervals_of_a_poorly_known_memory_reach_as_far_as_its_profile():

@@ -59,7 +59,7 @@ class Check:
         )
 
     def rough(self, promise: float, roughness: float) -> Stop:
-        """The verdict of passes around the estimate, which miss a smooth top by `roughness` nats."""
+        """The verdict of passes near the estimate, which miss a smooth top by `roughness` nats."""
         if roughness <= ROUGHEST * self.allowance:
             return self.blocked(promise)
         return Stop(

@@ -2,7 +2,8 @@
 
 Each pass gives a stand-in, whose top is the next trial. If the model's own likelihood rises much
 less than the stand-in's, later trials are confined to a box, which shrinks until the two agree.
-`stencil` takes over where they never do. Where no stand-in can be had, `quasi_newton` climbs the filter's own likelihood.
+`stencil` takes over where they never do. Where no stand-in can be had, `quasi_newton` climbs the
+filter's own likelihood.
 """
 
 from dataclasses import dataclass, replace

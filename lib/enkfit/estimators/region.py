@@ -56,7 +56,7 @@ class Region:
 
     @property
     def in_matrix(self) -> np.ndarray:
-        return self.basis.any(axis=(0, 1))
+        return np.count_nonzero(self.basis, axis=(0, 1)) > 0
 
     def within(self, centre: Array, reach: Array) -> "Region":
         low, high = np.maximum(self.low, centre - reach), np.minimum(self.high, centre + reach)

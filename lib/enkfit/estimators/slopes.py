@@ -95,7 +95,8 @@ class FilterSurface:
             if any(failed := [None in pair for pair in pairs]):
                 steps = steps / np.where(failed, 10, 1)
                 continue
-            rises, bends, changes = zip(*(_compare(*pair, loglik) for pair in pairs), strict=True)
+            compared = [_compare(up, down, loglik) for up, down in pairs if up and down]
+            rises, bends, changes = zip(*compared, strict=True)
             back = np.linalg.inv(steps)
             gradient, design = np.array(rises) @ back, np.array(changes).T @ back
             spread, wanted = self._whitened(design.T @ design, steps)

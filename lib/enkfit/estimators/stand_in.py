@@ -99,7 +99,7 @@ class StandIn:
         noise = (r * scale).T @ (r * scale) - scaled.sum(axis=0)
         initial = first.T @ (np.outer(r[0], r[0]) - N[0]) @ first
         scores = (noise, self._dW), (u.T @ u - U.sum(axis=0), self._dR), (initial, self._dP)
-        gradient = sum(_contract(score, basis) for score, basis in scores) / 2
+        gradient = np.sum([_contract(score, basis) for score, basis in scores], axis=0) / 2
         if at := self.unknowns.outside_blocks:
             score = kalman.coefficient_score(system, filtered, adjoint)
             gradient[at] = sum(map(_contract, score, self._slopes_at(point)))
@@ -179,7 +179,7 @@ class StandIn:
                 fixed[place] = block.factor.matrix(theta[:0])
                 continue
             self._is_lone[block.at] = block.factor.is_variance.all()
-            basis[(*place, block.at)] = np.moveaxis(block.factor.basis(), 0, -1)
+            basis[place[0], place[1], block.at] = np.moveaxis(block.factor.basis(), 0, -1)
             if block.kind is Kind.AMPLITUDE and own_prior:
                 self._dP[block.rows, block.rows, block.at.start], prior_root[block.rows] = 1.0, 0.0
         self._prior_root = narrow_root(prior_root)
@@ -199,7 +199,7 @@ class StandIn:
             joint = self._sweep(point + FAR * self._steps)
             straight = outputs + FAR * sum(each.step * each.change for each in found)
             miss = np.inf if joint is None else relative_size(joint - straight, joint, outputs)
-            self.is_affine = miss < len(settings) * FAR * ROUNDING
+            self.is_affine = bool(miss < len(settings) * FAR * ROUNDING)
         return [each.change for each in found]
 
     def _expand(self, point: Array, outputs: Array, changes: list[Array]) -> None:

@@ -50,7 +50,7 @@ def with_error_bars(summit: Summit, theta: Array) -> tuple[Estimate, ...]:
         if not note:  # by the chain rule, for an sd
             rate = quantity.power * summit.top.point[i] ** (1 - 1 / quantity.power)
             se = float(summit.errors[i] / rate)
-        ends: Any = None, None
+        ends: tuple[float | None, float | None] = None, None
         if summit.scales[i] > 0 and (note != NOT_IDENTIFIED or _may_be_bounded(summit, i)):
             low, high = (float(end) ** (1 / quantity.power) for end in summit.interval(i))
             if not note or np.isfinite([low, high]).all() or note == AT_ZERO:

@@ -43,7 +43,7 @@ def confounded_walks(objective: Objective, point: Point) -> tuple[list[int], lis
 def ignored(objective: Objective, point: Point, names: list[str]) -> list[str]:
     """Those of the parameters to which the model never responds."""
     J = _responses(objective, point, names, lambda J: bool(J.any(axis=(0, 1)).all()))
-    return [name for name, used in zip(names, J.any(axis=(0, 1)), strict=True) if not used]
+    return [name for i, name in enumerate(names) if not J[..., i].any()]
 
 
 def _rank(J: Array, chosen: Any) -> int:

@@ -161,7 +161,7 @@ class Profiler:
                 until=self._is_higher,
             )
             there, step = ascent.top, ascent.next
-        # A refit that is cut short is credited with its promise, which errs towards a wide interval.
+        # A refit that is cut short is credited with its promise, which errs on the wide side.
         gain, move = min(step.gain, DROP / 2), step.move[self.i] * (step.gain <= LAST_STEP)
         stretch = there.point[self.i] + move - target
         value = there.value + gain + sprung.stiffness * stretch**2 / 2

@@ -56,12 +56,12 @@ def maximise_quadratic(
         white = sandwich(whitener, A)
         weighted = (Z @ white.reshape(size, size * count)).reshape(size * size, count)
         stiffness = white.reshape(size * size, count).T @ weighted
-        unknown = s @ z
+        unknown = float(s @ z)
         for i in range(size):
             unknown += Z[i, i]
         for k in range(bounds):
             stiffness[which[k], which[k]] += z[k] / s[k]
-        gap, least = unknown / (size + bounds), max(barrier, PRECISION * abs(g @ d))
+        gap, least = unknown / (size + bounds), max(barrier, PRECISION * abs(float(g @ d)))
         if length == 1 and gap < 2 * least:
             return d, stiffness, 0.0
 

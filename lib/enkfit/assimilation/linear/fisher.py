@@ -50,7 +50,7 @@ def diffuse_cycles(filtered: Filtered) -> np.ndarray:
         return np.full(len(filtered.whitened), False)
     sharpness = filtered.whiteners.diagonal(0, 1, 2)
     typical = [np.median(each[each > 0]) if each.any() else 0.0 for each in sharpness.T]
-    return ((sharpness > 0) & (DIFFUSE * sharpness < typical)).any(axis=1)
+    return np.count_nonzero((sharpness > 0) & (DIFFUSE * sharpness < typical), axis=1) > 0
 
 
 def _direct_effects(system: System, filtered: Filtered, e: Array, d: Coefficients) -> list[Array]:

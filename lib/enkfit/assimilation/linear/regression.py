@@ -55,8 +55,8 @@ class Linearisation:
         self._starts = _widened(self._starts)
         self._forecasts = None if self._forecasts is None else _widened(self._forecasts)
         outputs = self.sweep(self.statistics)
-        shift = np.abs((outputs - self.outputs).mean(axis=2)) if outputs is not None else np.inf
-        if np.all(shift <= 100 * PROBE * self.sizes.max(axis=0)):  # a jump has no slope
+        most = 100 * PROBE * self.sizes.max(axis=0)  # a jump has no slope
+        if outputs is not None and np.all(np.abs((outputs - self.outputs).mean(axis=2)) <= most):
             self.outputs = outputs
         else:
             self._starts, self._forecasts = stored
