@@ -23,9 +23,15 @@ class Counting:
         return self._gain * MODEL.M @ x
 
 
-def run(model, checkpoint=None, y=Y, initial=False, **options):
+def run(model, checkpoint=None, y=Y, initial=False, bent=False, **options):
+    def step(x, t, dt, p):  # a linear model would be fitted in two passes
+        return model(x + np.sin(x) / 2, t, dt, p)
+
     problem = MODEL.problem(
-        model=model, model_noise=Diagonal(), observation_noise=Scalar(), estimate_initial=initial
+        model=step if bent else model,
+        model_noise=Diagonal(),
+        observation_noise=Scalar(),
+        estimate_initial=initial,
     )
     return fit(problem, y, members=8, max_passes=30, checkpoint=checkpoint, **options)
 
@@ -39,7 +45,7 @@ def assert_same(first, second):
 @pytest.mark.parametrize(
     "options",
     [
-        {"method": "gradient"},
+        {"method": "gradient", "bent": True},
         {"method": "nr"},
         {"method": "em", "initial": True},
         {"method": "em", "sampling": "random", "initial": True},

@@ -6,8 +6,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.linalg import circulant
 
 from enkfit import (
+    Banded,
     Fixed,
     Full,
     InputError,
@@ -138,3 +140,24 @@ def test_an_edited_problem_is_taken_as_it_reads():
     edited = fit(replace(KNOWN, parameters={"a": Parameter(mean=0)}), Y).problem
     edited.parameters["a"] = Parameter(mean=3)
     assert assimilate(edited, Y).loglik == assimilate(replace(edited), Y).loglik
+
+
+@pytest.mark.parametrize("first", [None, Localization(half_width=2)], ids=["dense", "localized"])
+def test_a_band_keeps_its_meaning_between_dense_and_localized_filters(first):
+    second = None if first else Localization(half_width=2)
+    band = circulant([1, 0.3, 0, 0, 0, 0, 0, 0.3])
+    problem = Problem(
+        model=lambda x, t, dt, p: 0.5 * x,
+        initial_mean=np.zeros(8),
+        initial_covariance=1,
+        model_noise=Banded(band, periodic=True, uniform=True),
+        observation_noise=Fixed(0.5),
+    )
+    y = simulate(problem, 20).observations
+    once = {"members": 20, "max_passes": 1, "standard_errors": False}
+    earlier = fit(problem, y, localization=first, **once)
+    again = fit(earlier.problem, y, localization=second, **once)
+    afresh = replace(problem, model_noise=Banded(periodic=True, uniform=True))
+    later = fit(afresh, y, localization=second, after=earlier, **once)
+    for result in (again, later):
+        assert [each.value for each in result.estimates] == pytest.approx([1, 0.3])

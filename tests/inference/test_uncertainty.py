@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 from linear import Linear, maximum, symmetric
 from numpy.testing import assert_allclose
+from scipy.optimize import minimize_scalar
+from scipy.stats import chi2
 from statsmodels.tools.numdiff import approx_fprime
 
 from enkfit import Diagonal, Fixed, Full, InputError, Parameter, Problem, Scalar, fit, simulate
@@ -221,3 +223,36 @@ def test_the_intervals_of_a_poorly_known_memory_reach_as_far_as_its_profile():
     memory, profile = result.estimates[1], result.profile("gust.memory")
     assert profile.high - profile.low > 0.5
     assert memory.low <= profile.low + 0.03 and memory.high >= profile.high - 0.03
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_weak_variance_has_the_exact_profiles_upper_limit_at_zero_or_not(seed):
+    one = np.eye(1)
+    model = Linear(one, one, 1e-3 * one, one)
+    y = model.draw(60, seed)
+    result = fit(model.problem(model_noise=Scalar(), observation_noise=Scalar()), y, members=6)
+    limit = result.estimates[0].high
+    rest = minimize_scalar(lambda r: -model.loglik(y, Q=limit * one, R=r * one), bounds=(0.1, 5))
+    assert result.loglik + rest.fun == pytest.approx(chi2.ppf(0.95, 1) / 2, abs=0.05)
+
+
+def test_two_walks_that_a_changing_operator_tells_apart_are_identified():
+    rng = np.random.default_rng(0)
+    weights = rng.normal(size=301)
+    paths = np.cumsum(rng.normal(0, [0.2, 0.4], (300, 2)), axis=0)
+    y = rng.normal(paths[:, 0] + weights[1:] * paths[:, 1], 0.1**0.5)[:, None]
+
+    def loglik(walks):
+        two = np.eye(2)
+        model = Linear(two, two[:1], np.diag(walks**2), 0.1 * np.eye(1), np.zeros(2), two)
+        kalman = model.exact(y)
+        kalman["design"] = np.stack([np.ones(300), weights[1:]])[None]
+        return kalman.loglike()
+
+    walk = Parameter(mean=0, sd=1, walk=1)
+    problem = replace(
+        forced(lambda p: 0, level=walk, slope=walk),
+        observe=lambda x, t, p: (p.level + weights[round(t)] * p.slope)[None],
+    )
+    errors = [each.se for each in fit(problem, y, members=8).estimates]
+    assert_allclose(errors, maximum(loglik, [0.2, 0.4])[2], rtol=0.05)

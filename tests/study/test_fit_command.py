@@ -72,7 +72,7 @@ def test_observations_can_be_replaced(desk, monkeypatch):
 
 
 def test_an_unfinished_search_says_so(desk):
-    result = desk.fit(desk.walk(40), max_passes=2)
+    result = desk.fit(desk.walk(40), max_passes=1)
     assert (result["converged"], result["status"]) == (False, "max_passes")
     assert result["warnings"]
 

@@ -10,8 +10,6 @@ from planning.plan import Settings, pick
 from planning.resources import Wildcards, Work
 
 INTERVAL_FITS = 3  # a full Q, a diagonal Q, and a diagonal Q with R
-DIAGONALS_WITH_ERROR_BARS = 3  # Q in the second fit, and Q and R in the third
-PASSES_AN_ERROR_BAR = 2
 
 
 class Accuracy(Experiments):
@@ -42,8 +40,7 @@ class Accuracy(Experiments):
 
     def interval_work(self, wildcards: Wildcards) -> Work:
         searches = INTERVAL_FITS * self.config["accuracy"]["gradient"]["max_passes"]
-        error_bars = DIAGONALS_WITH_ERROR_BARS * self.config["nature"]["size"]
-        return self.filter_work(wildcards, searches + PASSES_AN_ERROR_BAR * error_bars)
+        return self.filter_work(wildcards, searches)
 
     def search_work(self, wildcards: Wildcards) -> Work:
         accuracy = self.config["accuracy"]

@@ -52,6 +52,8 @@ def make_filter(
     cycles = len(series.rows) if keeps_ensembles else 1
     _check_memory(problem, scheme, layout.size, observed, cycles, options.members)
     resolution = resolution_of(problem)
+    if resolution and resolution.sparse != scheme.sparse:
+        resolution = None
     problem = resolution.posed if resolution else with_first_guesses(problem, layout, series)
     unknowns = Unknowns(problem, observed, sparse=scheme.sparse)
     if resolution:

@@ -59,8 +59,8 @@ def fit(
             all of `max_passes`.
         accelerate: Extrapolate EM's iterations. EM with random sampling is always plain.
         horizon: Make `online` forget over about this many cycles, to follow a changing Q.
-        standard_errors: These cost two passes for each estimated number. With them come
-            checks for common slips in a model.
+        standard_errors: With them come intervals, and checks for common slips in a model. They
+            cost few runs of the model or none, except in a localized or very large problem.
         after: An earlier fit of the same model, whose last analysis and estimates are the start.
             The model's clock runs on from it.
         checkpoint: A file from which a killed fit resumes. Remove it once the result is saved.
@@ -91,7 +91,7 @@ def fit(
         filter = make_filter(problem, series, options, keeps_ensembles=method != Method.ONLINE)
         search = usable(filter, asked)
         if after is not None:
-            filter.unknowns.resume(after._resolved.quantities, after._resolved.theta)
+            after._resolved.pass_on(filter.unknowns)
         identity = filter.problem, series, options, prior, filter.unknowns.start, asked
         objective = Objective(filter, Journal(checkpoint, identity), prior=prior, progress=progress)
         first_guess = filter.unknowns.statistics(filter.unknowns.start, prior)

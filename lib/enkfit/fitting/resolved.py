@@ -9,6 +9,7 @@ import numpy as np
 from enkfit.assimilation.filter import Filter, Run
 from enkfit.assimilation.options import FilterOptions
 from enkfit.assimilation.setup import make_filter
+from enkfit.errors import Diverged
 from enkfit.numerics.arrays import Array
 from enkfit.statespace.clock import Clock
 from enkfit.statespace.problem import Problem, resolve
@@ -50,12 +51,25 @@ class ResolvedProblem:
         filter = make_filter(self.problem, self.series, self.options)
         return filter, filter.unknowns.statistics(self.theta, self.prior)
 
+    def pass_on(self, unknowns: Unknowns) -> None:
+        """Make the estimates the first guesses of a later fit."""
+        theta, sparse = self.theta.copy(), self.options.localization is not None
+        if sparse != unknowns.sparse:  # then θ of a band has another meaning
+            earlier = Unknowns(self.problem, self.series.values.shape[1], sparse=sparse)
+            for block in unknowns.free_blocks:
+                if twin := unknowns.twin(block, self.quantities):
+                    try:
+                        theta[twin] = block.factor.coordinates(earlier.natural(self.theta)[twin])
+                    except Diverged:
+                        theta[twin] = unknowns.start[block.at]
+        unknowns.resume(self.quantities, theta)
+
     def at_estimates(self, unknowns: Unknowns) -> Problem:
         """`Fit.problem`: it shows the estimates as first guesses, and runs as the fit did."""
         problem = unknowns.problem_at(self.theta)
         initial = _shown_prior(problem, unknowns, self.prior) if self.prior else {}
         problem = replace(problem, interval=self.series.stated_interval, **initial)
-        resolve(problem, self.problem, self.theta, self.prior, self.series.start)
+        resolve(problem, self.problem, self.theta, unknowns.sparse, self.prior, self.series.start)
         return problem
 
     def continuation(self) -> tuple[Clock, Prior]:

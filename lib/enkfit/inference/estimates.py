@@ -113,10 +113,10 @@ def profile(summit: Summit, name: str, values: Any) -> Profile:
     for side in (np.flatnonzero(grid < centre)[::-1], np.flatnonzero(grid >= centre)):
         near = summit.top
         for k in side:
-            held = profiler.hold(grid[k], near, STIFFNESS)
+            held = profiler.hold(grid[k], near, STIFFNESS, last_step=0)
             for stiffer in STIFFNESS * 1e3 ** np.arange(1, 4):  # far out, the slope stretches it
                 if abs(held.slope * (grid[k] - held.at)) > 0.1:
-                    held = profiler.hold(grid[k], held.nearest, stiffer)
+                    held = profiler.hold(grid[k], held.nearest, stiffer, last_step=0)
             logliks[k], near = held.value + held.slope * (grid[k] - held.at), held.nearest
     reached = grid[0] <= ends[0], ends[1] <= grid[-1]
     low, high = (

@@ -133,7 +133,13 @@ class Profiler:
         )
         return centre - reach**2 / (high - centre) if step.stiffness is None else None
 
-    def hold(self, target: float, near: Evaluation, stiffness: float = STIFFNESS) -> Held:
+    def hold(
+        self,
+        target: float,
+        near: Evaluation,
+        stiffness: float = STIFFNESS,
+        last_step: float = LAST_STEP,
+    ) -> Held:
         span = max(abs(target - self.top.point[self.i]), TOLERANCE * self.scale)
         surface = self.surface
         if self.renew:
@@ -146,7 +152,7 @@ class Profiler:
         step = self.region.best_step(start.point, start.gradient, curvature, TOLERANCE / 10)
         there = sprung.evaluate(start.point + step.move)
         step = self.region.best_step(there.point, there.gradient, curvature, TOLERANCE / 10)
-        is_quadratic = there.value > start.value and not self.renew and step.gain <= LAST_STEP
+        is_quadratic = there.value > start.value and not self.renew and step.gain <= last_step
         if not is_quadratic:
             there = there if there.value > start.value else start
             information = sprung.information(there.point)

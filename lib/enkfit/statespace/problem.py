@@ -164,17 +164,19 @@ class Resolution:
 
     posed: Problem  # with the first guesses that give θ its meaning
     theta: Array
+    sparse: bool  # θ of a band has another meaning in a localized filter than in a dense one
     prior: Prior | None  # over the augmented state; None where the problem's own was used
     clock: Clock
     shown: tuple[Array, Array, dict[str, Parameter]]  # copies, which reveal an edit in place
 
 
 def resolve(
-    problem: Problem, posed: Problem, theta: Array, prior: Prior | None, clock: Clock
+    problem: Problem, posed: Problem, theta: Array, sparse: bool, prior: Prior | None, clock: Clock
 ) -> None:
     """Make a new problem stand for `posed` at θ."""
     shown = problem.initial_mean.copy(), problem.initial_covariance.copy(), dict(problem.parameters)
-    object.__setattr__(problem, "_resolution", Resolution(posed, theta, prior, clock, shown))
+    resolution = Resolution(posed, theta, sparse, prior, clock, shown)
+    object.__setattr__(problem, "_resolution", resolution)
 
 
 def resolution_of(problem: Problem) -> Resolution | None:

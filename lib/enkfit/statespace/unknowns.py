@@ -212,6 +212,12 @@ class Unknowns:
                 constants[slot.values] = self.problem.parameters[name].mean
         return constants
 
+    def twin(self, block: Block, quantities: list[Quantity]) -> list[int]:
+        """Where another fit's quantities hold the same block, if they do."""
+        key = block.kind, block.owner
+        found = [i for i, each in enumerate(quantities) if (each.kind, each.owner) == key]
+        return found if [quantities[i] for i in found] == self.quantities[block.at] else []
+
     def resume(self, quantities: list[Quantity], theta: Array) -> None:
         """Start from another fit's θ, wherever the two estimate the same things."""
         for i in self.outside_blocks:
@@ -220,9 +226,7 @@ class Unknowns:
         for i in self.memories.values():
             self.start[i] = max(abs(self.start[i]), np.sqrt(LEAST_FIRST_MEMORY))
         for block in self.free_blocks:
-            key = block.kind, block.owner
-            twin = [i for i, each in enumerate(quantities) if (each.kind, each.owner) == key]
-            if [quantities[i] for i in twin] == self.quantities[block.at]:
+            if twin := self.twin(block, quantities):
                 own, found = self.start[block.at], theta[twin]
                 vanished = block.factor.is_variance & (np.abs(found) < VANISHED * own)
                 self.start[block.at] = np.where(vanished, REVIVED * own, found)

@@ -33,7 +33,6 @@ def main(job: Job) -> None:
             *estimation_problem(settings, table, replicate, parameters=forcing, **noises),
             members=settings["members"],
             seed=job.seed("filter", "accuracy", replicate),
-            standard_errors=case != "full",  # they would cost ten times that fit
             **settings["gradient"],
         )
         variances = {f"{m}[{i},{i}]": m for m in truths for i in range(settings["model"]["size"])}

@@ -69,7 +69,7 @@ def main(job: Job) -> None:
     for replicate in replicates_in(table):
         for method, start, parts, options in searches[experiment](settings):
             block: dict[str, Any] = {"experiment": experiment, "method": method, "start": start}
-            block |= {"replicate": replicate, "status": "diverged", "pass": 1}
+            block |= {"replicate": replicate, "status": "diverged", "pass": 1, "runs": np.inf}
             block |= {"loglik": -np.inf, **q_errors(np.full((2, 2), np.nan), 0.0)}
             try:
                 fit = resumable_fit(
@@ -78,13 +78,14 @@ def main(job: Job) -> None:
                     *estimation_problem(settings, table, replicate, **parts),
                     members=settings["members"],
                     seed=job.seed("filter", "accuracy", replicate),
-                    standard_errors=False,
+                    standard_errors=method == "gradient",  # whose runs are counted with them
                     **options,
                 )
             except Diverged as error:
                 print(f"{method} from the {start} start, replicate {replicate}: {error}")
             else:
-                block |= {"status": fit.status} | {k: fit.trace[k] for k in ("pass", "loglik")}
+                block |= {"status": fit.status, "runs": float(fit.model_runs)}
+                block |= {k: fit.trace[k] for k in ("pass", "loglik")}
                 if experiment == "noise":
                     q = state_q(fit.trace, settings["model"]["size"])
                     block |= q_errors(q, settings["alpha_q"])

@@ -21,6 +21,7 @@ MOST_BIAS = 2.5  # per cent, either way
 COVERAGE = 90, 98  # per cent, of intervals that claim 95
 STEADIER = 20  # how much less the likelihood varies over seeds with exact sampling
 MOST_PASSES = 15  # for the gradient search to come near NEWUOA's maximum
+MOST_RUNS = {"4.1": 4, "4.3": 10}  # of the model, in a whole fit with its error bars
 SPEED_UP = 3  # of accelerated EM over plain EM
 
 
@@ -30,6 +31,7 @@ def bias_and_coverage(estimates: pd.DataFrame) -> Iterator[Row]:
     yield target("§4.1: % bias of Q's mean diagonal", errors.mean(), -MOST_BIAS, MOST_BIAS)
     yield target("§4.1: its standard error", errors.sem())
     for case, matrix, label in [
+        ("full", "Q", "full Q"),
         ("diagonal", "Q", "R known"),
         ("joint", "Q", "R estimated too"),
         ("joint", "R", "Q estimated too"),
@@ -49,6 +51,7 @@ def against_newuoa(passes: pd.DataFrame, section: str, nats: int, most: float) -
         limit = most if start == "usual" else np.inf
         spent = slowest(fits, optima - nats)
         yield target(f"{label}: passes to within {nats}", spent, high=limit)
+        yield target(f"{label}: runs of the model", fits.runs.max(), high=MOST_RUNS[section])
     yield target(f"§{section}, NEWUOA: passes to within {nats}", slowest(newuoa, optima - nats))
 
 
