@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from linear import Linear
 
-from enkfit import Diagonal, InputError, Scalar, fit
+from enkfit import Diagonal, InputError, Parameter, Scalar, fit
 
 MODEL = Linear()
 Y = MODEL.draw(100)
@@ -24,11 +24,12 @@ class Counting:
 
 
 def run(model, checkpoint=None, y=Y, initial=False, bent=False, **options):
-    def step(x, t, dt, p):  # a linear model would be fitted in two passes
-        return model(x + np.sin(x) / 2, t, dt, p)
+    def step(x, t, dt, p):  # without a setting, two passes would do
+        return model(np.exp(p.growth) * x, t, dt, p)
 
     problem = MODEL.problem(
         model=step if bent else model,
+        parameters={"growth": Parameter(mean=-2, estimate=True)} if bent else {},
         model_noise=Diagonal(),
         observation_noise=Scalar(),
         estimate_initial=initial,
