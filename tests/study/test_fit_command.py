@@ -51,7 +51,7 @@ def test_json_has_the_documented_keys_and_nothing_is_written(desk):
     before = contents(desk.folder)
     result = desk.json("fit", study)
     assert contents(desk.folder) == before
-    assert result["converged"] is True and result["passes"] > 1
+    assert result["converged"] is True and result["model_runs"] >= result["passes"] > 1
     assert {np.shape(result[key]) for key in ("Q", "R", "Q_se", "R_se")} == {(2, 2)}
     assert result["Q_se"][0][1] is None
     assert result["parameters"]["a"]["walk"] > 0 and result["parameters"]["a"]["walk_se"] > 0

@@ -132,6 +132,7 @@ class FittedStudy:
             "converged": self.converged,
             "status": next((w.fit for w in self.windows if not w.fit.converged), self.fit).status,
             "passes": sum(window.fit.passes for window in self.windows),
+            "model_runs": sum(window.fit.model_runs for window in self.windows),
             "warnings": self.warnings,
             "estimates": [
                 row | {"window": number} if len(self.windows) > 1 else row
@@ -216,6 +217,7 @@ def _describe(fit: Fit) -> dict[str, Any]:
         "converged": fit.converged,
         "status": fit.status,
         "passes": fit.passes,
+        "model_runs": fit.model_runs,
         "Q": _matrix(fit.Q, 0.0),
         "R": _matrix(fit.R, 0.0),
         "Q_se": _matrix(fit.Q_se, np.nan),
