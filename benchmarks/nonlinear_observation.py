@@ -11,7 +11,7 @@ import enkfit
 RECORDS, ROWS = 40, 200
 PERSISTENCE, TRUTH = 0.8, {"Q": 0.36, "R": 0.25}  # the state's sd is then 1
 # About 0, a square hides the state's sign, and no Gaussian describes what is known of it.
-CENTRES = (5.0, 0.0)
+CENTRES = (5.0, 2.0, 0.0)
 
 
 def squared(centre: float) -> enkfit.Problem:
