@@ -256,3 +256,18 @@ def test_two_walks_that_a_changing_operator_tells_apart_are_identified():
     )
     errors = [each.se for each in fit(problem, y, members=8).estimates]
     assert_allclose(errors, maximum(loglik, [0.2, 0.4])[2], rtol=0.05)
+
+
+def test_an_interval_widens_on_the_side_where_a_variance_at_zero_would_return():
+    one = np.eye(1)
+    model = Linear(0.3 * one, one, 0 * one, one)
+    y = model.draw(600)
+    y[1:] -= 0.05 * y[:-1]  # a correlation that no model noise can explain
+    result = fit(model.problem(model_noise=Scalar(), observation_noise=Scalar()), y, members=6)
+    q, r = result.estimates
+    assert q.note == "at zero"
+    for end in (r.low, r.high):
+        rest = minimize_scalar(
+            lambda v, e=end: -model.loglik(y, Q=v * one, R=e * one), bounds=(0, 2)
+        )
+        assert result.loglik + rest.fun == pytest.approx(chi2.ppf(0.95, 1) / 2, abs=0.05)

@@ -122,16 +122,17 @@ class Profiler:
         """The lower end, if the upper one shows the likelihood to be all but quadratic.
 
         Skewness lengthens one side by as much as it shortens the other. That also needs the
-        refits on that side to stay well clear of any boundary.
+        refits on both sides to stay clear of any boundary, which bends one side alone.
         """
         centre, reach = self.top.point[self.i], Z_95 * self.scale
         if not abs((high - centre) / reach - 1) < SLIGHT_SKEW:
             return None
-        far = _Sprung(self.surface, self.i, centre - CLEARANCE * reach, STIFFNESS / reach**2)
-        step = self.region.best_step(
-            self.top.point, far.pulled(self.top).gradient, far.stiffened(self.curvature)
-        )
-        return centre - reach**2 / (high - centre) if step.stiffness is None else None
+        for target in (high, centre - CLEARANCE * reach):
+            far = _Sprung(self.surface, self.i, target, STIFFNESS / reach**2)
+            slope, curvature = far.pulled(self.top).gradient, far.stiffened(self.curvature)
+            if self.region.best_step(self.top.point, slope, curvature).stiffness is not None:
+                return None
+        return centre - reach**2 / (high - centre)
 
     def hold(
         self,
