@@ -10,6 +10,7 @@ import enkfit
 
 # Each method gets problems of its own, and the slower ones get fewer.
 SAMPLE = {"gradient": range(24), "em": range(24, 32), "nr": range(32, 36)}
+HARD = [("nr", 1127)]  # comes to rest on an explosive model, whose information is overstated
 
 
 @cache
@@ -18,7 +19,7 @@ def fitted(method, number):
     return case.likelihood, enkfit.fit(case.problem, **case.arguments, method=method)
 
 
-@pytest.mark.parametrize(("method", "number"), [(m, n) for m in SAMPLE for n in SAMPLE[m]])
+@pytest.mark.parametrize(("method", "number"), [(m, n) for m in SAMPLE for n in SAMPLE[m]] + HARD)
 def test_a_fit_claims_nothing_false(method, number):
     assert not judge(*fitted(method, number)).faults
 

@@ -28,6 +28,7 @@ BOX_FACTOR = 4.0
 TRUSTED = 0.02  # the share of a forecast's variance that a stand-in may leave unexplained
 STEEPEST_FALL = 3.0  # the most by which a variance is divided in a pass, beyond that
 MISFIT = 0.1  # nats an observation, to be gained by the settings alone, at which they go first
+ANOTHER_PLATEAU = 1.0  # nats above the last, at which it is worth the same trials again
 REACHES = 2.0  # how far past its bend a setting's first-order effect is followed
 
 
@@ -57,15 +58,16 @@ def search(objective: Objective, options: SearchOptions) -> Stop:
 
 def climb(objective: Objective, here: Point, tolerance: float) -> Stop:
     """To the top, and on from there if that was only a plateau."""
-    probed = np.full(len(here.theta), False)
+    probed, left_at = np.full(len(here.theta), False), np.inf
     while True:
         here, stop, last = _climb_once(objective, here, tolerance)
         if last.spike.any():
             return _off_spike(objective, here, tolerance, last.spike)
+        probed &= here.loglik < left_at + ANOTHER_PLATEAU
         if not (elsewhere := plateaus.leave(objective, here, last.plateau & ~probed)):
             misleads = last.nonlinearity > (0 if stop.status is Status.STALLED else TRUSTED)
             return stencil.climb(objective, here, last.check) if misleads else stop
-        here, probed = elsewhere, probed | last.plateau
+        here, probed, left_at = elsewhere, probed | last.plateau, here.loglik
 
 
 def _off_spike(objective: Objective, here: Point, tolerance: float, errors: Array) -> Stop:

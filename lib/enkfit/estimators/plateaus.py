@@ -22,6 +22,7 @@ SETTING_FACTORS = [
 ]
 SD_FACTORS = [1e6, 1e12]
 BENDS_WITHIN = 0.03  # standard errors: a setting whose effect bends sooner has no usable slope
+LEAST_BEND = 0.01  # of the likelihood along a setting, as a share of its information
 SPIKE = 2.0  # nats that the first rows lose at a standard error to either side
 SPIKE_CLEARANCE = 4.0  # standard errors, beyond which its pull is slight
 
@@ -35,8 +36,17 @@ def find(stand_in: StandIn, information: Array) -> np.ndarray:
     plateau = is_noise & unknowns.is_free & (own == 0)
     flat = flat_coordinates(information, unknowns.is_free) & (not stand_in.is_affine)
     for i in unknowns.settings:
-        plateau[i] = flat[i] or not stand_in.reaches[i] * np.sqrt(own[i]) > BENDS_WITHIN
+        bends = not stand_in.reaches[i] * np.sqrt(own[i]) > BENDS_WITHIN
+        plateau[i] = flat[i] or bends or _is_overstated(stand_in, i, own[i] ** -0.5)
     return plateau
+
+
+def _is_overstated(stand_in: StandIn, i: int, error: float) -> bool:
+    """The information expects states that an explosive model predicts, and that never came."""
+    anchor = stand_in.anchor
+    move = error * (np.arange(len(anchor.point)) == i)
+    sides = [stand_in.evaluate(anchor.point + sign * move).value for sign in (1, -1)]
+    return 2 * anchor.value - sum(sides) < LEAST_BEND
 
 
 def on_spike(stand_in: StandIn, information: Array) -> Array:
