@@ -10,7 +10,10 @@ import enkfit
 
 # Each method gets problems of its own, and the slower ones get fewer.
 SAMPLE = {"gradient": range(24), "em": range(24, 32), "nr": range(32, 36)}
-HARD = [("nr", 1127)]  # comes to rest on an explosive model, whose information is overstated
+HARD = [
+    ("nr", 1127),  # comes to rest on an explosive model, whose information is overstated
+    ("gradient", 1029),  # a full Q, 1e12 times too large, hides from the observations
+]
 
 
 @cache
