@@ -271,3 +271,18 @@ def test_an_interval_widens_on_the_side_where_a_variance_at_zero_would_return():
             lambda v, e=end: -model.loglik(y, Q=v * one, R=e * one), bounds=(0, 2)
         )
         assert result.loglik + rest.fun == pytest.approx(chi2.ppf(0.95, 1) / 2, abs=0.05)
+
+
+def test_a_memory_that_starts_near_one_does_not_stay_a_constant():
+    truth = gusty(1, 0.4)
+    y = simulate(truth, 300).observations
+    usual = fit(truth, y, members=8)
+    result = fit(gusty(1e-3, 1 - 1e-6), y, members=8)
+    assert result.loglik == pytest.approx(usual.loglik, abs=0.01)
+
+
+def test_any_memory_is_possible_where_the_amplitude_may_be_zero():
+    weak = replace(gusty(0.05, 0.9), observation_noise=Fixed(1))
+    fits = [fit(weak, simulate(weak, 100, seed=s).observations, members=8) for s in range(6)]
+    memories = [f.estimates[1] for f in fits if f.estimates[0].low == 0 and f.estimates[0].se]
+    assert memories and all(each.low == 0 and each.high > 0.999 for each in memories)

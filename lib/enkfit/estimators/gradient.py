@@ -17,6 +17,7 @@ from enkfit.estimators.convergence import NEAR, Check, noiseless_sd
 from enkfit.estimators.objective import EXACT_FIT, Halted, Objective, Point, Stop
 from enkfit.estimators.options import SearchOptions, Status
 from enkfit.estimators.region import Region
+from enkfit.estimators.restarts import rescaled, shorter_memories
 from enkfit.estimators.scoring import Evaluation, ascend
 from enkfit.estimators.stand_in import StandIn, has_stand_in
 from enkfit.numerics.arrays import Array, ratio
@@ -29,7 +30,6 @@ TRUSTED = 0.02  # the share of a forecast's variance that a stand-in may leave u
 STEEPEST_FALL = 3.0  # the most by which a variance is divided in a pass, beyond that
 MISFIT = 0.1  # nats an observation, to be gained by the settings alone, at which they go first
 ANOTHER_PLATEAU = 1.0  # nats above the last, at which it is worth the same trials again
-LEAST_FACTOR = 1e-4  # by which a whole matrix is multiplied in a pass
 REACHES = 2.0  # how far past its bend a setting's first-order effect is followed
 
 
@@ -163,7 +163,7 @@ def _top_within(stand_in: StandIn, tolerance: float, box: float) -> Record:
         confirm=stand_in.is_exact,
         until=is_noiseless,
     ).top
-    top = _rescaled(stand_in, region, top)
+    top = shorter_memories(stand_in, region, rescaled(stand_in, region, top))
     gain = float(np.nan_to_num(top.value - anchor.value))
     return {
         "promise": max(promise, gain, stand_in.rounding_error)
@@ -181,22 +181,6 @@ def _top_within(stand_in: StandIn, tolerance: float, box: float) -> Record:
         "spike": plateaus.on_spike(stand_in, information),
         "plateau": plateaus.find(stand_in, information),
     }
-
-
-def _rescaled(stand_in: StandIn, region: Region, top: Evaluation) -> Evaluation:
-    """Multiply a whole matrix, where the slope asks for that.
-
-    One that is vastly too large can shrink along a ridge too narrow for the information to show.
-    But the information about a factor is at most half the number of observations.
-    """
-    most = stand_in.filter.series.count / 2
-    for block in stand_in.unknowns.free_blocks:
-        slope, point = top.gradient[block.at] @ top.point[block.at], top.point.copy()
-        if region.in_matrix[block.at].any() and slope**2 / (2 * most) > NEAR:
-            point[block.at] *= max(1 + slope / most, LEAST_FACTOR)
-            if ((region.low <= point) & (point <= region.high))[block.at].all():
-                top = max(top, stand_in.evaluate(point), key=lambda each: each.value)
-    return top
 
 
 def _confined(region: Region, centre: Array, reach: Array) -> Region:

@@ -53,6 +53,7 @@ class Summit:
             self.fisher = self.surface.information(self.top.point)
         self.offset = point.loglik - self.top.value
         self.higher: list[tuple[float, int, float]] = []
+        self._intervals: dict[int, tuple[float, float]] = {}
         self.notes = np.full(len(self.top.point), "", dtype=object)
         if self.stand_in:
             self.notes[(self.stand_in.reaches < SPENT * self._errors_alone())] = ON_BOUNDARY
@@ -80,7 +81,12 @@ class Summit:
         return profiler
 
     def interval(self, i: int) -> tuple[float, float]:
-        if not self.scales[i] > 0:
+        if i not in self._intervals:
+            self._intervals[i] = self._interval(i)
+        return self._intervals[i]
+
+    def _interval(self, i: int) -> tuple[float, float]:
+        if not self.scales[i] > 0 or self._may_have_no_effect(i):
             return self.region.low[i], self.region.high[i]
         if not self.is_smooth:
             return self._interval_by_curvature(i)
@@ -91,6 +97,14 @@ class Summit:
         except HigherMaximum as error:
             self.higher.append((error.found.value - self.top.value, i, error.found.point[i]))
             return self._interval_by_curvature(i)
+
+    def _may_have_no_effect(self, i: int) -> bool:
+        """Where an amplitude of zero fits well enough, so does every memory."""
+        quantity = self.unknowns.quantities[i]
+        if quantity.kind is not Kind.MEMORY:
+            return False
+        amplitude = self.unknowns.index(Kind.AMPLITUDE, quantity.owner)
+        return amplitude is not None and self.interval(amplitude)[0] == 0
 
     def _errors_alone(self) -> Array:
         """Each coordinate's standard error with the others held; zero where there is none."""
