@@ -67,20 +67,15 @@ def test_the_origin_changes_neither_the_maximum_nor_the_error_bars(origin, metho
 
 
 def test_a_localized_fit_also_follows_the_ridge():
-    y, _, place, errors = red_noise()
-    problem = replace(
-        relaxing(273.15, 0.95, 0),
-        observe=None,
-        initial_covariance=1,
-        model_noise=Fixed(place[2]),
-        observation_noise=Fixed(place[3]),
-    )
-    result = fit(problem, y + 273.15, members=30, localization=Localization(half_width=0.25))
+    y = red_noise()[0][:50] + 273.15
+    known = {"model_noise": Fixed(0.8), "observation_noise": Fixed(0.3)}
+    problem = replace(relaxing(273.15, 0.9, 27), observe=None, initial_covariance=1, **known)
+    result = fit(problem, y, members=30, localization=Localization(half_width=0.25))
     assert result.converged
+    ours, exact = (by_name(each)["persistence"] for each in (result, fit(problem, y, members=6)))
     # The filter's sampling error moves the estimate by a fraction of the data's own.
-    assert by_name(result)["persistence"].value == pytest.approx(place[0], abs=errors[0])
-    persistence = fit(problem, y + 273.15, members=6).estimates[0]
-    assert by_name(result)[persistence.name].se == pytest.approx(persistence.se, rel=0.2)
+    assert ours.value == pytest.approx(exact.value, abs=exact.se)
+    assert ours.se == pytest.approx(exact.se, rel=0.2)
     assert np.isnan(result.R_se.diagonal()).all()
 
 

@@ -17,6 +17,7 @@ CELL = "results/sweep/em/K20_Ne24_R0.5_r0-0.parquet"
 DATA = "results/observations/additive/K20_R0.5_r0-0.parquet"
 CYCLES, PASSES = 20, 3
 STEPS_A_PASS = 2 * CYCLES  # EM steps the model in the filter, and again from the smoothed states
+CLOSING = 0.5  # the filter alone, for a likelihood at the last iterate that can be repeated
 
 # Counts the model's steps. Given the file `mortal`, kills Snakemake and the job in the third pass.
 WATCHER = """
@@ -68,7 +69,8 @@ def killed(killed_run, tmp_path):
 
 def test_a_killed_job_resumes_and_ends_as_an_unbroken_one(killed, finished_run):
     killed.snakemake(CELL)
-    assert passes_run(killed) == PASSES - 1  # the first is run again as a check, but not the second
+    # The first is run again as a check, but not the second.
+    assert passes_run(killed) == PASSES - 1 + CLOSING
     assert (killed.path / CELL).read_bytes() == (finished_run.path / CELL).read_bytes()
     assert not [file for file in killed.path.glob("results/checkpoints/**/*") if file.is_file()]
 
@@ -84,7 +86,7 @@ def test_a_checkpoint_from_before_a_change_is_not_used(killed, changed):
         with (killed.path / "lib/enkfit/estimators/em.py").open("a") as file:
             file.write("EDITED = True\n")
     killed.snakemake(CELL)
-    assert passes_run(killed) == PASSES
+    assert passes_run(killed) == PASSES + CLOSING
 
 
 def test_a_full_disk_names_the_file_and_leaves_no_part_of_it(project):

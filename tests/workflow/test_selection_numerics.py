@@ -174,12 +174,14 @@ def test_a_search_is_judged_by_its_slowest_replicate():
         pd.DataFrame({"method": method, "start": start, "replicate": replicate, "loglik": values})
         for (method, start, replicate), values in logliks.items()
     )
-    rows = against_newuoa(passes, "4.1", nats=1, most=3)
+    rows = against_newuoa(passes.assign(runs=4 + passes.replicate), "4.1", nats=1, most=3)
     assert [(row["measured"], row["verdict"]) for row in rows] == [
         (0.75, "met"),
         (4, "missed"),
+        (5, "missed"),
         (np.inf, "missed"),
         (np.inf, "reported"),
+        (5, "missed"),
         (3, "reported"),
     ]
 
