@@ -13,6 +13,7 @@ SAMPLE = {"gradient": range(24), "em": range(24, 32), "nr": range(32, 36)}
 HARD = [
     ("nr", 1127),  # comes to rest on an explosive model, whose information is overstated
     ("gradient", 1029),  # a full Q, 1e12 times too large, hides from the observations
+    ("nr", 1275),  # an amplitude is at zero, and would grow at another memory
 ]
 
 
@@ -40,3 +41,8 @@ def test_intervals_end_where_the_exact_profile_has_dropped():
     verdicts = {n: judge(*fitted("gradient", n), intervals=True) for n in small}
     assert any(Fault.INTERVAL in each.checked for each in verdicts.values())
     assert not {number: each.faults for number, each in verdicts.items() if each.faults}
+
+
+def test_a_profile_that_leads_to_where_the_filter_fails_does_not_lose_the_fit():
+    likelihood, result = fitted("nr", 1324)
+    assert result.converged and Fault.CONVERGED not in judge(likelihood, result).faults

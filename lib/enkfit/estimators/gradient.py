@@ -17,7 +17,7 @@ from enkfit.estimators.convergence import NEAR, Check, noiseless_sd
 from enkfit.estimators.objective import EXACT_FIT, Halted, Objective, Point, Stop
 from enkfit.estimators.options import SearchOptions, Status
 from enkfit.estimators.region import Region
-from enkfit.estimators.restarts import rescaled, shorter_memories
+from enkfit.estimators.restarts import other_memories, rescaled
 from enkfit.estimators.scoring import Evaluation, ascend
 from enkfit.estimators.stand_in import StandIn, has_stand_in
 from enkfit.numerics.arrays import Array, ratio
@@ -163,7 +163,7 @@ def _top_within(stand_in: StandIn, tolerance: float, box: float) -> Record:
         confirm=stand_in.is_exact,
         until=is_noiseless,
     ).top
-    top = shorter_memories(stand_in, region, rescaled(stand_in, region, top))
+    top = other_memories(stand_in, region, rescaled(stand_in, region, top))
     gain = float(np.nan_to_num(top.value - anchor.value))
     return {
         "promise": max(promise, gain, stand_in.rounding_error)

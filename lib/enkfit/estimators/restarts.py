@@ -8,6 +8,7 @@ from enkfit.statespace.quantities import Kind
 
 LEAST_FACTOR = 1e-4  # by which a whole matrix is multiplied in a pass
 LONG_MEMORY, MIDDLING_MEMORY = 0.99, 0.5
+MEMORIES = (0.1, 0.5, 0.8, 0.95)
 
 
 def rescaled(stand_in: StandIn, region: Region, top: Evaluation) -> Evaluation:
@@ -26,20 +27,29 @@ def rescaled(stand_in: StandIn, region: Region, top: Evaluation) -> Evaluation:
     return top
 
 
-def shorter_memories(stand_in: StandIn, region: Region, top: Evaluation) -> Evaluation:
-    """Climb again from a middling memory, where one has run up to 1.
-
-    A memory can drift there while its amplitude is near zero. The process is then a mere constant,
-    which is a maximum of its own.
-    """
-    unknowns = stand_in.unknowns
-    for name, i in unknowns.memories.items():
-        if top.point[i] > LONG_MEMORY:
-            point, amplitude = top.point.copy(), unknowns.index(Kind.AMPLITUDE, name)
-            point[amplitude] *= (1 - point[i] ** 2) / (1 - MIDDLING_MEMORY**2)  # as much noise
-            point[i] = MIDDLING_MEMORY
-            if region.contains(point):
-                start, curvature = stand_in.evaluate(point), stand_in.information(point)
+def other_memories(stand_in: StandIn, region: Region, top: Evaluation) -> Evaluation:
+    """Climb again from other memories, where the slope cannot lead to them."""
+    for name, i in stand_in.unknowns.memories.items():
+        amplitude = stand_in.unknowns.index(Kind.AMPLITUDE, name)
+        for start in _starts(stand_in, top, i, amplitude):
+            if region.contains(start.point):
+                curvature = stand_in.information(start.point)
                 other = ascend(stand_in, region, start, curvature, NEAR / 10, confirm=False).top
                 top = other if other.value > top.value + NEAR else top
     return top
+
+
+def _starts(stand_in: StandIn, top: Evaluation, i: int, amplitude: int | None) -> list[Evaluation]:
+    def moved(memory: float, share: float) -> Evaluation:
+        point = top.point.copy()
+        point[i], point[amplitude] = memory, share * point[amplitude]
+        return stand_in.evaluate(point)
+
+    # A memory can drift up to 1 while its amplitude is near zero. The process is then a mere
+    # constant, which is a maximum of its own. The new start has as much fresh noise.
+    if top.point[i] > LONG_MEMORY:
+        return [moved(MIDDLING_MEMORY, (1 - top.point[i] ** 2) / (1 - MIDDLING_MEMORY**2))]
+    if abs(moved(top.point[i], 0.0).value - top.value) > NEAR:
+        return []
+    # An amplitude that has no effect at this memory may want to grow at another.
+    return [start for memory in MEMORIES if (start := moved(memory, 1.0)).gradient[amplitude] > 0]

@@ -111,6 +111,8 @@ class StandIn:
 
     def information(self, point: Array) -> Array:
         system, filtered = self._filtered(point)
+        if not np.isfinite(filtered.loglik):  # from which no step is taken
+            return np.full((len(point), len(point)), np.nan)
         covariances = self._dW, self._dR, self._dP
         information = fisher_information(system, filtered, *covariances, self._slopes_at(point))
         # No data tell more of a variance than they would if it were all of theirs. Rounding can

@@ -150,6 +150,8 @@ class Profiler:
             surface, near = renewed, renewed.evaluate(near.point)
         sprung = _Sprung(surface, self.i, target, stiffness / span**2)
         curvature, start = sprung.stiffened(self.curvature), sprung.pulled(near)
+        if start.value == -np.inf:
+            return Held(target, -np.inf, 0.0, near, is_quadratic=False)
         step = self.region.best_step(start.point, start.gradient, curvature, TOLERANCE / 10)
         there = sprung.evaluate(start.point + step.move)
         step = self.region.best_step(there.point, there.gradient, curvature, TOLERANCE / 10)
