@@ -74,6 +74,7 @@ class Factor:
         places = np.r_[rows, columns[below]], np.r_[columns, rows[below]]
         return assemble(numbers[np.r_[index, index[below]]], *places, (self.shape[0],) * 2, sparse)
 
+    @cached_property
     def basis(self) -> Array:
         """(quantities, size, size) the matrix that each quantity multiplies."""
         return np.array([self.combine(each) for each in np.eye(len(self.start))])
@@ -138,7 +139,7 @@ class Factor:
     def m_step(self, theta: Array, second_moment: Array) -> Array:
         """The θ that maximises −ln|C| − tr(C⁻¹ S). With no closed form, by Fisher scoring."""
         noisy, free = np.flatnonzero(self.variances(theta) > 0), self.is_free
-        basis, found = self.basis()[np.ix_(free, noisy, noisy)], self.quantities(theta)
+        basis, found = self.basis[np.ix_(free, noisy, noisy)], self.quantities(theta)
         found[free] = _scoring(basis, second_moment[np.ix_(noisy, noisy)], found[free])
         return self.coordinates(found)
 

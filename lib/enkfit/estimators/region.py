@@ -51,7 +51,7 @@ class Region:
                     np.pad(basis, [(0, len(noisy))] * 2 + [(0, 0)]),
                     slice(len(basis), None),
                 )
-                basis[new, new, block.at] = factor.basis().T[np.ix_(noisy, noisy)]
+                basis[new, new, block.at] = factor.basis.T[np.ix_(noisy, noisy)]
         return Region(unknowns.is_free, low, high, basis)
 
     @property

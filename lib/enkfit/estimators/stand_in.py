@@ -181,7 +181,7 @@ class StandIn:
                 fixed[place] = block.factor.matrix(theta[:0])
                 continue
             self._is_lone[block.at] = block.factor.is_variance.all()
-            basis[place[0], place[1], block.at] = np.moveaxis(block.factor.basis(), 0, -1)
+            basis[place[0], place[1], block.at] = np.moveaxis(block.factor.basis, 0, -1)
             if block.kind is Kind.AMPLITUDE and own_prior:
                 self._dP[block.rows, block.rows, block.at.start], prior_root[block.rows] = 1.0, 0.0
         self._prior_root = narrow_root(prior_root)
