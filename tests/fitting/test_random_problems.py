@@ -12,7 +12,6 @@ import enkfit
 SAMPLE = {"gradient": range(24), "em": range(24, 32), "nr": range(32, 36)}
 HARD = [
     ("nr", 1127),  # comes to rest on an explosive model, whose information is overstated
-    ("gradient", 1029),  # a full Q, 1e12 times too large, hides from the observations
     ("nr", 1275),  # an amplitude is at zero, and would grow at another memory
 ]
 
@@ -43,6 +42,14 @@ def test_intervals_end_where_the_exact_profile_has_dropped():
     assert not {number: each.faults for number, each in verdicts.items() if each.faults}
 
 
-def test_a_profile_that_leads_to_where_the_filter_fails_does_not_lose_the_fit():
-    likelihood, result = fitted("nr", 1324)
-    assert result.converged and Fault.CONVERGED not in judge(likelihood, result).faults
+@pytest.mark.parametrize(
+    ("method", "number"),
+    [
+        ("gradient", 1029),  # a full Q, 1e12 times too large, hides from the observations
+        ("nr", 1324),  # a profile leads to where the filter fails
+    ],
+)
+def test_an_all_but_flat_maximum_is_reached(method, number):
+    """Both call an unknown not identified in which the judge still finds some curvature."""
+    likelihood, result = fitted(method, number)
+    assert result.converged and set(judge(likelihood, result).faults) <= {Fault.NOT_FLAT}
