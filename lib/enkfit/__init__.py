@@ -21,7 +21,8 @@ if TYPE_CHECKING:
     from enkfit.fitting.fit import fit
     from enkfit.fitting.result import Fit
     from enkfit.io.observations.reader import read_observations
-    from enkfit.statespace.problem import Localization, Parameter, Problem
+    from enkfit.statespace.parameter import Parameter
+    from enkfit.statespace.problem import Localization, Problem
     from enkfit.statespace.simulation import simulate
     from enkfit.study.study import load_study
 
@@ -67,7 +68,8 @@ _MODULES = {
     "fitting.result": ["Fit"],
     "io.observations.reader": ["read_observations"],
     "study.study": ["load_study"],
-    "statespace.problem": ["Localization", "Parameter", "Problem"],
+    "statespace.parameter": ["Parameter"],
+    "statespace.problem": ["Localization", "Problem"],
     "statespace.simulation": ["simulate"],
 }
 _HOMES = _released.forward(_MODULES)

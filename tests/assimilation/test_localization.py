@@ -27,6 +27,7 @@ from enkfit.assimilation.local.taper import gaspari_cohn, site_taper
 from enkfit.assimilation.options import FilterOptions
 from enkfit.assimilation.setup import make_filter, read_series
 from enkfit.models import Lorenz96
+from enkfit.statespace.records import Data
 
 
 def tridiagonal(size, diagonal, beside):
@@ -68,7 +69,7 @@ def test_one_cycle_is_its_dense_statement(noisy, observed):
     y[0, 2] = np.nan
     problem = model.problem(observe=H, model_noise=Fixed(Q), observation_noise=Fixed(0.5))
     options = FilterOptions("exact", 5, 0, Localization(half_width=2), 1, False)
-    filter = make_filter(problem, read_series(problem, y, None, None), options)
+    filter = make_filter(*read_series(problem, Data(y)), options)
     run = filter.run(filter.unknowns.statistics(filter.unknowns.start), keep=True)
 
     H, y = np.delete(H, 2, axis=0), np.delete(y, 2)

@@ -24,6 +24,7 @@ from enkfit.assimilation.setup import make_filter, read_series
 from enkfit.estimators.checkpoint import Journal
 from enkfit.estimators.objective import Objective
 from enkfit.estimators.slopes import FilterSurface
+from enkfit.statespace.records import Data
 
 RING = 0.6 * np.eye(4) + 0.25 * np.roll(np.eye(4), 1, axis=1)
 
@@ -115,7 +116,8 @@ def test_the_score_is_the_slope_of_the_exact_likelihood():
     y, known = model.draw(60, missing=0.2), np.random.default_rng(0).random((60, 3))
     problem = model.problem(model_noise=Full(2 * Q), observation_noise=Full(R / 2))
     filter = make_filter(
-        problem, read_series(problem, y, None, known), FilterOptions("exact", 10, 0, None, 1, False)
+        *read_series(problem, Data(y, variances=known)),
+        FilterOptions("exact", 10, 0, None, 1, False),
     )
 
     def loglik(theta):

@@ -17,13 +17,14 @@ from enkfit.estimators.checkpoint import Journal
 from enkfit.estimators.objective import Objective
 from enkfit.estimators.region import Region
 from enkfit.models import Lorenz63
+from enkfit.statespace.records import Data
 
 LOWER = np.tril_indices(3)
 TRUTH = np.r_[Q[LOWER], R[LOWER]]
 
 
 def first_stand_in(problem, y):
-    filter = make_filter(problem, read_series(problem, y, None, None), FilterOptions(members=12))
+    filter = make_filter(*read_series(problem, Data(y)), FilterOptions(members=12))
     objective = Objective(filter, Journal(None, None), prior=None)
     return objective.stand_in(objective.visit(filter.unknowns.start))
 

@@ -17,6 +17,7 @@ from enkfit.estimators.checkpoint import Journal
 from enkfit.estimators.objective import Objective
 from enkfit.estimators.slopes import FilterSurface
 from enkfit.models import Lorenz96
+from enkfit.statespace.records import Data
 
 
 def forced(forcing, **parameters):
@@ -209,7 +210,7 @@ def test_the_score_of_a_memory_is_the_slope_of_the_likelihood_at_irregular_times
     y, times = rng.standard_normal(40), np.cumsum(rng.uniform(0.3, 2.5, 40))
     filter = make_filter(
         gusty(1, 0.6),
-        read_series(gusty(1, 0.6), y, times, None),
+        read_series(gusty(1, 0.6), Data(y, times))[1],
         FilterOptions("exact", 8, 0, None),
     )
     likelihood = Objective(filter, Journal(None, None), prior=None)

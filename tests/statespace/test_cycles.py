@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from enkfit import Fixed, Problem, assimilate, fit
-from enkfit.statespace.series import make_series
+from enkfit.statespace.records import Data, make_series
 
 RNG = np.random.default_rng(0)
 STEPS = np.arange(600)
@@ -32,7 +32,8 @@ KEPT = {
 
 
 def series_at(times, interval=None):
-    return make_series(np.zeros(len(times)), times=times, variances=None, interval=interval)
+    walk = Problem(model=lambda x, *_: x, initial_mean=0, initial_covariance=1, interval=interval)
+    return make_series(walk, Data(np.zeros(len(times)), times))
 
 
 @pytest.mark.parametrize("kept", KEPT)

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from enkfit import InputError
-from enkfit.statespace.dates import count_intervals
+from enkfit.statespace.dates import count_on
 
 
 @pytest.mark.parametrize(
@@ -22,17 +22,17 @@ from enkfit.statespace.dates import count_intervals
     ],
 )
 def test_counts(dates, interval, expected):
-    counts = count_intervals(pd.DatetimeIndex(dates.split()), interval)
+    counts = count_on(pd.DatetimeIndex(dates.split()), interval)[0]
     np.testing.assert_allclose(counts, expected, rtol=1e-14)
 
 
 @pytest.mark.parametrize("step", ["D", "h"])
 def test_daylight_saving_makes_no_gap(step):
     index = pd.date_range("2020-03-28", periods=48, freq=step, tz="Europe/Paris")
-    np.testing.assert_array_equal(count_intervals(index, None), np.arange(1, 49))
+    np.testing.assert_array_equal(count_on(index, None)[0], np.arange(1, 49))
 
 
 @pytest.mark.parametrize("interval", [7, "1m", "MS", "0 days", "soon"])
 def test_an_unclear_interval_is_refused(interval):
     with pytest.raises(InputError, match="interval"):
-        count_intervals(pd.date_range("2020", periods=3), interval)
+        count_on(pd.date_range("2020", periods=3), interval)

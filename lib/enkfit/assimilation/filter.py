@@ -13,25 +13,27 @@ from typing import ClassVar, Protocol
 import numpy as np
 
 from enkfit.assimilation import noise
+from enkfit.assimilation.blow_ups import explain_blow_up
 from enkfit.assimilation.inflation import inflate_and_rotate
+from enkfit.assimilation.logarithm import Logarithm
 from enkfit.assimilation.moments import Moments
 from enkfit.assimilation.options import FilterOptions
 from enkfit.assimilation.score import Score
+from enkfit.assimilation.tally import Tally
+from enkfit.covariance.structures import Varying
 from enkfit.errors import Diverged
 from enkfit.numerics.arrays import Array, Matrix
 from enkfit.numerics.linalg import OVERFLOW, first_wild_member
 from enkfit.statespace.dynamics import Dynamics
 from enkfit.statespace.problem import Problem
+from enkfit.statespace.schedule import Schedule
 from enkfit.statespace.series import Series
 from enkfit.statespace.statistics import Prior, Statistics
+from enkfit.statespace.timeline import Cycle
 from enkfit.statespace.unknowns import Unknowns
 
 BLOW_UP = 1e9  # times the problem's own scale, and times the typical member
 
-BLEW_UP = (
-    "The ensemble blew up at {}: it is not finite, or far beyond the other members. Check "
-    "the model, shorten its time step, or lower the first guesses of the noise."
-)
 NOT_OBSERVABLE = (
     "observe gave a value that is not finite at {}. Make it defined for every state that the "
     "ensemble can reach."
@@ -49,14 +51,24 @@ class Run:
     Their rows are the augmented state and, unless H is the identity, the predicted observations.
     """
 
-    statistics: Statistics
-    cycles: range
+    schedule: Schedule
+    y: Array  # (cycles, observed), with NaN where missing
+    variances: Array  # like y: the diagonal of R, plus any known variances
     logliks: Array  # (cycles,)
     propagated: Array  # before the noise; the augmented state alone
     forecast: Array
     analysis: Array  # one longer: it begins with the initial ensemble
     last: Array  # (augmented, members) the final analysis
     mean: Array  # (augmented,) the analyses' mean over time
+    tally: Tally
+
+    @property
+    def statistics(self) -> Statistics:
+        return self.schedule.statistics
+
+    @property
+    def cycles(self) -> range:
+        return self.schedule.cycles
 
     @property
     def loglik(self) -> float:
@@ -86,6 +98,7 @@ class Scheme(ABC):
         level: How far the noise is corrected, from `noise.RANDOM` to `noise.EXACT`.
         spans_state: Whether the forecast covariance can have full rank, as the score needs.
         exact_score: Whether the score gives EM's expectations, with no sampling error of note.
+        is_linear: Whether a matrix takes the state to the predicted observations.
     """
 
     sparse: ClassVar[bool]
@@ -95,8 +108,13 @@ class Scheme(ABC):
 
     def __init__(self, unknowns: Unknowns, options: FilterOptions) -> None:
         self.options, self.size = options, unknowns.layout.size
+        problem, variables = unknowns.problem, unknowns.layout.variables
         self.rank = unknowns.statistics(unknowns.start).noise_root.shape[1]
-        self.first_observed = 0 if unknowns.problem.observe is None else self.size
+        self.rank += variables * isinstance(problem.model_noise, Varying)
+        # A localized analysis needs a matrix, so there bounds leave the predictions as they are.
+        clips = unknowns.layout.is_bounded[:variables].any() and not self.sparse
+        self.is_linear = not (callable(problem.observe) or problem.transform or clips)
+        self.first_observed = 0 if problem.observe is None and self.is_linear else self.size
 
     @property
     def exact_moments(self) -> bool:
@@ -109,11 +127,13 @@ class Scheme(ABC):
         return 0
 
     @abstractmethod
-    def prior_level(self, rank: int) -> int:
-        """How far the draws of the initial ensemble are corrected."""
+    def level_for(self, variables: int, rank: int) -> int:
+        """How far draws of this rank are corrected, beside so many rows with a spread."""
 
     @abstractmethod
-    def add_noise(self, propagated: Array, root: Matrix, draws: Array, out: Array) -> None:
+    def add_noise(
+        self, propagated: Array, root: Matrix, draws: Array, level: int, out: Array
+    ) -> None:
         """Write the perturbed ensemble (augmented, members) to `out`."""
 
     @abstractmethod
@@ -144,10 +164,11 @@ class Filter:
         self.observed_rows = slice(scheme.first_observed, scheme.first_observed + self.observed)
         self.rows = max(self.size, self.observed_rows.stop)
         self._draws = noise.Draws((), 0, 0, 0)
+        self._logarithm = Logarithm.of(unknowns, series)
         start = unknowns.statistics(unknowns.start)
         spreads = [start.prior.mean, start.prior.root, start.noise_root]
         sizes = [abs(each).max() for each in spreads if each.size]
-        largest = max(*sizes, np.nanmax(series.values), -np.nanmin(series.values))
+        largest = max(*sizes, np.nanmax(series.raw), -np.nanmin(series.raw))
         self._limit = BLOW_UP * (float(largest) or 1.0)
 
     def run(
@@ -165,44 +186,58 @@ class Filter:
         analysis[0, :size] = (
             self.initial_ensemble(statistics, stream) if ensemble is None else ensemble
         )
-        step, adjust = self._stepper(statistics, stream), self._adjustment(stream, cycles)
-        y, variances = self.observations(statistics, cycles)
+        schedule = self.schedule(statistics, cycles)
+        step, adjust = self._stepper(schedule, stream), self._adjustment(stream, cycles)
+        y, (variances, covariances) = self.series.observed_in(cycles), schedule.errors()
+        variances = variances + self.series.known_in(cycles)
         logliks, total = np.empty(len(cycles)), np.zeros(analysis.shape[1:])
+        layout, tally = self.unknowns.layout, self.tally(statistics)
 
         before, moved, noisy, after = analysis[0], propagated[0], forecast[0], analysis[1]
         for k, cycle in enumerate(cycles):
             if keep:
                 moved, noisy, after = propagated[k], forecast[k], analysis[k + 1]
-            observed = y[k], variances[k], statistics.error_covariances
+            observed = y[k], variances[k], covariances[k]
             logliks[k], before = step(cycle, before, observed, moved, noisy, after), after
             if adjust and not np.isnan(y[k]).all():
                 adjust(after)
-            if size > self.unknowns.layout.variables:  # only parameters' means are reported
+            if size > layout.variables:  # only parameters' means are reported
                 total += after
+            if tally.counts:
+                tally.add(noisy)
 
+        logliks += self.series.jacobian(cycles)
         last, mean = after[:size].copy(), total[:size].mean(axis=1) / len(cycles)
-        return Run(statistics, cycles, logliks, propagated, forecast, analysis, last, mean)
+        ensembles = propagated, forecast, analysis
+        return Run(schedule, y, variances, logliks, *ensembles, last, mean, tally)
 
-    def _stepper(self, statistics: Statistics, stream: int) -> Callable[..., float]:
+    def _stepper(self, schedule: Schedule, stream: int) -> Callable[..., float]:
         """One cycle, which fills the three ensembles given to it and returns its likelihood."""
         scheme, series, size, limit = self.scheme, self.series, self.size, self._limit
-        dynamics, draws = self.dynamics(statistics), self._draws_of(stream)
+        dynamics, draws = self.dynamics(schedule.statistics), self._draws_of(stream)
 
         def step(
-            cycle: int, before: Array, observed: Observed, moved: Array, noisy: Array, after: Array
+            k: int, before: Array, observed: Observed, moved: Array, noisy: Array, after: Array
         ) -> float:
-            t, share = series.starts.item(cycle), series.shares.item(cycle)
-            dt, root = share * series.interval, statistics.noise_root_over(share)
-            dynamics.advance(before, t, dt, share, moved)
+            schedule.advance(dynamics, k, before, moved)
             if first_wild_member(moved, limit) >= 0 and (wild := _astray(moved, limit)) >= 0:
-                raise _diverged(BLEW_UP, cycle, t + dt, wild)
-            scheme.add_noise(moved, root, draws.at(cycle), noisy)
+                where = self._where(k, wild)
+                raise Diverged(
+                    explain_blow_up(self.unknowns, schedule, where, k, before, moved, wild)
+                )
+            root = schedule.root(k)
+            if series.restarts[k]:
+                rank, rng = root.shape[1], np.random.default_rng([self.options.seed, 5, stream, k])
+                fresh = rng.standard_normal((rank, self.options.members))
+                scheme.add_noise(moved, root, fresh, scheme.level_for(size, rank), noisy)
+            else:
+                scheme.add_noise(moved, root, draws.at(k), scheme.level, noisy)
             if scheme.first_observed:
-                noisy[size:] = dynamics.observe(noisy, t + dt, self.observed)
+                noisy[size:] = self.predict(dynamics, noisy, series.cycle(k))
                 if (wild := first_wild_member(noisy, OVERFLOW)) >= 0:
-                    raise _diverged(NOT_OBSERVABLE, cycle, t + dt, wild)
+                    raise Diverged(NOT_OBSERVABLE.format(self._where(k, wild)))
             if not math.isfinite(loglik := scheme.analyse(moved, root, noisy, observed, after)):
-                raise _diverged(NO_ROOM, cycle, t + dt)
+                raise Diverged(NO_ROOM.format(self._where(k)))
             return loglik
 
         return step
@@ -210,18 +245,34 @@ class Filter:
     def smoother(self, run: Run) -> Smoother:
         return self.scheme.smoother(self, run)
 
+    def schedule(self, statistics: Statistics, cycles: range | None = None) -> Schedule:
+        cycles = range(len(self.series.rows)) if cycles is None else cycles
+        return Schedule(self.unknowns, self.series, statistics, cycles)
+
+    def tally(self, statistics: Statistics) -> Tally:
+        layout, columns = self.unknowns.layout, self.series.columns
+        return Tally(layout, statistics.constants, self._logarithm, self.observed_rows, columns)
+
     def dynamics(self, statistics: Statistics, members: int | None = None) -> Dynamics:
         """Every call of the model during a fit goes through this."""
-        layout, members = self.unknowns.layout, members or self.options.members
-        return Dynamics(self.problem, layout, statistics.constants, statistics.memory, members)
+        values = statistics.constants, statistics.memory
+        members, inputs = members or self.options.members, self.series.input_names
+        return Dynamics(self.problem, self.unknowns.layout, *values, members, inputs)
 
-    def observations(self, statistics: Statistics, cycles: range) -> tuple[Array, Array]:
-        """Each cycle's observations and their error variances, both (cycles, observed)."""
-        y = self.series.by_cycle(self.series.values, cycles, np.nan)
-        variances = np.tile(statistics.error_variances, (len(cycles), 1))
-        if self.series.variances is not None:
-            variances += self.series.by_cycle(self.series.variances, cycles, 0.0)
-        return y, variances
+    def predict(self, dynamics: Dynamics, ensemble: Array, cycle: Cycle) -> Array:
+        """What the analysis compares with the observations: H(x), or its logarithm."""
+        if self.scheme.is_linear:
+            x = ensemble[: self.unknowns.layout.variables]
+            return x if self.problem.observe is None else self.problem.observe @ x
+        predicted = dynamics.observe(ensemble, cycle, self.observed)
+        return predicted if self._logarithm is None else self._logarithm(predicted)
+
+    def _where(self, k: int, member: int | None = None) -> str:
+        series = self.series
+        where = f"cycle {k + 1} (time {series.cycle(k).end:g})"
+        if len(series.records) > 1:
+            where += f" in series {list(series.records)[series.restarts[1 : k + 1].sum()]!r}"
+        return where if member is None else f"{where}, member {member + 1}"
 
     def _storage(self, depth: int) -> tuple[Array, Array, Array]:
         """Cut from one allocation, which the next pass gets back without page faults."""
@@ -240,7 +291,7 @@ class Filter:
         draws = np.random.default_rng([self.options.seed, 0, stream]).standard_normal(
             (rank, members)
         )
-        spread = noise.corrected(draws, np.empty((0, members)), self.scheme.prior_level(rank))
+        spread = noise.corrected(draws, np.empty((0, members)), self.scheme.level_for(0, rank))
         return prior.mean[:, None] + prior.root @ spread
 
     def _draws_of(self, stream: int) -> noise.Draws:
@@ -264,8 +315,3 @@ def _astray(ensemble: Array, limit: float) -> int:
     """A member far beyond the rest, or −1. Growth that they all share is no blow-up."""
     typical = np.median(np.nan_to_num(np.abs(ensemble).max(axis=0), posinf=0))
     return first_wild_member(ensemble, min(max(limit, BLOW_UP * typical), OVERFLOW))
-
-
-def _diverged(message: str, cycle: int, t: float, member: int | None = None) -> Diverged:
-    where = f"cycle {cycle + 1} (time {t:g})"
-    return Diverged(message.format(where if member is None else f"{where}, member {member + 1}"))

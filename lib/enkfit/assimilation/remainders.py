@@ -13,16 +13,16 @@ def remainder_notes(filter: Filter, statistics: Statistics, kept: Run | None = N
     if not series.remainders.size:
         return []
     cycle, dynamics = int(series.remainders[-1]), filter.dynamics(statistics)
-    (t, dt), (part, whole) = series.span(cycle), np.empty((2, filter.size, filter.options.members))
+    short, (part, whole) = series.cycle(cycle), np.empty((2, filter.size, filter.options.members))
     try:
         if kept is None:
             before = filter.run(statistics, cycles=range(1)).last
-            dynamics.advance(before, t, dt, series.shares[cycle], part)
+            dynamics.advance(before, short, part)
         else:
             before, part = kept.analysis[cycle, : filter.size], kept.propagated[cycle]
         if np.array_equal(part[:variables], before[:variables]):
             return []  # a state that stays put is right for any dt
-        dynamics.advance(before, t, series.interval, 1.0, whole)
+        dynamics.advance(before, short._replace(dt=series.interval, share=1.0), whole)
     except ProgramFailed:
         raise
     except ModelError:

@@ -1,42 +1,48 @@
 """Bringing a problem and its observations together, and refusing what cannot work."""
 
-from typing import Any
+from dataclasses import replace
 
+import numpy as np
 import psutil
 
 from enkfit.assimilation.dense.scheme import DenseScheme
 from enkfit.assimilation.filter import Filter, Scheme
 from enkfit.assimilation.options import FilterOptions
-from enkfit.errors import InputError
+from enkfit.errors import Diverged, InputError
 from enkfit.statespace.augmentation import Layout
 from enkfit.statespace.clock import Clock
 from enkfit.statespace.dynamics import count_observed, watching
 from enkfit.statespace.first_guesses import with_first_guesses
-from enkfit.statespace.problem import Problem, resolution_of
-from enkfit.statespace.series import Series, make_series
+from enkfit.statespace.problem import Problem, prior_of, resolution_of
+from enkfit.statespace.records import Data, make_series
+from enkfit.statespace.series import Series
+from enkfit.statespace.statistics import Statistics
 from enkfit.statespace.unknowns import Unknowns
 
 
-def read_series(
-    problem: Problem, observations: Any, times: Any, variances: Any, clock: Clock | None = None
-) -> Series:
-    """The observations, checked against the problem."""
+def read_series(problem: Problem, data: Data, clock: Clock | None = None) -> tuple[Problem, Series]:
+    """The problem as it applies to the data, and the data checked against it."""
     if not isinstance(problem, Problem):
         raise InputError(f"The first argument must be a Problem, not {type(problem).__name__}.")
     if clock is None and (resolution := resolution_of(problem)):
         clock = resolution.clock
-    series = make_series(
-        observations, times=times, variances=variances, interval=problem.interval, clock=clock
-    )
+    series = make_series(problem, data, clock)
+    if len(series.records) > 1 and problem.estimate_initial:
+        raise InputError(
+            "EM estimates the initial state of one record, and there are several series. Give "
+            "them one initial distribution, or a function `initial` of settings."
+        )
+    if series.restarts.any() and prior_of(problem):
+        problem = replace(problem)  # each record restarts from the prior that its fields show
     rows, columns = series.values.shape
-    observed = count_observed(problem, Layout(problem), float(series.times[0]))
+    observed = count_observed(problem, Layout(problem), series)
     if columns != observed:
         raise InputError(
             f"The observations have {rows} rows and {columns} columns, but the problem observes "
             f"{observed} variables. Give a row for each time and a column for each observed "
             "variable, or set `observe`."
         )
-    return series
+    return problem, series
 
 
 def make_filter(
@@ -55,12 +61,38 @@ def make_filter(
     if resolution and resolution.sparse != scheme.sparse:
         resolution = None
     problem = resolution.posed if resolution else with_first_guesses(problem, layout, series)
-    unknowns = Unknowns(problem, observed, sparse=scheme.sparse)
+    unknowns = Unknowns(problem, observed, sparse=scheme.sparse, columns=series.columns)
     if resolution:
         unknowns.start = resolution.theta.copy()
     if watcher := watching.get():
         watcher.expect(series.starts)
-    return Filter(unknowns, series, scheme(unknowns, options))
+    filter = Filter(unknowns, series, scheme(unknowns, options))
+    if scheme.sparse and series.restarts.any() and problem._first[1].ndim == 2:
+        raise InputError(
+            "With localization, several series need an initial covariance with no correlations. "
+            "Give only its variances."
+        )
+    return filter
+
+
+def check_first_guesses(filter: Filter, statistics: Statistics) -> None:
+    """The functions must give covariances at the first guesses, if not at every trial."""
+    series = filter.series
+    try:
+        schedule = filter.schedule(statistics)
+        for k in np.flatnonzero(series.restarts).tolist():
+            schedule.prior(k)
+    except Diverged as error:
+        raise InputError(str(error)) from None
+
+
+def input_notes(series: Series) -> list[str]:
+    note = (
+        f"{series.unused_inputs:,} rows of the inputs fall between the ends of cycles, so the "
+        f"model never reads them. Set a shorter interval than {series.interval_text}, or sum or "
+        "average them over it."
+    )
+    return [note] if series.unused_inputs else []
 
 
 def _check_memory(

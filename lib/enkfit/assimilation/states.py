@@ -7,21 +7,26 @@ from typing import Any
 import numpy as np
 
 from enkfit.assimilation.filter import Filter, Run
-from enkfit.assimilation.moments import Moments, moments_of
+from enkfit.assimilation.moments import Moments, censored, moments_of
 from enkfit.assimilation.options import FilterOptions
 from enkfit.assimilation.remainders import remainder_notes
-from enkfit.assimilation.setup import make_filter, read_series
+from enkfit.assimilation.setup import check_first_guesses, input_notes, make_filter, read_series
+from enkfit.assimilation.tally import bound_notes
 from enkfit.errors import InputError
 from enkfit.models.parallel.spreading import spread
 from enkfit.numerics.arrays import Array
 from enkfit.numerics.linalg import one_blas_thread
 from enkfit.statespace.problem import Localization, Problem, prior_of
+from enkfit.statespace.records import Data
 from enkfit.statespace.statistics import Statistics
 
 
 @dataclass(frozen=True, eq=False)
 class Assimilation:
-    """Each array has a row for each row of the observations."""
+    """Each array has a row for each row of the observations.
+
+    With the transform "log", `fitted`, `predicted` and the errors are those of the logarithms.
+    """
 
     loglik: float
     loglik_terms: Array  # (rows,) ln p(y(k) | earlier observations)
@@ -44,6 +49,8 @@ def assimilate(
     *,
     times: Any = None,
     variances: Any = None,
+    inputs: Any = None,
+    series: Any = None,
     sampling: str = FilterOptions.sampling,
     members: int = FilterOptions.members,
     seed: int = FilterOptions.seed,
@@ -62,8 +69,10 @@ def assimilate(
     options = FilterOptions(sampling, members, seed, localization, inflation, rotate)
     if smooth and inflation != 1:
         raise InputError("The smoother cannot account for inflation; pass smooth=False with it.")
-    filter = make_filter(problem, read_series(problem, observations, times, variances), options)
+    problem, read = read_series(problem, Data(observations, times, variances, inputs, series))
+    filter = make_filter(problem, read, options)
     statistics = filter.unknowns.statistics(filter.unknowns.start, prior_of(problem))
+    check_first_guesses(filter, statistics)
     with spread(workers, executor):
         return estimate_states(filter, statistics, smooth=smooth)
 
@@ -73,25 +82,31 @@ def estimate_states(
 ) -> Assimilation:
     """`run` is a pass at these statistics, if one is at hand."""
     layout, series = filter.unknowns.layout, filter.series
-    ends = np.flatnonzero(series.rows >= 0)
-    rows = slice(None) if len(ends) == len(series.rows) else ends  # a slice copies nothing
+    is_plain = np.array_equal(series.rows, np.arange(len(series.rows)))
+    rows = slice(None) if is_plain else series.ends  # a slice copies nothing
     with one_blas_thread(), np.errstate(all="ignore"):
         run = run or filter.run(statistics, keep=True)
-        notes = (*filter.scheme.notes(), *remainder_notes(filter, statistics, run))
+        notes = (
+            *filter.scheme.notes(),
+            *remainder_notes(filter, statistics, run),
+            *input_notes(series),
+            *bound_notes(run.tally),
+        )
         smoothed = fitted = None
         if smooth:
             both = filter.smoother(run).states()
             smoothed, fitted = (Moments(each.mean[rows], each.sd[rows]) for each in both)
+            smoothed = censored(smoothed, layout.low, layout.high)
     predicted = run.forecast[rows, filter.observed_rows]
-    variances = filter.observations(statistics, run.cycles)[1][rows]
+    variances = run.variances[rows]
     expected = moments_of(predicted)
     return Assimilation(
         loglik=run.loglik,
         loglik_terms=run.logliks[rows],
         times=series.times,
-        names=(*(f"x{i}" for i in range(layout.variables)), *layout.value_names),
-        forecast=moments_of(layout.named(run.forecast[rows], statistics.constants)),
-        analysis=moments_of(layout.named(run.analysis[1:][rows], statistics.constants)),
+        names=tuple(layout.names),
+        forecast=moments_of(layout.shown(run.forecast[rows], statistics.constants)),
+        analysis=moments_of(layout.shown(run.analysis[1:][rows], statistics.constants)),
         smoothed=smoothed,
         fitted=fitted,
         predicted=predicted,

@@ -4,6 +4,9 @@ An open band whose entries are all free has a banded Cholesky factor. A ring or 
 need not: its free numbers are then its own entries, unless the factor must be sparse.
 """
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 
 from enkfit.covariance.factors import Factor
@@ -53,9 +56,9 @@ class _Banded(Factor):
     def pattern(self) -> tuple[Indices, Indices, Indices]:
         return self.band.pattern
 
-    def labels(self) -> list[str]:
+    def labels(self, names: Sequence[Any]) -> list[str]:
         count = len(self.start)
-        return [f"[band {d}]" for d in range(count)] if self.band.uniform else super().labels()
+        return [f"[band {d}]" for d in range(count)] if self.band.uniform else super().labels(names)
 
 
 class BandedEntries(_Banded):

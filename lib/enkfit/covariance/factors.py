@@ -4,6 +4,7 @@ Any θ gives a symmetric positive semi-definite matrix of the right structure, s
 no constraints, and a variance of zero is an ordinary point. G stands for the score ∂l/∂C.
 """
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -49,9 +50,9 @@ class Factor:
     def variances(self, theta: Array) -> Array:
         return np.bincount(self.rows, self.values(theta) ** 2, self.shape[0])
 
-    def labels(self) -> list[str]:
-        """What follows the covariance's name in the name of each quantity."""
-        return [f"[{i},{j}]" for i, j in zip(*self.entries, strict=True)]
+    def labels(self, names: Sequence[Any]) -> list[str]:
+        """What follows the covariance's name in that of each quantity, given its rows' names."""
+        return [f"[{names[i]},{names[j]}]" for i, j in zip(*self.entries, strict=True)]
 
     def quantities(self, theta: Array, sparse: bool = False) -> Array:
         """The numbers that a user thinks in, one for each coordinate."""
@@ -157,8 +158,8 @@ class DiagonalFactor(Factor):
         self.start = np.sqrt(variances[:1] if tied else variances)
         self.entries = (each[: len(self.start)],) * 2
 
-    def labels(self) -> list[str]:
-        return [""] if self.tied else super().labels()
+    def labels(self, names: Sequence[Any]) -> list[str]:
+        return [""] if self.tied else super().labels(names)
 
     def quantities(self, theta: Array, sparse: bool = False) -> Array:
         return theta**2
@@ -244,7 +245,7 @@ class MultipleFactor(_Rigid):
         self.start = np.sqrt([multiple])
         self.entries = (self.rows[:1],) * 2
 
-    def labels(self) -> list[str]:
+    def labels(self, names: Sequence[Any]) -> list[str]:
         return [""]
 
     def quantities(self, theta: Array, sparse: bool = False) -> Array:

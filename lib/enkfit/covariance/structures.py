@@ -4,7 +4,7 @@
 Without it, the first guess comes from the scale of the data.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
@@ -165,6 +165,18 @@ class Fixed(Structure):
 
     def _factor(self, size: int, name: str, sparse: bool) -> Factor:
         return FixedFactor(checked_covariance(self.start, name, (size,)))
+
+
+@dataclass(frozen=True, eq=False)
+class Varying(Fixed):
+    """What a problem makes of a function. The structure adds nothing to what that gives."""
+
+    start: Any = 0.0
+    _: KW_ONLY
+    function: Callable[..., Any]
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self.function(*arguments)
 
 
 def as_matrix(covariance: Matrix) -> Array:

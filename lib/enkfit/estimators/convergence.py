@@ -95,4 +95,5 @@ def noiseless_sd(series: Series) -> Array:
 
 def exact_fit_ceiling(series: Series) -> float:
     """The log-likelihood of such predictions."""
-    return -float(np.isfinite(series.values).sum(axis=0) @ np.log(noiseless_sd(series)))
+    counts = np.isfinite(series.values).sum(axis=0)
+    return series.total_jacobian - float(counts @ np.log(noiseless_sd(series)))

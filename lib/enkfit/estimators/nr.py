@@ -9,6 +9,7 @@ from contextlib import suppress
 import nlopt
 import numpy as np
 
+from enkfit.estimators.bounds import reflected
 from enkfit.estimators.objective import Objective, Stop
 from enkfit.estimators.options import SearchOptions, Status
 from enkfit.numerics.arrays import Array
@@ -40,6 +41,7 @@ def search(objective: Objective, options: SearchOptions) -> Stop:
     def height(scaled: Array) -> float:
         theta = start.copy()
         theta[free] += units[free] * scaled[: len(free)]
+        theta = reflected(objective.unknowns, theta)
         if (key := theta.tobytes()) not in known:
             known[key] = objective.value(theta)
             highest.append(max([known[key], *highest[-1:]]))

@@ -108,7 +108,7 @@ class Objective:
                 "start again from these estimates."
             )
             raise Halted(Stop(Status.MAX_PASSES, message))
-        runs = []
+        theta, runs = self.unknowns.confined(theta), []
 
         def compute() -> Record:
             try:

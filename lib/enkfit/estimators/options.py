@@ -36,6 +36,7 @@ class SearchOptions:
     tolerance: float | None = None
     accelerate: bool = True
     horizon: int | None = None
+    starts: int = 1
 
     def __post_init__(self) -> None:
         if self.method not in tuple(Method):
@@ -46,6 +47,9 @@ class SearchOptions:
             check_count(self.max_passes, "max_passes", least=1)
         if self.tolerance is not None:
             check_number(self.tolerance, "tolerance", least=0)
+        check_count(self.starts, "starts", least=1)
+        if self.starts > 1 and self.method == Method.ONLINE:
+            raise InputError("The method online makes a single pass, so it has no `starts`.")
         if self.horizon is not None:
             check_count(self.horizon, "horizon", least=2 * ONLINE_BLOCK)
             if self.method != Method.ONLINE:

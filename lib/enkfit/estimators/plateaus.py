@@ -99,9 +99,11 @@ def beside_spike(objective: Objective, here: Point, errors: Array) -> Iterator[P
 
 
 def _trials(objective: Objective, here: Point, i: int, factors: list[float]) -> Iterator[Point]:
-    for factor in factors:
+    unknowns = objective.unknowns
+    values = np.multiply(factors, here.theta[i] or unknowns.units[i])
+    for value in dict.fromkeys(values.clip(unknowns.low[i], unknowns.high[i]).tolist()):
         theta = here.theta.copy()
-        theta[i] = factor * (theta[i] or objective.unknowns.units[i])
+        theta[i] = value
         if np.isfinite((trial := objective.visit(theta)).loglik):
             yield trial
 

@@ -6,9 +6,11 @@ falls, which no library's line search expects.
 """
 
 from collections import deque
+from dataclasses import replace
 
 import numpy as np
 
+from enkfit.estimators.bounds import is_blocked, shortened
 from enkfit.estimators.convergence import Check
 from enkfit.estimators.objective import Objective, Stop
 from enkfit.estimators.slopes import FilterSurface, Slopes
@@ -48,13 +50,26 @@ def propose(unknowns: Unknowns, here: Slopes, pairs: Pairs) -> tuple[Array, floa
     """The next step, and the nats that are left to gain."""
     low, high = _reach(unknowns, here.theta)
     scoring = _scoring(unknowns, here, here.gradient)
+    while (blocked := is_blocked(unknowns, here.theta, scoring)[unknowns.settings]).any():
+        here, pairs = _holding(here, blocked), deque()
+        scoring = _scoring(unknowns, here, here.gradient)
     step = _two_loop(unknowns, here, pairs)
     if pairs:  # shortened whole, since its direction may follow a ridge
         step /= max(1.0, ratio(np.abs(step), np.maximum(high, -low) * (high > 0)).max())
     step = np.clip(step, low, high)
-    if here.gradient @ step <= 0:  # clipping has turned it downhill
-        step = np.clip(scoring, low, high)
-    return step, float(max(here.gradient @ step, here.gradient @ scoring)) / 2
+    if here.gradient @ step <= 0 or is_blocked(unknowns, here.theta, step).any():
+        step = np.clip(
+            scoring, low, high
+        )  # as clipping has turned it downhill, or a bound stops it
+    promise = float(max(here.gradient @ step, here.gradient @ scoring)) / 2
+    return shortened(unknowns, here.theta, step), promise
+
+
+def _holding(here: Slopes, settings: np.ndarray) -> Slopes:
+    """The same slopes, with a spread that cannot move those settings."""
+    held = np.linalg.qr(here.spread[settings].T).Q
+    spread = here.spread - here.spread @ held @ held.T
+    return replace(here, spread=spread * ~settings[:, None])
 
 
 def _curvature(unknowns: Unknowns, here: Slopes) -> Array:

@@ -15,6 +15,7 @@ from enkfit.assimilation.filter import Run
 from enkfit.assimilation.moments import moments_of
 from enkfit.assimilation.score import Score, Slope
 from enkfit.errors import Diverged, ModelError, ProgramFailed
+from enkfit.estimators.bounds import continued
 from enkfit.estimators.checkpoint import Record
 from enkfit.estimators.objective import Objective
 from enkfit.estimators.scoring import Evaluation
@@ -125,18 +126,24 @@ class FilterSurface:
 
     def _shifted(self, theta: Array, shift: Array) -> tuple[float, Array, Array] | None:
         """The log-likelihood, and each prediction's mean and variance, with the settings moved."""
-        filter, moved = self.objective.filter, theta.copy()
+        moved = theta.copy()
         moved[self.unknowns.settings] += shift
-        statistics = self.unknowns.statistics(moved, self.objective.prior)
+        if (found := continued(self._predictions, self.unknowns, moved)) is None:
+            return None
+        means, variances = found[1:].reshape(2, -1)
+        return (found[0], means, variances) if (variances >= 0).all() else None
+
+    def _predictions(self, theta: Array) -> Array | None:
+        """The same three things, in one row."""
+        filter = self.objective.filter
         try:
-            run = filter.run(statistics, keep=True)
+            run = filter.run(self.unknowns.statistics(theta, self.objective.prior), keep=True)
         except ProgramFailed:
             raise
         except (Diverged, ModelError):
             return None
-        y, variances = filter.observations(statistics, run.cycles)
-        predicted, seen = moments_of(run.forecast[:, filter.observed_rows]), ~np.isnan(y)
-        return run.loglik, predicted.mean[seen], (predicted.sd**2 + variances)[seen]
+        predicted, seen = moments_of(run.forecast[:, filter.observed_rows]), ~np.isnan(run.y)
+        return np.r_[run.loglik, predicted.mean[seen], (predicted.sd**2 + run.variances)[seen]]
 
 
 def _compare(up: tuple, down: tuple, loglik: float) -> tuple[float, float, Array]:

@@ -15,7 +15,9 @@ from enkfit.assimilation.filter import Filter, Run
 from enkfit.assimilation.linear import kalman
 from enkfit.assimilation.linear.fisher import fisher_information, has_wide_prior
 from enkfit.assimilation.linear.kalman import Coefficients, Filtered, System
+from enkfit.assimilation.linear.packing import Roots, add_products
 from enkfit.assimilation.linear.regression import ROUNDING, Linearisation
+from enkfit.estimators.bounds import continued
 from enkfit.estimators.region import FLAT
 from enkfit.estimators.scoring import Evaluation
 from enkfit.estimators.sensitivity import FAR, relative_size, sensitivity
@@ -53,10 +55,14 @@ class StandIn:
 
     def __init__(self, filter: Filter, run: Run, theta: Array, *, own_prior: bool) -> None:
         self.filter, self.unknowns, self._statistics = filter, filter.unknowns, run.statistics
-        self.linearisation = Linearisation(filter, run)
+        self.linearisation, self._jacobian = (
+            Linearisation(filter, run),
+            filter.series.total_jacobian,
+        )
         if self.unknowns.settings:
             self.linearisation.lend_spread()
         self._lay_out_covariances(theta, own_prior)
+        self._is_setting = np.isin(self.unknowns.outside_blocks, self.unknowns.settings)
         point = self.unknowns.natural(theta)
         outputs = self.linearisation.outputs
         self._expand(point, outputs, self._differentiate(point, outputs))
@@ -87,6 +93,8 @@ class StandIn:
         """Which coordinates are settings that move the predictions, and leave their spread."""
         shifts, at = np.full(len(self._centre), False), self.unknowns.outside_blocks
         shifts[at] = ~(self._slopes.M.any(axis=(0, 1, 2)) | self._slopes.H.any(axis=(0, 1, 2)))
+        for roots in self._root_slopes:
+            shifts[at] &= ~roots.any(axis=(1, 2, 3))
         return shifts & np.isin(range(len(shifts)), self.unknowns.settings)
 
     def evaluate(self, point: Array) -> Evaluation:
@@ -103,7 +111,7 @@ class StandIn:
         if at := self.unknowns.outside_blocks:
             score = kalman.coefficient_score(system, filtered, adjoint)
             gradient[at] = sum(map(_contract, score, self._slopes_at(point)))
-        return Evaluation(point, filtered.loglik, gradient)
+        return Evaluation(point, filtered.loglik + self._jacobian, gradient)
 
     @cached_property
     def anchor_information(self) -> Array:
@@ -209,18 +217,26 @@ class StandIn:
         self._last: tuple[Array, System, Filtered] | None = None
         self._base = self.linearisation.coefficients(outputs)
         self._set_memories(self._base, self._statistics.memory)
+        self._restart_walks(self._base.E)
         self._slopes = Coefficients(*(np.zeros((*each.shape, len(at))) for each in self._base))
+        unpack = self.linearisation.packing.unpack
+        self._root_slopes = Roots(*(np.zeros((len(at), *each.shape)) for each in unpack(outputs)))
         for i, change in zip(self.unknowns.settings, changes, strict=False):
             slopes = self.linearisation.slopes(outputs, change, self._steps[i])
             for every, own in zip(self._slopes, slopes, strict=True):
                 every[..., at.index(i)] = own
+            for every, own in zip(self._root_slopes, unpack(change), strict=True):
+                every[at.index(i)] = own
 
     def _shifted(self, point: Array, i: int, shift: float) -> Array | None:
         return self._sweep(point + shift * (np.arange(len(point)) == i))
 
     def _sweep(self, point: Array) -> Array | None:
-        constants = self.unknowns.constants(point)
-        return self.linearisation.sweep(replace(self._statistics, constants=constants))
+        def within_bounds(point: Array) -> Array | None:
+            constants = self.unknowns.constants(point)
+            return self.linearisation.sweep(replace(self._statistics, constants=constants))
+
+        return continued(within_bounds, self.unknowns, point)
 
     def _filtered(self, point: Array) -> tuple[System, Filtered]:
         if self._last is None or not np.array_equal(self._last[0], point):
@@ -230,18 +246,30 @@ class StandIn:
 
     def _system(self, point: Array) -> System:
         coefficients, memory = self._base, self._memory(point)
-        if at := self.unknowns.outside_blocks:
-            shift = (point - self._centre)[at] * np.isin(at, self.unknowns.settings)
+        if self.unknowns.outside_blocks:
+            shift = self._shift(point)
             pairs = zip(self._base, self._slopes, strict=True)
             coefficients = Coefficients(*(base + _along(slope, shift) for base, slope in pairs))
             self._set_memories(coefficients, memory)
+            if self.linearisation.packing.rows:
+                moved = self._roots_moved(point)
+                add_products(coefficients.E, coefficients.F, moved, moved)
         shares = self.filter.series.shares[:, None]
         scale = np.sqrt(shares) * np.ones_like(memory)
         scale[:, memory < 1] = np.sqrt(1 - memory[memory < 1] ** (2 * shares))
+        scale[np.ix_(self.filter.series.restarts, memory < 1)] = 1.0  # from their stationary law
         mean = self._statistics.prior.mean - self.linearisation.reference[0]
         root = self._prior_root + np.sqrt((self._dP @ point).clip(0))
         W, R = self._W + self._dW @ point, self._R + self._dR @ point
         return System(coefficients, self.linearisation.seen, W, scale, R, mean, root)
+
+    def _shift(self, point: Array) -> Array:
+        """How far the settings are from those of the expansion; zero for the memories."""
+        return (point - self._centre)[self.unknowns.outside_blocks] * self._is_setting
+
+    def _roots_moved(self, point: Array) -> Roots:
+        shift = self._shift(point)
+        return Roots(*(np.tensordot(shift, each, 1) for each in self._root_slopes))
 
     def _memory(self, point: Array) -> Array:
         memory = self._statistics.memory.copy()
@@ -254,8 +282,17 @@ class StandIn:
         rows = np.arange(self.unknowns.layout.variables, self.filter.size)
         kept = memory[rows] ** self.filter.series.shares[:, None]
         reference = self.linearisation.reference[:, rows]
+        fresh = self.filter.series.restarts[:, None] & ~self.unknowns.layout.is_constant[rows]
+        kept[fresh], drawn = 0.0, fresh * self._statistics.prior.mean[rows]
         coefficients.M[:, rows, rows] = kept
-        coefficients.b[:, rows] = kept * reference[:-1] - reference[1:]
+        coefficients.b[:, rows] = kept * reference[:-1] + drawn - reference[1:]
+
+    def _restart_walks(self, E: Array) -> None:
+        """A level that walks begins each record with the variance of its prior."""
+        layout, restarts = self.unknowns.layout, np.flatnonzero(self.filter.series.restarts)
+        for slot in layout.slots.values():
+            rows = slot.level[~layout.is_constant[slot.level]]
+            E[restarts[:, None], rows, rows] = np.sum(self._prior_root[rows] ** 2, axis=1)
 
     def _slopes_at(self, point: Array) -> Coefficients:
         """The slopes in the settings, with those in the memories filled in."""
@@ -269,6 +306,10 @@ class StandIn:
             slopes.M[:, rows, rows, j] = rate = shares * memory ** (shares - 1)
             slopes.b[:, rows, j] = rate * self.linearisation.reference[:-1, rows]
             slopes.E[:, rows, rows, j] = -2 * rate * memory**shares * variances
+        if self.linearisation.packing.rows and self._shift(point).any():
+            slopes = slopes._replace(E=slopes.E.copy(), F=slopes.F.copy())
+            E, F = (np.moveaxis(each, -1, 0) for each in (slopes.E, slopes.F))
+            add_products(E, F, self._root_slopes, self._roots_moved(point), 2.0)
         return slopes
 
 

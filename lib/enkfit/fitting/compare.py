@@ -16,7 +16,7 @@ from enkfit.assimilation.states import assimilate
 from enkfit.errors import Diverged, InputError
 from enkfit.estimators.objective import Progress
 from enkfit.fitting.fit import fit
-from enkfit.fitting.windows import labelled, on_one_clock, rows_of
+from enkfit.fitting.windows import data_among, labelled, on_one_clock, rows_of
 from enkfit.numerics.arrays import Array
 from enkfit.statespace.problem import Problem
 
@@ -94,7 +94,7 @@ def compare(
 ) -> Comparison:
     """Fit each candidate to all rows, and again without the last share `heldout` of them."""
     first = next(iter(candidates.values()))
-    values = on_one_clock(first.problem, first.observations, first.options.get("times"), None)[1]
+    values = on_one_clock(first.problem, data_among(first.observations, {**first.options}))[1]
     filled = np.flatnonzero(np.isfinite(values.values).any(axis=1))
     count = max(1, round(heldout * len(filled)))
     if not 0 < heldout < 1 or count >= len(filled):
@@ -114,8 +114,7 @@ def compare(
 
 def _score(name: str, candidate: Candidate, split: int, progress: Progress | None) -> Ranked:
     options = {**candidate.options, "standard_errors": False, "progress": progress}
-    times, variances = options.pop("times", None), options.pop("variances", None)
-    problem, series = on_one_clock(candidate.problem, candidate.observations, times, variances)
+    problem, series = on_one_clock(candidate.problem, data_among(candidate.observations, options))
     everything = rows_of(series, slice(None))
     whole = fit(problem, **everything, **options)
     early = fit(problem, **rows_of(series, slice(split)), **options)

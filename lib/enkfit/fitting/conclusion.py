@@ -5,10 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from enkfit.assimilation.tally import Tally, bound_notes
 from enkfit.estimators.objective import Objective, Point, Stop
 from enkfit.estimators.options import UNFINISHED, Method
 from enkfit.fitting.resolved import ResolvedProblem
 from enkfit.fitting.result import Fit, ParameterFit
+from enkfit.inference.carried import carried_estimates, initial_estimates, time_means
 from enkfit.inference.estimates import (
     MOST_QUANTITIES,
     Estimate,
@@ -33,7 +35,9 @@ def conclude(objective: Objective, method: str, stop: Stop, *, standard_errors: 
     estimates, notes = _estimates(objective, found, stop, standard_errors)
     Q, Q_se = _covariance_and_errors(unknowns, unknowns.Q, best.theta, estimates)
     R, R_se = _covariance_and_errors(unknowns, unknowns.R, best.theta, estimates)
-    trace = _trace(unknowns, points)
+    trace, carried = _trace(unknowns, points), carried_estimates(unknowns, best)
+    tally = _tally(objective, found)
+    Q, R = _with_functions(objective, best, Q, R)
     resolved = ResolvedProblem(
         filter.problem,
         filter.series,
@@ -54,10 +58,10 @@ def conclude(objective: Objective, method: str, stop: Stop, *, standard_errors: 
         R=R,
         Q_se=Q_se,
         R_se=R_se,
-        parameters=_parameter_fits(unknowns, best, estimates),
+        parameters=_parameter_fits(unknowns, best, estimates, carried),
         estimates=estimates,
         trace=trace,
-        notes=(*filter.scheme.notes(), *notes),
+        notes=(*filter.scheme.notes(), *notes, *(bound_notes(tally) if tally else ())),
         problem=resolved.at_estimates(unknowns),
         method=method,
         sampling=filter.options.sampling,
@@ -68,6 +72,9 @@ def conclude(objective: Objective, method: str, stop: Stop, *, standard_errors: 
         + (unknowns.prior_rank if filter.problem.estimate_initial else 0),
         n_observations=filter.series.count,
         _resolved=resolved,
+        bounds_acted=tally.clipped() if tally else {},
+        _carried=carried,
+        _initial=initial_estimates(unknowns, best),
     )
 
 
@@ -81,6 +88,31 @@ def _completed(objective: Objective, point: Point, method: str) -> Point:
     if has_parameters and method != Method.EM:  # EM's own passes are smoothed
         mean = filter.smoother(run).time_mean()
     return replace(point, loglik=run.loglik, mean=mean, last_ensemble=run.last)
+
+
+def _tally(objective: Objective, point: Point) -> Tally | None:
+    """How often the bounds acted at the estimate, if there are any that can."""
+    filter = objective.filter
+    statistics = filter.unknowns.statistics(point.theta, point.prior)
+    if not filter.tally(statistics).counts:
+        return None
+    if run := objective.held_run(point):
+        return run.tally
+    objective.other_runs += 1
+    return filter.run(statistics).tally
+
+
+def _with_functions(
+    objective: Objective, point: Point, Q: Matrix, R: Matrix
+) -> tuple[Matrix, Matrix]:
+    """A function's Q is shown as its mean per interval, and its R as its mean over the rows."""
+    filter, unknowns = objective.filter, objective.unknowns
+    schedule = filter.schedule(unknowns.statistics(point.theta, point.prior))
+    if schedule.Q is not None:
+        Q = schedule.Q.total(unknowns.sparse) / (filter.series.shares.sum() or 1)
+    if schedule.R is not None:
+        R = schedule.R.total(unknowns.sparse) / len(filter.series.times)
+    return Q, R
 
 
 def _estimates(
@@ -120,31 +152,32 @@ def _covariance_and_errors(
     return matrix[:size, :size], spread[:size, :size]
 
 
-def _parameter_means(unknowns: Unknowns, point: Point) -> dict[str, float]:
-    layout = unknowns.layout
-    values = layout.values(point.mean[:, None], unknowns.constants(point.theta))
-    return {name: float(values[slot.values].mean()) for name, slot in layout.slots.items()}
-
-
 def _parameter_fits(
-    unknowns: Unknowns, best: Point, estimates: tuple[Estimate, ...]
+    unknowns: Unknowns,
+    best: Point,
+    estimates: tuple[Estimate, ...],
+    carried: dict[str, tuple[Estimate, ...]],
 ) -> dict[str, ParameterFit]:
-    means, fits = _parameter_means(unknowns, best), {}
+    means, fits = time_means(unknowns, best), {}
     for name, found in unknowns.problem_at(best.theta).parameters.items():
         fields: dict[str, Any] = {}
-        for kind in (Kind.SETTING, Kind.WALK, Kind.AMPLITUDE, Kind.MEMORY):
+        for kind in (Kind.WALK, Kind.AMPLITUDE, Kind.MEMORY):
             i = unknowns.index(kind, name)
-            if kind is Kind.SETTING and len(unknowns.settings_of(name)) > 1:
-                i = None  # each site's is among the estimates
-            fields[kind.value] = means[name] if kind is Kind.SETTING else getattr(found, kind)
+            fields[kind.value] = getattr(found, kind)
             fields[f"{kind}_se"] = None if i is None else estimates[i].se
         if unknowns.joint and found.walk and fields["walk_se"]:  # that of its variance
             fields["walk_se"] /= 2 * found.walk
-        # A constant is best known after the last observation, unless EM has shrunk its prior.
-        is_constant = found.sd > 0 and found.walk is None and found.amplitude is None
-        if is_constant and best.last_ensemble is not None and not unknowns.problem.estimate_initial:
-            level = best.last_ensemble[unknowns.layout.slots[name].level].mean(axis=0)
-            fields |= {"mean": float(level.mean()), "mean_se": float(level.std(ddof=1))}
+        slot, settings = unknowns.layout.slots[name], unknowns.settings_of(name)
+        entries = [estimates[i] for i in settings] or carried.get(name, ())
+        values = [each.value for each in entries] if entries else means[slot.values]
+        errors = [each.se for each in entries]
+        if slot.shape and not found.per_site:
+            spreads = np.array(errors, dtype=float).reshape(slot.shape) if any(errors) else None
+            fields |= {"mean": np.reshape(values, slot.shape), "mean_se": spreads}
+        elif len(settings) > 1 or not entries:  # each site's setting is among the estimates
+            fields["mean"] = float(np.mean(values))
+        else:
+            fields |= {"mean": values[0], "mean_se": errors[0]}
         fits[name] = ParameterFit(**fields)
     return fits
 
@@ -156,12 +189,15 @@ def _trace(unknowns: Unknowns, points: list[Point]) -> dict[str, Array]:
         "loglik": np.array([point.loglik for point in points]),
         **dict(zip(unknowns.names, quantities.T, strict=True)),
     }
-    means = [_parameter_means(unknowns, point) for point in points]
+    means = np.array([time_means(unknowns, point) for point in points])
     for name, slot in unknowns.layout.slots.items():
         if unknowns.joint and unknowns.problem.parameters[name].walk is not None:
             trace[f"{name}.walk"] = np.sqrt(quantities[:, unknowns.index(Kind.WALK, name)])
         if slot.level.size or slot.anomaly.size:
-            trace[f"{name}.mean"] = np.array([each[name] for each in means])
+            own, is_field = means[:, slot.values], unknowns.problem.parameters[name].per_site
+            columns = zip([""], [own.mean(axis=1)], strict=True)
+            for entry, column in columns if is_field else zip(slot.entries, own.T, strict=True):
+                trace[f"{name}{entry}.mean"] = column
     if points[0].cycle is not None:
         trace["pass"] = np.ones(len(points), dtype=int)
         trace["cycle"] = np.array([point.cycle for point in points])

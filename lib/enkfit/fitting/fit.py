@@ -9,12 +9,13 @@ import numpy as np
 
 from enkfit.assimilation.options import FilterOptions
 from enkfit.assimilation.remainders import remainder_notes
-from enkfit.assimilation.setup import make_filter, read_series
+from enkfit.assimilation.setup import check_first_guesses, input_notes, make_filter, read_series
 from enkfit.errors import InputError
 from enkfit.estimators.checkpoint import Journal
 from enkfit.estimators.objective import Objective, Progress
 from enkfit.estimators.options import Method, SearchOptions
-from enkfit.estimators.search import maximise, usable
+from enkfit.estimators.search import usable
+from enkfit.estimators.starts import best_of_starts
 from enkfit.fitting.conclusion import conclude
 from enkfit.fitting.result import Fit
 from enkfit.inference.program_checks import program_notes
@@ -22,6 +23,7 @@ from enkfit.models.parallel.spreading import spread
 from enkfit.numerics.linalg import one_blas_thread
 from enkfit.statespace.augmentation import Layout
 from enkfit.statespace.problem import Localization, Problem, prior_of
+from enkfit.statespace.records import Data
 
 
 def fit(
@@ -30,6 +32,8 @@ def fit(
     *,
     times: Any = None,
     variances: Any = None,
+    inputs: Any = None,
+    series: Any = None,
     method: str = SearchOptions.method,
     sampling: str = FilterOptions.sampling,
     members: int = FilterOptions.members,
@@ -39,6 +43,7 @@ def fit(
     tolerance: float | None = None,
     accelerate: bool = SearchOptions.accelerate,
     horizon: int | None = None,
+    starts: int = SearchOptions.starts,
     standard_errors: bool = True,
     after: Fit | None = None,
     checkpoint: str | Path | None = None,
@@ -52,6 +57,10 @@ def fit(
         observations: An array (times, variables) or a DataFrame; NaN or masked where missing.
         times: One for each row. By default a DataFrame's index, or else one interval apart.
         variances: A known error variance for each observation, which is added to R.
+        inputs: Known forcing, by name: a DataFrame or a mapping. With a time index, each cycle
+            reads the row at its end; otherwise they go row by row with the observations.
+        series: For each row, a label of the independent record to which it belongs. By default
+            the first level of a DataFrame's index, if that has two.
         method: `gradient`, `em`, `nr` or `online`.
         sampling: Of the model noise: `exact` moments, or `random` as in the paper.
         max_passes: The most filter runs that the search may spend.
@@ -59,6 +68,8 @@ def fit(
             all of `max_passes`.
         accelerate: Extrapolate EM's iterations. EM with random sampling is always plain.
         horizon: Make `online` forget over about this many cycles, to follow a changing Q.
+        starts: Search from this many first guesses, spread around the problem's own, and keep
+            the best. Each has a checkpoint of its own, named by `checkpoint` and its number.
         standard_errors: With them come intervals, and checks for common slips in a model. They
             cost few runs of the model or none, except in a localized or very large problem.
         after: An earlier fit of the same model, whose last analysis and estimates are the start.
@@ -66,7 +77,7 @@ def fit(
         checkpoint: A file from which a killed fit resumes. Remove it once the result is saved.
         progress: Called as `progress(stage, passes, loglik)`.
         workers: Run the members on this many local processes, or in this many chunks on the
-            `executor`. Neither changes the result.
+            `executor`. Neither changes the result. With `starts`, they run whole searches.
         executor: Any of `concurrent.futures`, or a Dask client. It is left open.
 
     Raises:
@@ -76,7 +87,7 @@ def fit(
         Diverged: The ensemble blew up, other than in a trial that the search could take back.
     """
     options = FilterOptions(sampling, members, seed, localization)
-    asked = SearchOptions(method, max_passes, tolerance, accelerate, horizon)
+    asked = SearchOptions(method, max_passes, tolerance, accelerate, horizon, starts)
     with spread(workers, executor), one_blas_thread(), np.errstate(all="ignore"):
         clock = prior = None
         if after is not None:
@@ -86,7 +97,8 @@ def fit(
             interval = earlier.stated_interval if inherits else problem.interval
             problem = replace(problem, interval=interval)  # also drops what another fit resolved
             clock, prior = after._resolved.continuation()
-        series = read_series(problem, observations, times, variances, clock)
+        data = Data(observations, times, variances, inputs, series)
+        problem, series = read_series(problem, data, clock)
         prior = prior or prior_of(problem)
         filter = make_filter(problem, series, options, keeps_ensembles=method != Method.ONLINE)
         search = usable(filter, asked)
@@ -95,17 +107,19 @@ def fit(
         identity = filter.problem, series, options, prior, filter.unknowns.start, asked
         objective = Objective(filter, Journal(checkpoint, identity), prior=prior, progress=progress)
         first_guess = filter.unknowns.statistics(filter.unknowns.start, prior)
+        check_first_guesses(filter, first_guess)
         faults = program_notes(filter, first_guess) if after is None else []
-        stop = maximise(objective, search)
+        stop, maxima, remarks = best_of_starts(objective, search)
         fitted = conclude(objective, search.method, stop, standard_errors=standard_errors)
         statistics = filter.unknowns.statistics(fitted._resolved.theta, fitted._resolved.prior)
         notes = [*faults, *fitted.notes, *remainder_notes(filter, statistics)]
+        notes += [*input_notes(series), *remarks]
     if search.method != method:
         notes.append(
             f"The score needs more members than variables, so {search.method} was used instead of "
             f"{method}."
         )
-    return replace(fitted, notes=tuple(notes))
+    return replace(fitted, notes=tuple(notes), maxima=maxima)
 
 
 def _check_after(problem: Problem, after: Fit) -> None:

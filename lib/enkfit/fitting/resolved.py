@@ -2,6 +2,7 @@
 
 import sys
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,10 @@ import numpy as np
 from enkfit.assimilation.filter import Filter, Run
 from enkfit.assimilation.options import FilterOptions
 from enkfit.assimilation.setup import make_filter
-from enkfit.errors import Diverged
+from enkfit.errors import Diverged, InputError
 from enkfit.numerics.arrays import Array
 from enkfit.statespace.clock import Clock
+from enkfit.statespace.parameter import as_field, bounds_of
 from enkfit.statespace.problem import Problem, resolve
 from enkfit.statespace.quantities import Quantity
 from enkfit.statespace.series import Series
@@ -68,16 +70,29 @@ class ResolvedProblem:
         """`Fit.problem`: it shows the estimates as first guesses, and runs as the fit did."""
         problem = unknowns.problem_at(self.theta)
         initial = _shown_prior(problem, unknowns, self.prior) if self.prior else {}
+        if self.series.clock.continues:
+            initial["initial_at"] = None
         problem = replace(problem, interval=self.series.stated_interval, **initial)
         resolve(problem, self.problem, self.theta, unknowns.sparse, self.prior, self.series.start)
         return problem
 
+    def last_analyses(self) -> list[Array]:
+        """The ensemble at the last row of each record."""
+        ensemble = self.run.last if self.run else self.last_ensemble
+        if ensemble is not None and len(self.series.records) == 1:
+            return [ensemble]
+        filter = make_filter(self.problem, self.series, self.options, keeps_ensembles=False)
+        statistics, ends = filter.unknowns.statistics(self.theta, self.prior), self.series.ends
+        found: list[Any] = [None]
+        for span in pairwise([0, *(ends[rows[-1]] + 1 for rows in self.series.records.values())]):
+            found.append(filter.run(statistics, cycles=range(*span), ensemble=found[-1]).last)
+        return found[1:]
+
     def continuation(self) -> tuple[Clock, Prior]:
         """The time and the moments of the last analysis."""
-        ensemble = self.run.last if self.run else self.last_ensemble
-        if ensemble is None:
-            filter, statistics = self.rebuild()
-            ensemble = filter.run(statistics).last
+        if len(self.series.records) > 1:
+            raise InputError("A fit of several series has no one end from which another can go on.")
+        (ensemble,) = self.last_analyses()
         mean = ensemble.mean(axis=1)
         root = (ensemble - mean[:, None]) / np.sqrt(ensemble.shape[1] - 1)
         if len(root) < root.shape[1]:  # exact sampling needs a root narrower than the ensemble
@@ -93,10 +108,17 @@ def _shown_prior(problem: Problem, unknowns: Unknowns, prior: Prior) -> dict[str
         if slot.level.size:
             # With an sd of exactly zero, a constant would leave the augmented state.
             sd = max(float(variances[slot.level].mean()) ** 0.5, sys.float_info.min)
-            mean = float(prior.mean[slot.level].mean())
+            mean = prior.mean[slot.level].mean()
+            if slot.shape and (not parameters[name].per_site or np.ndim(parameters[name].mean)):
+                mean = prior.mean[slot.level].reshape(slot.shape)
+                sd = as_field(
+                    np.sqrt(variances[slot.level]).clip(sys.float_info.min).reshape(slot.shape)
+                )
+            mean = as_field(np.clip(mean, *bounds_of(parameters[name])))
             parameters[name] = replace(parameters[name], mean=mean, sd=sd)
     root = prior.root[:variables]
     return {
+        "initial": None,
         "initial_mean": prior.mean[:variables].copy(),
         "initial_covariance": variances[:variables] if unknowns.sparse else root @ root.T,
         "parameters": parameters,

@@ -9,21 +9,27 @@ from enkfit.assimilation.states import Assimilation, estimate_states
 from enkfit.estimators.checkpoint import Journal
 from enkfit.estimators.objective import Objective
 from enkfit.estimators.options import Status
+from enkfit.estimators.starts import Maximum
+from enkfit.fitting.forecast import Forecast, forecast
 from enkfit.fitting.resolved import ResolvedProblem
 from enkfit.fitting.summary import format_summary, record_facts
-from enkfit.inference.estimates import Z_95, Estimate, Profile, index_of, profile
+from enkfit.inference.estimates import Estimate, Profile, index_of, profile
 from enkfit.inference.summit import Summit
 from enkfit.numerics.arrays import Array, Matrix
 from enkfit.numerics.linalg import one_blas_thread
+from enkfit.statespace.parameter import has_level
 from enkfit.statespace.problem import Problem
 
 
 @dataclass(frozen=True)
 class ParameterFit:
-    """None marks what a parameter does not have, and a standard error that does not exist."""
+    """None marks what a parameter does not have, and a standard error that does not exist.
 
-    mean: float  # a setting's estimate, or else the smoothed mean over time and sites
-    mean_se: float | None = None  # for a setting, or a constant that the filter estimates
+    For a vector or a matrix, `mean` and `mean_se` are arrays, with NaN for no standard error.
+    """
+
+    mean: Any  # a setting's estimate, or else the smoothed mean over time and sites
+    mean_se: Any = None  # for a setting, or a constant that the filter estimates
     walk: float | None = None
     walk_se: float | None = None
     amplitude: float | None = None
@@ -42,12 +48,16 @@ class Fit:
         passes: Filter runs spent on the search, not on error bars.
         model_runs: Runs of the model over the record in all: passes, settings and error bars.
         Q, R: Q is that of the state, per interval. With localization, they are sparse arrays.
+            Of a function, each is its mean over the record.
         Q_se, R_se: NaN where an estimated entry has no standard error, or the whole is fixed.
         estimates: Each estimated number.
         trace: Columns with a row for each pass, holding the values at which it ran.
         notes: What a reader of the estimates should know.
         problem: The problem, with the estimates as its first guesses, and the interval, time
             origin and prior that the fit used. Assimilating the same data with it gives `loglik`.
+        bounds_acted: For each bounded variable, and each bounded parameter that the filter
+            carries, the share of the members' values that had to be clipped.
+        maxima: With `starts`, the distinct maxima that were found, highest first.
     """
 
     loglik: float
@@ -71,6 +81,10 @@ class Fit:
     n_parameters: int
     n_observations: int
     _resolved: ResolvedProblem = field(compare=False)
+    bounds_acted: dict[str, float] = field(default_factory=dict)
+    maxima: tuple[Maximum, ...] = ()
+    _carried: dict[str, tuple[Estimate, ...]] = field(default_factory=dict)
+    _initial: tuple[Estimate, ...] = ()
 
     @property
     def converged(self) -> bool:
@@ -98,24 +112,28 @@ class Fit:
             "Filter passes": self.passes,
             "Model runs in all": self.model_runs,
             **record_facts([self._resolved.series]),
+            **({"Distinct maxima": len(self.maxima)} if self.maxima else {}),
         }
         return format_summary(facts, self.estimates, self._means(), self.message, self.notes)
 
     def _means(self) -> list[Estimate]:
-        """The parameters that the filter estimates."""
-        means = []
-        for name, found in self.parameters.items():
-            given, mean, se = self.problem.parameters[name], found.mean, found.mean_se
-            if given.walk is not None or (given.sd > 0 and se is None):
-                means.append(Estimate(name, mean, note="mean over time"))
-            elif given.sd > 0 and se is not None:
-                means.append(Estimate(name, mean, se, mean - Z_95 * se, mean + Z_95 * se))
-        return means
+        """The parameters whose means the filter estimates, and the initial state."""
+        known = [name for name in self._carried if has_level(self.problem.parameters[name])]
+        return [*(each for name in known for each in self._carried[name]), *self._initial]
 
     def assimilate(self) -> Assimilation:
         """The filtered and smoothed states at the estimates."""
         resolved = self._resolved
         return estimate_states(*resolved.rebuild(), smooth=True, run=resolved.take_run())
+
+    def forecast(self, cycles: int, *, inputs: Any = None) -> Forecast:
+        """Predict the observations of the next `cycles` intervals, after each record's last row.
+
+        Args:
+            inputs: Their future values, by time or with a row for each cycle. By default they
+                come from the later rows of the inputs that the fit was given.
+        """
+        return forecast(self._resolved, cycles, inputs)
 
     def profile(self, name: str, values: Any = None) -> Profile:
         """The profile likelihood of one of `estimates`, by default across its 95% interval."""

@@ -6,6 +6,7 @@ from typing import Any
 
 from enkfit.inference.estimates import Estimate
 from enkfit.statespace.series import Series
+from enkfit.statespace.tables import stamp_text
 
 WIDTH = 78
 CELL = 37  # two to a line
@@ -14,21 +15,17 @@ MOST_ROWS = 100
 
 def record_facts(parts: Sequence[Series]) -> dict[str, Any]:
     """What was read, in one or more successive parts, and the interval that Q refers to."""
+    series = {"Series": len(parts[0].records)} if parts[0].labels is not None else {}
+    logs = {"Errors are in": "logarithms"} if parts[0].is_log else {}
     return {
         "Rows": sum(len(part.values) for part in parts),
         "Missing values": sum(part.missing for part in parts),
-        "First row": _stamp(parts[0], 0),
-        "Last row": _stamp(parts[-1], -1),
+        "First row": stamp_text(parts[0].stamps.min()),
+        "Last row": stamp_text(parts[-1].stamps.max()),
         "Interval of Q": parts[-1].interval_text,
+        **series,
+        **logs,
     }
-
-
-def _stamp(series: Series, row: int) -> str:
-    if series.dates is None:
-        return f"{series.times[row]:.12g}"
-    from enkfit.statespace.dates import date_text  # loads pandas
-
-    return date_text(series.dates[row])
 
 
 def format_summary(
@@ -43,12 +40,14 @@ def format_summary(
     lines = ["Ensemble Maximum Likelihood Results".center(WIDTH).rstrip(), "=" * WIDTH]
     lines += ["    ".join(cells[i : i + 2]) for i in range(0, len(cells), 2)]
     lines += ["=" * WIDTH, f"{'':<22}{'coef':>14}{'std err':>14}{'[0.025':>14}{'0.975]':>14}"]
-    lines += ["-" * WIDTH, *map(_row, estimates[:MOST_ROWS])]
-    if len(estimates) > MOST_ROWS:
-        lines.append(f"... and {len(estimates) - MOST_ROWS} more")
-    lines += [*map(_row, means), "=" * WIDTH, fill(message, WIDTH)]
+    lines += ["-" * WIDTH, *_rows(estimates), *_rows(means), "=" * WIDTH, fill(message, WIDTH)]
     lines += [fill(f"[{i}] {note}", WIDTH) for i, note in enumerate(notes, 1)]
     return "\n".join(lines)
+
+
+def _rows(estimates: Sequence[Estimate]) -> list[str]:
+    more = len(estimates) - MOST_ROWS
+    return [*map(_row, estimates[:MOST_ROWS]), *[f"... and {more} more"] * (more > 0)]
 
 
 def _row(estimate: Estimate) -> str:

@@ -4,21 +4,22 @@ Each window starts from the last analysis and the estimates of the one before, s
 likelihood is conditional on all earlier observations, and the windows' log-likelihoods add up.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from enkfit.errors import Diverged
+from enkfit.errors import Diverged, InputError
 from enkfit.estimators.objective import Progress
 from enkfit.fitting.fit import fit
 from enkfit.fitting.result import Fit
 from enkfit.numerics.arrays import Array
 from enkfit.numerics.checks import check_count
 from enkfit.statespace.problem import Problem
-from enkfit.statespace.series import Series, make_series
+from enkfit.statespace.records import Data, data_of, make_series
+from enkfit.statespace.series import Series
 
 
 @dataclass(frozen=True)
@@ -32,8 +33,6 @@ def fit_windows(
     observations: Any,
     *,
     length: int,
-    times: Any = None,
-    variances: Any = None,
     checkpoint: Path | None = None,
     progress: Progress | None = None,
     **options: Any,
@@ -43,7 +42,9 @@ def fit_windows(
     Each window keeps a checkpoint of its own, named by `checkpoint` and its number.
     """
     check_count(length, "The window", least=1)
-    problem, series = on_one_clock(problem, observations, times, variances)
+    problem, series = on_one_clock(problem, data_among(observations, options))
+    if len(series.records) > 1:
+        raise InputError("Windows follow one another in one record. Drop `window` or `series`.")
     spans = _cut(series.values, length)
     windows: list[Window] = []
     for number, rows in enumerate(spans, start=1):
@@ -63,21 +64,20 @@ def fit_windows(
     return tuple(windows)
 
 
-def on_one_clock(
-    problem: Problem, observations: Any, times: Any, variances: Any
-) -> tuple[Problem, Series]:
+def on_one_clock(problem: Problem, data: Data) -> tuple[Problem, Series]:
     """Settle the interval on the whole record, so that its parts agree on it."""
-    series = make_series(observations, times=times, variances=variances, interval=problem.interval)
+    series = make_series(problem, data)
     return replace(problem, interval=series.stated_interval), series
 
 
 def rows_of(series: Series, rows: slice) -> dict[str, Any]:
     """Some rows, as the data arguments of `fit` and `assimilate`."""
-    return {
-        "observations": series.values[rows],
-        "times": series.stamps[rows],
-        "variances": None if series.variances is None else series.variances[rows],
-    }
+    return vars(data_of(series, rows))
+
+
+def data_among(observations: Any, options: dict[str, Any]) -> Data:
+    """Take the arguments that go row by row out of `options`."""
+    return Data(observations, *(options.pop(each.name, None) for each in fields(Data)[1:]))
 
 
 def labelled(progress: Progress, label: str) -> Progress:

@@ -106,7 +106,7 @@ def profile(summit: Summit, name: str, values: Any) -> Profile:
         )
     else:
         wanted = np.unique(finite_array(values, "The values of a profile"))
-        if wanted[0] < quantity.low or wanted[-1] >= quantity.high:
+        if wanted[0] < quantity.low or wanted[-1] ** quantity.power > most:
             raise InputError(f"{name} lies between {least:g} and {most:g}; keep to that.")
         grid = wanted**quantity.power
     logliks = np.empty(len(grid))

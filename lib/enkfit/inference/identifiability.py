@@ -25,10 +25,10 @@ def confounded_walks(objective: Objective, point: Point) -> tuple[list[int], lis
     unknowns = objective.unknowns
     places = {
         name: i
-        for name, parameter in unknowns.problem.parameters.items()
+        for name in unknowns.problem.parameters
         if (i := unknowns.index(Kind.WALK, name)) is not None
         and unknowns.is_free[i]
-        and not parameter.per_site
+        and not unknowns.layout.slots[name].shape
     }
     if not places:
         return [], []
@@ -66,9 +66,9 @@ def _responses(
     dynamics, moved = filter.dynamics(run.statistics, nudges.shape[1]), np.empty_like(nudges)
 
     def response(k: int) -> Array:
-        (t, dt), mean = series.span(k), run.analysis[k, : filter.size].mean(axis=1, keepdims=True)
-        dynamics.advance(mean + nudges, t, dt, series.shares[k], moved)
-        observed = dynamics.observe(moved, t + dt, filter.observed)
+        cycle, mean = series.cycle(k), run.analysis[k, : filter.size].mean(axis=1, keepdims=True)
+        dynamics.advance(mean + nudges, cycle, moved)
+        observed = filter.predict(dynamics, moved, cycle)
         effects = np.vstack([moved[: layout.variables], observed])
         return np.nan_to_num(effects[:, 1:] - effects[:, :1], posinf=0, neginf=0)
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from enkfit.estimators.objective import Objective, Point
 from enkfit.inference.identifiability import ignored
+from enkfit.statespace.parameter import is_uncertain
 
 
 def model_notes(objective: Objective, point: Point) -> list[str]:
@@ -20,7 +21,7 @@ def _independence(objective: Objective, point: Point) -> list[str]:
     crowded[:, half:] = start[:, -1:]
     steps = np.empty((3, *start.shape))
     for ensemble, out in zip((start, start, crowded), steps, strict=True):
-        dynamics.advance(ensemble, *series.span(0), series.shares[0], out)
+        dynamics.advance(ensemble, series.cycle(series.first_step), out)
     once, again, in_other_company = steps[:, :, :half]
     noticeable = 1e-3 * np.abs(once - start[:, :half]).max(axis=1, keepdims=True)
     if (np.abs(again - once) > noticeable).any():
@@ -38,7 +39,7 @@ def _independence(objective: Objective, point: Point) -> list[str]:
 
 def _ignored_constants(objective: Objective, point: Point) -> list[str]:
     parameters = objective.unknowns.problem.parameters
-    names = [name for name, each in parameters.items() if each.sd > 0 and each.walk is None]
+    names = [name for name, each in parameters.items() if is_uncertain(each) and each.walk is None]
     if not names:
         return []
     return [

@@ -22,18 +22,20 @@ def program_notes(filter: Filter, statistics: Statistics) -> list[str]:
     program, variables = filter.problem.model, filter.unknowns.layout.variables
     if not isinstance(program, Command):
         return []
+    first = filter.series.first_step
+    cycle = filter.series.cycle(first)
     try:  # after one cycle the members differ, whatever the prior
-        pair = filter.run(statistics, cycles=range(1)).last[:, :2].copy()
+        pair = filter.run(statistics, cycles=range(first + 1)).last[:, :2].copy()
     except Diverged:
         return []  # the fit will deal with that
     dynamics, start = filter.dynamics(statistics, 2), pair[:variables].copy()
 
     def advance(x: Array, t: float, dt: float) -> Array:
         pair[:variables], moved = x, np.empty_like(pair)
-        dynamics.advance(pair, t, dt, 0.0, moved)
+        dynamics.advance(pair, cycle._replace(t=t, dt=dt, share=0.0), moved)
         return moved[:variables]
 
-    notes = _faults(program, advance, start, sum(filter.series.span(0)), filter.series.interval)
+    notes = _faults(program, advance, start, cycle.end, filter.series.interval)
     for note in notes:
         warnings.warn(note, stacklevel=1)
     return notes

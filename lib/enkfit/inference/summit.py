@@ -137,10 +137,12 @@ class Summit:
         """Returns the coordinates that a bound holds, and the curvature of a singular matrix."""
         unknowns, point, region = self.unknowns, self.top.point, self.region
         errors = self._errors_alone()
-        touching = TOUCHING * errors
-        if not self.is_smooth:  # or a step would cross zero from within its error
-            touching = np.maximum(touching, np.clip(-self.top.gradient * errors**2, 0, errors))
-        held = ~region.free | (point - region.low <= touching) & (errors > 0)
+        touching = below = TOUCHING * errors
+        if not self.is_smooth:  # or a step would cross the bound from within its error
+            step = np.clip(self.top.gradient * errors**2, -errors, errors)
+            touching, below = np.maximum(touching, -step), np.maximum(below, step)
+        on_bound = (point - region.low <= touching) | (unknowns.high - point <= below)
+        held = ~region.free | on_bound & (errors > 0)
         singular = np.full(len(point), False)
         for block in unknowns.free_blocks:
             if not (factor := block.factor).is_variance.all():
@@ -154,6 +156,7 @@ class Summit:
         flat = flat_coordinates(self.fisher + stiffness, region.free)
         self.notes[flat], self.notes[singular] = NOT_IDENTIFIED, ON_BOUNDARY
         self.notes[held & unknowns.is_positive & (~flat | held[flat].all())] = AT_ZERO
+        self.notes[[i for i in unknowns.settings if held[i]]] = ON_BOUNDARY
         for name, i in unknowns.memories.items():
             if held[unknowns.index(Kind.AMPLITUDE, name)]:
                 self.notes[i], held[i] = NOT_IDENTIFIED, True

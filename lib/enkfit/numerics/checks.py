@@ -12,14 +12,24 @@ from enkfit.numerics.arrays import Array, Matrix, is_sparse
 TYPED_PRECISION = 1e-9  # how far a matrix copied from elsewhere may miss symmetry or definiteness
 
 
-def finite_array(value: Any, name: str) -> Array:
+def finite_array(value: Any, name: str, *, infinite: bool = False) -> Array:
+    """With `infinite`, only NaN is refused."""
     try:
         array = np.array(value, dtype=float)
     except (TypeError, ValueError):
         raise InputError(f"{name} must hold numbers only, in rows of equal length.") from None
-    if value is None or not np.isfinite(array).all():
+    if value is None or not (np.isfinite(array) | infinite & np.isinf(array)).all():
         raise InputError(f"{name} holds a missing or infinite value; give finite numbers.")
     return array
+
+
+def checked_bounds(low: Any, high: Any, owner: str) -> tuple[Array, Array]:
+    """None stands for no bound."""
+    low = finite_array(-np.inf if low is None else low, f"{owner}'s low", infinite=True)
+    high = finite_array(np.inf if high is None else high, f"{owner}'s high", infinite=True)
+    if not (low < high).all():
+        raise InputError(f"{owner}'s low must be below its high; change one.")
+    return low, high
 
 
 def check_number(value: Any, name: str, *, least: float = -np.inf, strict: bool = False) -> None:

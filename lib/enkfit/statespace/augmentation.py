@@ -2,14 +2,20 @@
 
 A parameter's value is a constant, plus a level that stays or walks, plus an anomaly that
 decays. Levels and anomalies are rows of the augmented ensemble, where they exist.
+
+Bounds leave the ensemble as it is. They clip what the model is shown, and what is reported.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from enkfit.numerics.arrays import Array, Indices
+from enkfit.statespace.parameter import bounds_of, has_level
 from enkfit.statespace.problem import Problem
+from enkfit.statespace.variables import variable_bounds
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,36 +25,61 @@ class Slot:
     level: Indices  # rows of the augmented state
     anomaly: Indices
     values: slice  # rows of the table of parameter values
-    per_site: bool
+    shape: tuple[int, ...]  # as the model sees it, but for the members
+    entries: list[str]  # what follows its name in the name of each value
 
-    @property
-    def index(self) -> slice | int:
-        """Picks the parameter out of that table, in the shape that the model sees."""
-        return self.values if self.per_site else self.values.start
+    def pick(self, table: Array, axis: int = 0) -> Array:
+        """A view of the parameter in a table that has the values along `axis`."""
+        part = table[(slice(None),) * axis + (self.values,)]
+        return part.reshape(table.shape[:axis] + self.shape + table.shape[axis + 1 :])
+
+    def each(self, field: Any) -> Array:
+        """A field of `Parameter` with one number for each value."""
+        return np.broadcast_to(field, self.shape).ravel()
 
 
 class Layout:
-    """The rows of a problem's augmented state."""
+    """The rows of a problem's augmented state.
+
+    Attributes:
+        names, low, high: Of the variables, and then of the parameters' values.
+        sources: (values, 2) the rows that add up to each value; −1 for none.
+        is_constant: (augmented,) the levels that never change, which all records share.
+    """
 
     def __init__(self, problem: Problem) -> None:
-        self.variables = self.size = len(problem.initial_mean)
+        self.variables = self.size = len(problem._first[0])
+        self._given_names = list(problem.variables or ())
         self.slots: dict[str, Slot] = {}
         self.value_names: list[str] = []
         sources = [np.empty((0, 2), dtype=np.intp)]
+        bounds = [variable_bounds(problem.variables, self.variables)]
         for name, parameter in problem.parameters.items():
-            sites = self.variables if parameter.per_site else 1
-            reverts = parameter.amplitude is not None
-            has_level = parameter.sd > 0 or parameter.walk is not None
-            level = self._claim(has_level * (1 if reverts else sites))
-            anomaly = self._claim(reverts * sites)
-            first = len(self.value_names)
-            self.slots[name] = Slot(level, anomaly, slice(first, first + sites), parameter.per_site)
-            self.value_names += [
-                f"{name}[{i}]" if parameter.per_site else name for i in range(sites)
-            ]
-            parts = [np.resize(rows if rows.size else -1, sites) for rows in (level, anomaly)]
+            shape = (self.variables,) if parameter.per_site else np.shape(parameter.mean)
+            entries = self._entries(shape, parameter.per_site)
+            count, reverts = len(entries), parameter.amplitude is not None
+            means = 1 if reverts and parameter.per_site else count
+            level, anomaly = self._claim(has_level(parameter) * means), self._claim(reverts * count)
+            values = slice(len(self.value_names), len(self.value_names) + count)
+            self.slots[name] = slot = Slot(level, anomaly, values, shape, entries)
+            self.value_names += [name + entry for entry in entries]
+            parts = [np.resize(rows if rows.size else -1, count) for rows in (level, anomaly)]
             sources.append(np.column_stack(parts))
-        self.sources = np.concatenate(sources)  # (values, 2) the rows that add up; −1 for none
+            bounds.append(np.column_stack([slot.each(each) for each in bounds_of(parameter)]))
+        self.sources, (self.low, self.high) = np.concatenate(sources), np.concatenate(bounds).T
+        self.is_bounded = np.isfinite(self.low) | np.isfinite(self.high)
+        self.is_constant = np.full(self.size, False)
+        for name, slot in self.slots.items():
+            self.is_constant[slot.level] = problem.parameters[name].walk is None
+
+    @cached_property
+    def names(self) -> list[str]:
+        return (self._given_names or [f"x{i}" for i in range(self.variables)]) + self.value_names
+
+    def _entries(self, shape: tuple[int, ...], per_site: bool) -> list[str]:
+        if per_site and self._given_names:
+            return [f"[{name}]" for name in self._given_names]
+        return [f"[{','.join(map(str, at))}]" if at else "" for at in np.ndindex(shape)]
 
     def _claim(self, count: int) -> Indices:
         self.size += count
@@ -67,3 +98,8 @@ class Layout:
         if not self.slots:
             return state
         return np.concatenate([state, self.values(ensembles, constants)], axis=-2)
+
+    def shown(self, ensembles: Array, constants: Array) -> Array:
+        """As `named`, within the bounds."""
+        named = self.named(ensembles, constants)
+        return named.clip(self.low[:, None], self.high[:, None]) if self.is_bounded.any() else named

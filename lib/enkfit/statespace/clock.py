@@ -8,6 +8,7 @@ class CountedInterval(str):
     """An interval such as "1 month" that dates were counted in. Numeric times count it too."""
 
     __slots__ = ()
+    continues: bool = False
 
 
 @dataclass(frozen=True)
@@ -19,8 +20,10 @@ class Clock:
         anchor: An earlier date and its time, from which dates are counted on.
         first_row: If given, the clock is only for records that begin at this time or date, or
             that have no times.
+        continues: Whether the initial state is the last analysis of an earlier fit.
     """
 
     origin: float
     anchor: tuple[Any, float] | None = None
     first_row: tuple[Any, ...] = ()
+    continues: bool = False

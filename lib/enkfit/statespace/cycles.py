@@ -31,12 +31,12 @@ class Cycles(NamedTuple):
     remainders: Indices  # those that are not a whole interval, even allowing for jitter
 
 
-def usual_gap(times: Array, units: Iterable[float] = ()) -> float:
-    """The step of the grid on which the times lie, or a common gap, or else the median gap.
+def usual_gap(records: Iterable[Array], units: Iterable[float] = ()) -> float:
+    """The step of the grid on which each record's times lie, or a common gap, or the median.
 
     Where jitter leaves it in doubt, it is a whole number of one of `units`, or has few digits.
     """
-    gaps = np.sort(np.diff(times))
+    gaps = np.sort(np.concatenate([np.diff(times) for times in records]))
     if not gaps.size:
         return 1.0
     step, doubt = _step(gaps)

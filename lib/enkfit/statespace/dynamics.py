@@ -1,9 +1,9 @@
 """The one forecast step, and the observation operator, on augmented ensembles.
 
-    x ← M(x, parameters)        level ← level        anomaly ← memory^share · anomaly
+    x ← M(x, parameters, inputs)        level ← level        anomaly ← memory^share · anomaly
 
 Whoever calls it adds the noise. The user's functions get copies, so they may change their
-arguments.
+arguments, and those copies are clipped to the bounds.
 """
 
 from collections.abc import Callable
@@ -19,6 +19,7 @@ from enkfit.numerics.checks import checked_output
 from enkfit.numerics.compilation import kernel
 from enkfit.statespace.augmentation import Layout
 from enkfit.statespace.problem import Problem, Step
+from enkfit.statespace.timeline import Cycle, Timeline
 
 
 class Watcher(Protocol):
@@ -43,23 +44,41 @@ class Dynamics:
     Args:
         constants: (parameter values,) the part of each that is not in the augmented state.
         memory: (augmented,) what is left of each row after one interval.
+        inputs: Their names.
     """
 
     def __init__(
-        self, problem: Problem, layout: Layout, constants: Array, memory: Array, members: int
+        self,
+        problem: Problem,
+        layout: Layout,
+        constants: Array,
+        memory: Array,
+        members: int,
+        inputs: tuple[str, ...],
     ) -> None:
         self._problem, self._layout, self._constants = problem, layout, constants
         self._memory = memory[:, None] if (memory < 1).any() else None
         self._table = np.empty((len(constants), members))
-        self._views = {name: self._table[slot.index] for name, slot in layout.slots.items()}
-        self._shape = (layout.variables, members)
+        self._inputs = np.empty((len(inputs), members))
+        self._views = {name: slot.pick(self._table) for name, slot in layout.slots.items()}
+        self._views |= dict(zip(inputs, self._inputs, strict=True))
+        self._shape = (size := layout.variables, members)
+        self._value_bounds = layout.low[size:].copy(), layout.high[size:].copy()
+        step, self._bounds = problem.model, None
+        if layout.is_bounded[:size].any():
+            self._bounds = layout.low[:size, None], layout.high[:size, None]
+            if hasattr(type(step), "_within"):  # an integrator, whose inner stages need them too
+                step = step._within(layout.low[:size], layout.high[:size])  # type: ignore[attr-defined]
         route, self._watcher = routing.get(), watching.get()
-        self._step = problem.model if route is None else route(problem.model)
+        self._step = step if route is None else route(step)
 
-    def advance(self, ensemble: Array, t: float, dt: float, share: float, out: Array) -> None:
-        """Write to `out` the ensemble at t + dt, which is `share` of an interval later."""
-        variables = self._shape[0]
-        x, p = ensemble[:variables].copy(), self._parameters(ensemble)
+    def advance(self, ensemble: Array, cycle: Cycle, out: Array) -> None:
+        """Write to `out` the ensemble at the end of the cycle."""
+        (t, dt, share, inputs), variables = cycle, self._shape[0]
+        if not dt:
+            out[:] = ensemble[: len(out)]
+            return
+        x, p = self._state(ensemble), self._parameters(ensemble, inputs)
         if self._watcher is not None:
             self._watcher.reach(t)
         moved = _call("The model", self._step, x, t, dt, p)
@@ -71,19 +90,32 @@ class Dynamics:
         if self._memory is not None:
             out *= self._memory if share == 1 else self._memory**share
 
-    def observe(self, ensemble: Array, t: float, observed: int | None = None) -> Array:
-        """The ensemble in observation space, (observed, members)."""
-        operator, x = self._problem.observe, ensemble[: self._shape[0]]
+    def observe(self, ensemble: Array, cycle: Cycle, observed: int | None = None) -> Array:
+        """The ensemble in observation space (observed, members), at the end of the cycle."""
+        operator, x = self._problem.observe, self._state(ensemble)
         if not callable(operator):
             return x if operator is None else operator @ x
-        predicted = _call("observe", operator, x.copy(), t, self._parameters(ensemble))
+        p = self._parameters(ensemble, cycle.inputs)
+        predicted = _call("observe", operator, x, cycle.t + cycle.dt, p)
         if observed is None:
             observed = len(predicted) if np.ndim(predicted) == 2 else 1
-        return checked_output(predicted, (observed, self._shape[1]), "observe")
+        shape = observed, self._shape[1]
+        if type(predicted) is np.ndarray and predicted.shape == shape and predicted.dtype == float:
+            return predicted.copy()
+        return checked_output(predicted, shape, "observe")
 
-    def _parameters(self, ensemble: Array) -> SimpleNamespace:
-        if self._views:
-            _add_up(ensemble, self._layout.sources, self._constants, self._table)
+    def _state(self, ensemble: Array) -> Array:
+        x = ensemble[: self._shape[0]]
+        if self._bounds is None:
+            return x.copy()
+        return np.minimum(np.maximum(x, self._bounds[0]), self._bounds[1])
+
+    def _parameters(self, ensemble: Array, inputs: Array) -> SimpleNamespace:
+        if len(self._table):
+            sources = self._layout.sources
+            _add_up(ensemble, sources, self._constants, *self._value_bounds, self._table)
+        if len(inputs):
+            self._inputs[:] = inputs[:, None]
         return SimpleNamespace(**self._views)
 
 
@@ -95,21 +127,26 @@ def some_members(p: Any, members: slice) -> SimpleNamespace:
     )
 
 
-def at_prior_means(problem: Problem, layout: Layout, members: int) -> tuple[Dynamics, Array]:
-    """The dynamics, and an augmented ensemble whose members all sit at the prior mean."""
-    constants = np.zeros(len(layout.value_names))
+def observed_near_prior(
+    problem: Problem, layout: Layout, timeline: Timeline, shifts: Array
+) -> Array:
+    """H at the first row, for the prior mean plus each column of `shifts` (variables, members)."""
+    constants, members = np.zeros(len(layout.value_names)), shifts.shape[1]
     for name, slot in layout.slots.items():
-        constants[slot.values] = problem.parameters[name].mean
+        constants[slot.values] = slot.each(problem.parameters[name].mean)
     ensemble = np.zeros((layout.size, members))
-    ensemble[: layout.variables] = problem.initial_mean[:, None]
-    return Dynamics(problem, layout, constants, np.ones(layout.size), members), ensemble
-
-
-def count_observed(problem: Problem, layout: Layout, t: float) -> int:
-    """How many variables the problem observes."""
-    dynamics, ensemble = at_prior_means(problem, layout, 2)
+    ensemble[: layout.variables] = problem._first[0][:, None] + shifts
+    memory, cycle = np.ones(layout.size), timeline.cycle(int(np.argmax(timeline.rows >= 0)))
+    dynamics = Dynamics(problem, layout, constants, memory, members, timeline.input_names)
     with np.errstate(all="ignore"):
-        return len(dynamics.observe(ensemble, t))
+        return dynamics.observe(ensemble, cycle)
+
+
+def count_observed(problem: Problem, layout: Layout, timeline: Timeline) -> int:
+    """How many variables the problem observes."""
+    if shared := set(timeline.input_names) & set(problem.parameters):
+        raise InputError(f"{min(shared)} names both an input and a parameter; rename one.")
+    return len(observed_near_prior(problem, layout, timeline, np.zeros((layout.variables, 2))))
 
 
 def _call(who: str, function: Callable[..., Any], x: Array, t: float, *rest: Any) -> Any:
@@ -118,11 +155,16 @@ def _call(who: str, function: Callable[..., Any], x: Array, t: float, *rest: Any
     except (InputError, ProgramFailed):
         raise
     except Exception as error:
-        raise ModelError(f"{who} raised {type(error).__name__} at time {t:g}: {error}") from error
+        reason = str(error)
+        if isinstance(error, AttributeError) and isinstance(error.obj, SimpleNamespace):
+            reason += f". If {error.name} is a parameter or an input, declare it as one."
+        raise ModelError(f"{who} raised {type(error).__name__} at time {t:g}: {reason}") from error
 
 
 @kernel
-def _add_up(ensemble: Array, sources: Indices, constants: Array, table: Array) -> None:
+def _add_up(
+    ensemble: Array, sources: Indices, constants: Array, low: Array, high: Array, table: Array
+) -> None:
     for i in range(len(table)):
         for m in range(table.shape[1]):
             table[i, m] = constants[i]
@@ -130,3 +172,5 @@ def _add_up(ensemble: Array, sources: Indices, constants: Array, table: Array) -
             if row >= 0:
                 for m in range(table.shape[1]):
                     table[i, m] += ensemble[row, m]
+        for m in range(table.shape[1]):
+            table[i, m] = min(max(table[i, m], low[i]), high[i])

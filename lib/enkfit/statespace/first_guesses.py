@@ -6,7 +6,7 @@ import numpy as np
 
 from enkfit.numerics.arrays import Array, ratio
 from enkfit.statespace.augmentation import Layout
-from enkfit.statespace.dynamics import at_prior_means
+from enkfit.statespace.dynamics import observed_near_prior
 from enkfit.statespace.problem import Problem
 from enkfit.statespace.series import Series
 
@@ -18,12 +18,12 @@ def with_first_guesses(problem: Problem, layout: Layout, series: Series) -> Prob
     Q, R = problem.model_noise, problem.observation_noise
     if Q.start is not None and R.start is not None:
         return problem
-    variances = _difference_variances(series.values)
+    rows = series.rows[series.rows >= 0]  # record by record
     if Q.start is None:
-        in_state = _in_state_units(problem, layout, variances, float(series.times[0]))
+        in_state = _in_state_units(problem, layout, series, _difference_variances(series.raw[rows]))
         Q = replace(Q, start=Q._guess(in_state / 3))
     if R.start is None:
-        R = replace(R, start=R._guess(variances / 3))
+        R = replace(R, start=R._guess(_difference_variances(series.values[rows]) / 3))
     return replace(problem, model_noise=Q, observation_noise=R)
 
 
@@ -36,19 +36,16 @@ def _difference_variances(values: Array) -> Array:
     return _fill_zeros(variances)
 
 
-def _in_state_units(problem: Problem, layout: Layout, variances: Array, t: float) -> Array:
+def _in_state_units(problem: Problem, layout: Layout, series: Series, variances: Array) -> Array:
     """The variance of each variable that would show as `variances` in the observations."""
     if problem.observe is None:
         return variances
-    sensitivity = problem.observe
+    sensitivity, prior = problem.observe, problem._first[1]
+    spread = prior if prior.ndim == 1 else prior.diagonal()
     if callable(sensitivity):
-        size = layout.variables
-        dynamics, ensemble = at_prior_means(problem, layout, size + 1)
-        prior = problem.initial_covariance
-        steps = 0.1 * np.sqrt(_fill_zeros(prior if prior.ndim == 1 else prior.diagonal()))
-        ensemble[:size, 1:] += np.diag(steps)
-        with np.errstate(all="ignore"):
-            predicted = dynamics.observe(ensemble, t, len(variances))
+        steps = 0.1 * np.sqrt(_fill_zeros(spread))
+        shifts = np.column_stack([0 * steps, np.diag(steps)])
+        predicted = observed_near_prior(problem, layout, series, shifts)
         sensitivity = np.nan_to_num(
             (predicted[:, 1:] - predicted[:, :1]) / steps, posinf=0, neginf=0
         )
@@ -56,8 +53,6 @@ def _in_state_units(problem: Problem, layout: Layout, variances: Array, t: float
         (sensitivity**2).T @ (1 / variances) / np.maximum((sensitivity != 0).sum(axis=0), 1)
     )
     # Of a variable that is not observed, only the prior tells the unit.
-    prior = problem.initial_covariance
-    spread = prior if prior.ndim == 1 else prior.diagonal()
     most = np.where((information == 0) & (spread > 0), WIDEST_GUESS * spread, np.inf)
     return np.minimum(_fill_zeros(ratio(1, information)), most)
 

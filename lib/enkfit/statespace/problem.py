@@ -1,7 +1,9 @@
 """What is to be estimated: a hidden Markov model (Pulido et al. 2017, §2.1).
 
-x(k) = M(x(k−1), parameters) + η(k),    η ~ N(0, Q)
-y(k) = H(x(k), parameters) + ε(k),      ε ~ N(0, R)
+x(k) = M(x(k−1), parameters, inputs) + η(k),    η ~ N(0, Q)
+y(k) = H(x(k), parameters, inputs) + ε(k),      ε ~ N(0, R)
+
+With the transform "log", the second line holds for ln y and ln H.
 """
 
 import keyword
@@ -11,65 +13,18 @@ from typing import Any
 
 import numpy as np
 
-from enkfit.covariance.structures import Scalar, Structure
+from enkfit.covariance.structures import Scalar, Structure, Varying
 from enkfit.errors import InputError
-from enkfit.numerics.arrays import Array, is_sparse
+from enkfit.numerics.arrays import Array, Matrix, is_sparse
 from enkfit.numerics.checks import check_number, checked_covariance, finite_array
 from enkfit.statespace.clock import Clock
+from enkfit.statespace.parameter import Parameter
+from enkfit.statespace.plain_values import first_initial
 from enkfit.statespace.statistics import Prior
+from enkfit.statespace.variables import checked_variables
 
 Step = Callable[[Array, float, float, Any], Array]
-
-
-@dataclass(frozen=True, kw_only=True)
-class Parameter:
-    """A number that the model reads as `p.name`.
-
-    Attributes:
-        mean, sd: The prior. With `sd` above zero the filter estimates the parameter.
-        walk: First guess of σ, if the parameter takes a random step of sd σ each interval.
-        amplitude, memory: First guesses, if it varies about its mean as an AR(1) process, of
-            the stationary sd and of the correlation after one interval (default 0.5).
-        per_site: Give each state variable its own. AR(1) processes still share their mean;
-            otherwise `mean` may hold one for each site.
-        fixed: Hold `walk`, `amplitude` and `memory` at the values given.
-        estimate: Maximise the likelihood over `mean` itself, as a setting of the model.
-        scale: The unit in which searches move `walk`, `amplitude` or a setting. The default is
-            the size of the first guess.
-    """
-
-    mean: Any
-    sd: float = 0.0
-    walk: float | None = None
-    amplitude: float | None = None
-    memory: float | None = None
-    per_site: bool = False
-    fixed: bool = False
-    estimate: bool = False
-    scale: float | None = None
-
-    def __post_init__(self) -> None:
-        if self.per_site and self.amplitude is None and np.ndim(self.mean) == 1:
-            means = finite_array(self.mean, "A parameter's mean")
-            object.__setattr__(self, "mean", tuple(means.tolist()))
-        else:
-            check_number(self.mean, "A parameter's mean")
-        for name in ("sd", "walk", "amplitude", "memory", "scale"):
-            if (value := getattr(self, name)) is not None:
-                check_number(value, f"A parameter's {name}", least=0, strict=name == "scale")
-        if self.walk is not None and self.amplitude is not None:
-            raise InputError("A parameter walks or reverts to its mean: drop walk or amplitude.")
-        if self.memory is not None and self.amplitude is None:
-            raise InputError("A parameter with a memory needs an amplitude too; give one.")
-        if self.memory is not None and self.memory >= 1:
-            raise InputError(f"A memory must be below 1, not {self.memory}; or use a walk.")
-        if self.estimate and (self.sd > 0 or self.walk is not None):
-            raise InputError(
-                "A parameter is estimated by the filter (sd, walk) or as a setting (estimate), "
-                "not both; drop one."
-            )
-        if self.amplitude is not None and self.memory is None:
-            object.__setattr__(self, "memory", 0.5)
+FIRST_ROW, LOG = "first_row", "log"
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -98,64 +53,114 @@ class Problem:
 
     Attributes:
         model: `step(x, t, dt, p)`, which takes an ensemble (variables, members) to t + dt.
+        variables: Their names, or by name their bounds: {"store": {"low": 0}, "flow": {}}.
         initial_mean, initial_covariance: The state one interval before the first observation.
+        initial: In their place, `initial(p)`, which gives both.
+        initial_at: With "first_row", that is the state at the time of the first row.
         estimate_initial: Let EM update that distribution, and the parameters' prior with it.
         observe: A matrix (observed, variables) or `observe(x, t, p)`. The default is the identity.
+        transform: With "log", the observations' errors are Gaussian in the logarithm.
         parameters: By name.
-        model_noise, observation_noise: The structures of Q, per interval, and of R.
+        model_noise: The structure of Q, per interval; or `Q(t, dt, p)`, for the cycle from t.
+        observation_noise: The structure of R, or `R(t, p)`.
         interval: The length of a cycle. The default is the usual gap between observations.
             With dates it is words, such as "6 hours" or "1 month".
     """
 
     model: Step
-    initial_mean: Any
-    initial_covariance: Any
+    variables: Any = None
+    initial_mean: Any = None
+    initial_covariance: Any = None
+    initial: Callable[[Any], tuple[Any, Any]] | None = None
+    initial_at: str | None = None
     estimate_initial: bool = False
     observe: Any = None
+    transform: str | None = None
     parameters: Mapping[str, Parameter] = field(default_factory=dict)
-    model_noise: Structure = field(default_factory=Scalar)
-    observation_noise: Structure = field(default_factory=Scalar)
+    model_noise: Any = field(default_factory=Scalar)
+    observation_noise: Any = field(default_factory=Scalar)
     interval: float | str | None = None
+    # The initial mean and covariance. Of a function, they only tell the state's size and scale.
+    _first: tuple[Array, Matrix] = field(init=False, repr=False)
     # Only `Fit.problem` has one, and `dataclasses.replace` drops it.
     _resolution: "Resolution | None" = field(default=None, init=False, repr=False)
 
     def __post_init__(self) -> None:
         if not callable(self.model):
             raise InputError("model must be a function step(x, t, dt, p), or from enkfit.models.")
-        mean = np.atleast_1d(finite_array(self.initial_mean, "The initial mean"))
-        if mean.ndim != 1 or not mean.size:
-            raise InputError(
-                f"The initial mean has shape {mean.shape}; give one number a variable."
-            )
-        size = len(mean)
-        if getattr(self.model, "size", size) != size:
-            raise InputError(
-                f"The initial mean has {size} variables, but the model has "
-                f"{getattr(self.model, 'size', size)}; give one number a variable."
-            )
-        covariance = checked_covariance(self.initial_covariance, "The initial covariance", (size,))
-        object.__setattr__(self, "initial_mean", mean)
-        object.__setattr__(self, "initial_covariance", covariance)
-        object.__setattr__(self, "observe", _checked_operator(self.observe, size))
-        object.__setattr__(self, "parameters", dict(self.parameters))
+        self._set(parameters=dict(self.parameters), variables=checked_variables(self.variables))
+        self._check_parameters()
+        size = self._settle_initial()
+        self._set(observe=_checked_operator(self.observe, size))
         for name, parameter in self.parameters.items():
-            if not (isinstance(name, str) and name.isidentifier()) or keyword.iskeyword(name):
+            if parameter.per_site and np.shape(parameter.mean) not in ((), (size,)):
+                raise InputError(
+                    f"Give parameter {name} one mean, or one for each of {size} sites."
+                )
+        for name in ("model_noise", "observation_noise"):
+            self._set(**{name: _checked_noise(getattr(self, name), name)})
+        for name, word in (("transform", LOG), ("initial_at", FIRST_ROW)):
+            if (given := getattr(self, name)) not in (None, word):
+                raise InputError(f"{name} must be {word!r} or None, not {given!r}.")
+        if self.interval is not None and not isinstance(self.interval, str):
+            check_number(self.interval, "interval", least=0, strict=True)
+
+    def _set(self, **values: Any) -> None:
+        for name, value in values.items():
+            object.__setattr__(self, name, value)
+
+    def _check_parameters(self) -> None:
+        for name, parameter in self.parameters.items():
+            if not is_readable(name):
                 raise InputError(f"A model cannot read p.{name}; rename that parameter.")
             if name in ("Q", "R", "loglik", "cycle", "window"):
                 raise InputError(
                     f"{name} already names a column of the results; rename that parameter."
                 )
+            if name in (self.variables or ()):
+                raise InputError(f"{name} names both a variable and a parameter; rename one.")
             if not isinstance(parameter, Parameter):
                 raise InputError(f"Parameter {name} must be given as Parameter(mean=...).")
-            if np.shape(parameter.mean) not in ((), (size,)):
+
+    def _settle_initial(self) -> int:
+        """Returns the number of variables."""
+        mean, covariance = self.initial_mean, self.initial_covariance
+        if [mean is None, covariance is None] != [self.initial is not None] * 2:
+            raise InputError(
+                "Give initial_mean and initial_covariance, or else the function `initial` alone."
+            )
+        if self.initial is not None:
+            if self.estimate_initial:
                 raise InputError(
-                    f"Give parameter {name} one mean, or one for each of {size} sites."
+                    "EM cannot estimate an initial state that a function gives. Let the function "
+                    "read settings, and estimate those."
                 )
-        for name in ("model_noise", "observation_noise"):
-            if not isinstance(getattr(self, name), Structure):
-                raise InputError(f"{name} must be a structure, such as Scalar(1.0) or Fixed(1.0).")
-        if self.interval is not None and not isinstance(self.interval, str):
-            check_number(self.interval, "interval", least=0, strict=True)
+            mean, covariance = first_initial(self.initial, self.parameters)
+        mean = np.atleast_1d(finite_array(mean, "The initial mean"))
+        if mean.ndim != 1 or not mean.size:
+            raise InputError(
+                f"The initial mean has shape {mean.shape}; give one number a variable."
+            )
+        size = len(mean)
+        for owner, count in (
+            ("the model has", getattr(self.model, "size", size)),
+            ("`variables` names", len(self.variables or mean)),
+        ):
+            if count != size:
+                raise InputError(
+                    f"The initial mean has {size} variables, but {owner} {count}; give one "
+                    "number a variable."
+                )
+        covariance = checked_covariance(covariance, "The initial covariance", (size,))
+        self._set(_first=(mean, covariance))
+        if self.initial is None:
+            self._set(initial_mean=mean, initial_covariance=covariance)
+        return size
+
+
+def is_readable(name: Any) -> bool:
+    """Whether a model can write `p.name`."""
+    return isinstance(name, str) and name.isidentifier() and not keyword.iskeyword(name)
 
 
 @dataclass(frozen=True, eq=False)
@@ -174,28 +179,34 @@ def resolve(
     problem: Problem, posed: Problem, theta: Array, sparse: bool, prior: Prior | None, clock: Clock
 ) -> None:
     """Make a new problem stand for `posed` at θ."""
-    shown = problem.initial_mean.copy(), problem.initial_covariance.copy(), dict(problem.parameters)
-    resolution = Resolution(posed, theta, sparse, prior, clock, shown)
-    object.__setattr__(problem, "_resolution", resolution)
+    mean, covariance = problem._first
+    shown = mean.copy(), covariance.copy(), dict(problem.parameters)
+    problem._set(_resolution=Resolution(posed, theta, sparse, prior, clock, shown))
 
 
 def resolution_of(problem: Problem) -> Resolution | None:
     """What the problem's fit used, unless the problem has been edited since."""
     if problem._resolution is None:
         return None
-    mean, covariance, parameters = problem._resolution.shown
-    unedited = (
-        np.array_equal(mean, problem.initial_mean)
-        and np.array_equal(covariance, problem.initial_covariance)
-        and parameters == problem.parameters
-    )
-    return problem._resolution if unedited else None
+    *moments, parameters = problem._resolution.shown
+    unedited = all(map(np.array_equal, moments, problem._first))
+    return problem._resolution if unedited and parameters == problem.parameters else None
 
 
 def prior_of(problem: Problem) -> Prior | None:
     """The prior that a fitted problem has in place of its own."""
     resolution = resolution_of(problem)
     return resolution.prior if resolution else None
+
+
+def _checked_noise(noise: Any, name: str) -> Structure:
+    if isinstance(noise, Structure):
+        return noise
+    if callable(noise) and not isinstance(noise, type):
+        return Varying(function=noise)
+    raise InputError(
+        f"{name} must be a structure, such as Scalar(1.0) or Fixed(1.0), or a function."
+    )
 
 
 def _checked_operator(observe: Any, size: int) -> Any:

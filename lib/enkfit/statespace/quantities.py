@@ -22,7 +22,7 @@ class Quantity:
 
     Attributes:
         owner: "Q", "R", or the name of a parameter.
-        entry: Which entry of Q or R it is, as shown: "[1,0]", or "" if it is the only one.
+        entry: Which entry of Q, R or an array it is, as shown: "[1,0]", or "" for the only one.
         low, high: The values that it can take.
         power: The transform under which the covariances are linear in it: 2 for an sd.
     """

@@ -11,7 +11,10 @@ from enkfit.numerics.arrays import Array, Matrix, is_sparse
 from enkfit.numerics.checks import check_count, finite_array
 from enkfit.statespace.augmentation import Layout
 from enkfit.statespace.dynamics import Dynamics, count_observed
-from enkfit.statespace.problem import Problem, prior_of, resolution_of
+from enkfit.statespace.inputs import read_inputs
+from enkfit.statespace.problem import FIRST_ROW, LOG, Problem, prior_of, resolution_of
+from enkfit.statespace.schedule import Schedule
+from enkfit.statespace.timeline import Timeline
 from enkfit.statespace.unknowns import Unknowns
 
 BATCH = 2**18  # random numbers drawn at a time
@@ -24,7 +27,7 @@ class Simulation:
 
     times: Array  # (cycles,)
     states: Array  # (cycles, variables)
-    parameters: dict[str, Array]  # (cycles,), or (cycles, variables) for one at each site
+    parameters: dict[str, Array]  # (cycles, *its own shape)
     observations: Array  # (cycles, observed)
 
 
@@ -36,6 +39,7 @@ def simulate(
     members: int | None = None,
     start: Any = None,
     limits: Mapping[str, tuple[float, float]] | None = None,
+    inputs: Any = None,
 ) -> Simulation:
     """Draw from the model from time 0, taking the problem's first guesses as the truth.
 
@@ -47,56 +51,100 @@ def simulate(
         start: An augmented ensemble (rows, members), such as `Assimilation.ensembles[k]`, to
             start from instead of the initial distribution.
         limits: (low, high) by name, to which parameters that walk are clipped.
+        inputs: Known inputs by name, with a row for each cycle.
     """
     check_count(cycles, "cycles", least=1)
     check_count(seed, "seed", least=0)
     if problem.model_noise.start is None or problem.observation_noise.start is None:
         raise InputError("Simulating needs values of Q and R; give both, as in Fixed(0.5).")
-    interval = 1.0 if isinstance(problem.interval, str) else float(problem.interval or 1)
-    layout, resolution = Layout(problem), resolution_of(problem)
-    origin = resolution.clock.origin if resolution else 0.0
-    single = members is None and start is None
+    layout, single = Layout(problem), members is None and start is None
     members = _count_members(members, start, layout)
-    observed = count_observed(problem, layout, origin + interval)
+    timeline = _timeline(problem, cycles, inputs, from_prior=start is None)
+    observed = count_observed(problem, layout, timeline)
     unknowns = Unknowns(problem, observed, sparse=layout.size > DENSE_VARIABLES)
     truth = unknowns.statistics(unknowns.start, prior_of(problem))
-    dynamics = Dynamics(problem, layout, truth.constants, truth.memory, members)
+    schedule = Schedule(unknowns, timeline, truth, range(len(timeline.rows)))
+    dynamics = Dynamics(
+        problem, layout, truth.constants, truth.memory, members, timeline.input_names
+    )
     first, noises, errors = np.random.default_rng(seed).spawn(3)
     if start is None:
         start = truth.prior.mean[:, None] + _draw(truth.prior.root, 1, members, first)[0]
     ensemble = np.array(start, dtype=float, order="C")
     bounds = _bounds(limits, problem, layout) if limits else None
 
-    path = np.empty((cycles, layout.size, members))
+    path = np.empty((len(timeline.rows), layout.size, members))
     batch = max(1, BATCH // ensemble.size)
     with np.errstate(all="ignore"):
-        for begin in range(0, cycles, batch):
+        for begin in range(0, len(path), batch):
             part = path[begin : begin + batch]
             noise = _draw(truth.noise_root, len(part), members, noises)
-            for k, following in enumerate(part):
-                dynamics.advance(
-                    ensemble, origin + (begin + k) * interval, interval, 1.0, following
-                )
-                following += noise[k]
+            for k, following in enumerate(part, start=begin):
+                schedule.advance(dynamics, k, ensemble, following)
+                if schedule.Q is None and (k or timeline.shares[0]):
+                    following += noise[k - begin]
+                else:
+                    following += _draw(schedule.root(k), 1, members, noises)[0]
                 if bounds is not None:
                     np.minimum(np.maximum(following, bounds[0]), bounds[1], out=following)
                 ensemble = following
-            _check_finite(part, begin)
+            _check_finite(part, begin - (len(path) - cycles), layout.names)
+        observations = _errors(unknowns, schedule, members, errors)[-cycles:]
+        named = layout.shown(path[-cycles:], truth.constants)
+        predicted = named[:, : layout.variables]
+        if problem.observe is not None:
+            ends = range(len(path) - cycles, len(path))
+            predicted = np.array(
+                [dynamics.observe(path[k], timeline.cycle(k), observed) for k in ends]
+            )
+        if problem.transform == LOG:
+            observations = np.exp(observations) * predicted
+        else:
+            observations += predicted
+    _check_finite(observations, 0, [])
 
-    times = origin + interval * np.arange(1, cycles + 1)
-    states = path[:, : layout.variables]
-    block = unknowns.R
-    error_root = block.factor.root(unknowns.start[block.at], observed > DENSE_VARIABLES)
-    observations = _draw(error_root, cycles, members, errors)
-    if problem.observe is None:
-        observations += states
-    else:
-        observations += [dynamics.observe(x, t, observed) for x, t in zip(path, times, strict=True)]
-        _check_finite(observations, 0)
     keep: Any = (..., 0) if single else ...
-    values = layout.values(path, truth.constants)[keep]
-    parameters = {name: values[:, slot.index] for name, slot in layout.slots.items()}
-    return Simulation(times, states[keep], parameters, observations[keep])
+    states, values = named[:, : layout.variables][keep], named[:, layout.variables :][keep]
+    parameters = {name: slot.pick(values, axis=1) for name, slot in layout.slots.items()}
+    steps = np.arange(1, cycles + 1) - (timeline.rows[0] == 0 == timeline.shares[0])
+    times = timeline.starts[0] + timeline.interval * steps
+    return Simulation(times, states, parameters, observations[keep])
+
+
+def _timeline(problem: Problem, cycles: int, inputs: Any, *, from_prior: bool) -> Timeline:
+    """Whole intervals, after a cycle of no length if the prior needs one."""
+    interval = 1.0 if isinstance(problem.interval, str) else float(problem.interval or 1)
+    on_first_row = from_prior and problem.initial_at == FIRST_ROW
+    restarts = from_prior and problem.initial is not None
+    resolution, lead = resolution_of(problem), int(on_first_row or restarts)
+    origin = resolution.clock.origin if resolution else interval * on_first_row
+    steps = np.arange(-lead, cycles - on_first_row)
+    rows, names, values = steps + on_first_row, (), np.empty((len(steps), 0))
+    if known := read_inputs(inputs):
+        if len(known.values) != cycles:
+            raise InputError(f"The inputs have {len(known.values)} rows; give one for each cycle.")
+        names, values = known.names, known.read(rows.clip(0))  # type: ignore[assignment]
+    return Timeline(
+        interval=interval,
+        starts=origin + interval * steps.clip(0),
+        shares=1.0 * (steps >= 0),
+        rows=rows,
+        restarts=(steps < 0) & restarts,
+        inputs=values,
+        input_names=names,
+    )
+
+
+def _errors(
+    unknowns: Unknowns, schedule: Schedule, members: int, rng: np.random.Generator
+) -> Array:
+    """The observation errors (cycles, observed, members)."""
+    block, cycles = unknowns.R, len(schedule.cycles)
+    if schedule.R is None:
+        root = block.factor.root(unknowns.start[block.at], len(block.rows) > DENSE_VARIABLES)
+        return _draw(root, cycles, members, rng)
+    draws, roots = rng.standard_normal((cycles, len(block.rows), members)), schedule.R.roots
+    return roots[:, :, None] * draws if schedule.R.is_diagonal else roots @ draws
 
 
 def _count_members(members: int | None, start: Any, layout: Layout) -> int:
@@ -130,10 +178,11 @@ def _bounds(limits: Mapping[str, tuple[float, float]], problem: Problem, layout:
     return bounds
 
 
-def _check_finite(path: Array, cycles_before: int) -> None:
+def _check_finite(path: Array, cycles_before: int, names: list[str]) -> None:
     if not np.isfinite(path).all():
-        cycle, _, member = np.argwhere(~np.isfinite(path))[0] + 1
+        cycle, row, member = np.argwhere(~np.isfinite(path))[0]
         raise Diverged(
-            f"The simulation is not finite at cycle {cycles_before + cycle}, member {member}. "
-            "Shorten the model's time step, or reduce or limit its noise."
+            f"The simulation is not finite at cycle {cycles_before + cycle + 1}, member "
+            f"{member + 1}, in {names[row] if row < len(names) else 'an observation'}. Shorten "
+            "the model's time step, bound its variables, or reduce or limit its noise."
         )

@@ -1,5 +1,6 @@
 """Everything that a search may move, as one vector θ, and the statistics that a θ stands for."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -12,6 +13,7 @@ from enkfit.errors import InputError
 from enkfit.numerics.arrays import Array, Indices, Matrix, assemble
 from enkfit.numerics.checks import checked_covariance
 from enkfit.statespace.augmentation import Layout
+from enkfit.statespace.parameter import as_field
 from enkfit.statespace.problem import Problem
 from enkfit.statespace.quantities import Kind, Quantity
 from enkfit.statespace.statistics import Prior, Statistics
@@ -46,8 +48,11 @@ class Unknowns:
         start, units: θ at the first guesses, and the size of each coordinate there.
     """
 
-    def __init__(self, problem: Problem, observed: int, *, sparse: bool) -> None:
+    def __init__(
+        self, problem: Problem, observed: int, *, sparse: bool, columns: Sequence[str] | None = None
+    ) -> None:
         self.problem, self.layout, self.sparse = problem, Layout(problem), sparse
+        self._row_names = _row_names(problem, self.layout, observed, columns)
         self.blocks: list[Block] = []
         self.quantities: list[Quantity] = []
         self.start, self.units = np.empty(0), np.empty(0)
@@ -62,11 +67,17 @@ class Unknowns:
         self.free_blocks = [block for block in self.blocks if block.factor.start.size]
         self.memories = self._of(Kind.MEMORY)
         self.settings = [i for i, each in enumerate(self.quantities) if each.kind is Kind.SETTING]
+        # The bounds of θ itself, which only settings have.
+        self.low, self.high = np.tile([[-np.inf], [np.inf]], len(self.start))
+        self._settings_by_owner: dict[str, list[int]] = {}
+        for i in self.settings:
+            self._settings_by_owner.setdefault(self.quantities[i].owner, []).append(i)
+            self.low[i], self.high[i] = self.quantities[i].low, self.quantities[i].high
 
     @cached_property
     def is_positive(self) -> np.ndarray:
-        """Which quantities cannot be negative. Each is even in its own coordinate."""
-        return np.array([quantity.low == 0 for quantity in self.quantities], dtype=bool)
+        """Which are variances, sds or memories. Each is even in its own coordinate."""
+        return np.array([q.low == 0 and q.kind is not Kind.SETTING for q in self.quantities], bool)
 
     @cached_property
     def is_free(self) -> np.ndarray:
@@ -99,8 +110,8 @@ class Unknowns:
         return self._of(kind).get(parameter)
 
     def settings_of(self, parameter: str) -> list[int]:
-        """Where a parameter's settings are: nowhere, in one place, or in one for each site."""
-        return [i for i in self.settings if self.quantities[i].owner == parameter]
+        """Where a parameter's settings are: nowhere, in one place, or in one for each entry."""
+        return self._settings_by_owner.get(parameter, [])
 
     def _of(self, kind: Kind) -> dict[str, int]:
         return {each.owner: i for i, each in enumerate(self.quantities) if each.kind is kind}
@@ -111,7 +122,7 @@ class Unknowns:
             variances = []
             for name, parameter in self.problem.parameters.items():
                 if parameter.walk is not None:
-                    if parameter.fixed or parameter.per_site:
+                    if parameter.fixed or self.layout.slots[name].shape:
                         raise InputError(f"with_walks needs {name}'s walk to be free and shared.")
                     rows = np.r_[rows, self.layout.slots[name].level]
                     variances.append(parameter.walk**2)
@@ -142,24 +153,34 @@ class Unknowns:
                 start = np.sqrt(memory / (1 - memory))
                 self._add([Quantity(Kind.MEMORY, name, low=0, high=1)], start, 1.0)
             if parameter.estimate:
-                # AR(1) processes share their mean, as they do when the filter estimates it.
-                at_each = parameter.per_site and parameter.amplitude is None
-                entries = [f"[{i}]" for i in range(self.layout.variables)] if at_each else [""]
-                means = np.broadcast_to(parameter.mean, len(entries))
-                for entry, mean in zip(entries, means, strict=True):
-                    unit = parameter.scale or abs(mean) or 1
-                    self._add([Quantity(Kind.SETTING, name, entry)], mean, unit)
+                self._add_settings(name)
+
+    def _add_settings(self, name: str) -> None:
+        parameter, slot = self.problem.parameters[name], self.layout.slots[name]
+        entries = slot.entries if self._settings_shape(name) else [""]
+        first = self.layout.variables + slot.values.start
+        for k, (entry, mean) in enumerate(zip(entries, slot.each(parameter.mean), strict=False)):
+            low, high = self.layout.low.item(first + k), self.layout.high.item(first + k)
+            unit = parameter.scale or min(abs(mean) or 1, high - low)
+            self._add([Quantity(Kind.SETTING, name, entry, low, high)], mean, unit)
+
+    def _settings_shape(self, name: str) -> tuple[int, ...]:
+        """AR(1) processes at each site share their mean, as they do when the filter has it."""
+        parameter = self.problem.parameters[name]
+        shared = parameter.per_site and parameter.amplitude is not None
+        return () if shared else self.layout.slots[name].shape
 
     def _add_block(
         self, kind: Kind, owner: str, rows: Indices, factor: Factor, unit: float | None = None
     ) -> Block:
         at = slice(len(self.start), len(self.start) + len(factor.start))
         self.blocks.append(block := Block(kind, owner, rows, factor, at))
+        labels = factor.labels(self._row_names.get(kind, range(len(rows))))
         quantities = [
             Quantity(
                 kind, owner, entry, 0 if is_variance else -np.inf, power=1 + block.of_parameter
             )
-            for entry, is_variance in zip(factor.labels(), factor.is_variance, strict=True)
+            for entry, is_variance in zip(labels, factor.is_variance, strict=True)
         ]
         units = factor.units(factor.start)
         self._add(quantities, factor.start, units if unit is None else np.full_like(units, unit))
@@ -168,6 +189,9 @@ class Unknowns:
     def _add(self, quantities: list[Quantity], start: Any, units: Any) -> None:
         self.quantities += quantities
         self.start, self.units = np.r_[self.start, start], np.r_[self.units, units]
+
+    def confined(self, theta: Array) -> Array:
+        return np.minimum(np.maximum(theta, self.low), self.high)
 
     def values(self, theta: Array) -> Array:
         """The value of each quantity: covariances, sds of parameters, memories, settings."""
@@ -204,12 +228,12 @@ class Unknowns:
 
     def constants(self, theta: Array) -> Array:
         """The part of each parameter's value that is not in the augmented state."""
-        constants = np.zeros(len(self.layout.value_names))
+        constants, theta = np.zeros(len(self.layout.value_names)), self.confined(theta)
         for name, slot in self.layout.slots.items():
             if own := self.settings_of(name):
                 constants[slot.values] = theta[own]
             elif not slot.level.size:
-                constants[slot.values] = self.problem.parameters[name].mean
+                constants[slot.values] = slot.each(self.problem.parameters[name].mean)
         return constants
 
     def twin(self, block: Block, quantities: list[Quantity]) -> list[int]:
@@ -254,13 +278,13 @@ class Unknowns:
     def _prior(self, theta: Array) -> Prior:
         problem, layout = self.problem, self.layout
         mean, variances = np.zeros(layout.size), np.zeros(layout.size)
-        mean[: layout.variables] = problem.initial_mean
+        mean[: layout.variables] = problem._first[0]
         for name, slot in layout.slots.items():
-            mean[slot.level] = problem.parameters[name].mean
-            variances[slot.level] = problem.parameters[name].sd ** 2
+            mean[slot.level] = slot.each(problem.parameters[name].mean)[: slot.level.size]
+            variances[slot.level] = slot.each(problem.parameters[name].sd)[: slot.level.size] ** 2
         state = np.arange(layout.variables)
         parts: list[tuple[Indices, Factor, Array, float]] = [
-            (state, FixedFactor(problem.initial_covariance), theta[:0], 1.0),
+            (state, FixedFactor(problem._first[1]), theta[:0], 1.0),
             (np.arange(layout.size), FixedFactor(variances), theta[:0], 1.0),
         ]
         for block in self.blocks:
@@ -293,7 +317,21 @@ class Unknowns:
                 for kind in (Kind.WALK, Kind.AMPLITUDE, Kind.MEMORY)
                 if (i := self.index(kind, name)) is not None
             }
-            if own := [values[i] for i in self.settings_of(name)]:
-                new["mean"] = own[0] if len(own) == 1 else tuple(own)
+            if own := self.settings_of(name):
+                new["mean"] = as_field(
+                    self.confined(theta)[own].reshape(self._settings_shape(name))
+                )
             parameters[name] = replace(parameter, **new)
         return replace(self.problem, parameters=parameters, **changes)
+
+
+def _row_names(
+    problem: Problem, layout: Layout, observed: int, columns: Sequence[str] | None
+) -> dict[Kind, Sequence[Any]]:
+    """What the entries of Q and R are called, if the variables have names."""
+    if problem.variables is None:
+        return {}
+    walks = [name for name, each in problem.parameters.items() if each.walk is not None]
+    variables = layout.names[: layout.variables]
+    errors = columns or (variables if problem.observe is None else range(observed))
+    return {Kind.MODEL_NOISE: variables + walks, Kind.OBSERVATION_NOISE: errors}

@@ -16,8 +16,8 @@ from enkfit.inference.diagnostics import FEWEST, UNMOVED, Diagnostics, diagnose
 from enkfit.inference.estimates import Z_95
 from enkfit.io.jsontext import to_json
 from enkfit.numerics.arrays import Array, Matrix, is_sparse
-from enkfit.statespace.dates import date_text
 from enkfit.statespace.series import Series
+from enkfit.statespace.tables import stamp_text
 
 LARGEST_FULL_MATRIX = 1000
 _ESTIMATE_FIELDS = ["name", "value", "se", "low", "high", "note"]
@@ -159,10 +159,7 @@ def assess(
         """With its time, since the rows are sorted and the file's may not be."""
         if observations.index.name is None:
             return str(row + 1)
-        time = observations.index[row]
-        return (
-            f"{row + 1} ({date_text(time) if isinstance(time, pd.Timestamp) else f'{time:.12g}'})"
-        )
+        return f"{row + 1} ({stamp_text(observations.index[row])})"
 
     return FittedStudy(
         title=title,

@@ -249,6 +249,7 @@ class StudyFile(Section):
     tolerance: Number | None = None
     accelerate: bool = SearchOptions.accelerate
     horizon: Count | None = None
+    starts: Count = SearchOptions.starts
     window: Count | None = None
     workers: Count | None = Field(None, exclude=True)  # no result depends on it, or records it
 

@@ -12,7 +12,8 @@ from enkfit.covariance import structures
 from enkfit.errors import InputError
 from enkfit.estimators.options import SearchOptions
 from enkfit.numerics.arrays import Array
-from enkfit.statespace.problem import Localization, Parameter, Problem
+from enkfit.statespace.parameter import Parameter
+from enkfit.statespace.problem import Localization, Problem
 from enkfit.study.schema import (
     STRUCTURE_KEYS,
     InitialSection,

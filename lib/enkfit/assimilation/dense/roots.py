@@ -38,9 +38,7 @@ def _forecast(filter: Filter, run: Run, cycles: slice) -> Regression:
     """Exact noise is independent of the analysis, whatever its chance correlations with it."""
     if not filter.scheme.exact_moments:
         return Regression(run.forecast[cycles, : filter.size])
-    shares = filter.series.shares[run.cycles.start : run.cycles.stop][cycles]
-    noise = run.statistics.noise_scale(shares)[:, :, None] * run.statistics.noise_root
-    return Regression(run.propagated[cycles], noise)
+    return Regression(run.propagated[cycles], run.schedule.roots(run.cycles[cycles]))
 
 
 def _store(wide: Array, root: Array) -> None:

@@ -41,27 +41,27 @@ def noise_second_moment(filter: Filter, run: Run, smoothed: Array) -> Array:
     shares = series.shares[run.cycles.start : run.cycles.stop]
     scales = statistics.noise_scale(shares)
     for k, cycle in enumerate(run.cycles):
-        dynamics.advance(smoothed[k], *series.span(cycle), shares[k], moved)
+        if not shares[k]:
+            continue
+        dynamics.advance(smoothed[k], series.cycle(cycle), moved)
         if (wild := _accumulate(smoothed[k + 1], moved, scales[k], total)) >= 0:
             raise Diverged(
                 f"The smoothed ensemble blew up at cycle {cycle + 1}, member {wild + 1}. "
                 "Add members, or lower the first guesses of the noise."
             )
-    return total / (len(run.cycles) * smoothed.shape[2])
+    return total / (max(np.count_nonzero(shares), 1) * smoothed.shape[2])
 
 
 def member_error_slope(filter: Filter, run: Run, smoothed: Array) -> Slope:
     """The slope in R, from the smoothed members' residuals."""
     series, dynamics = filter.series, filter.dynamics(run.statistics)
-    ends = (sum(series.span(cycle)) for cycle in run.cycles)
-    fitted = np.array(
-        [dynamics.observe(x, t, filter.observed) for x, t in zip(smoothed[1:], ends, strict=True)]
-    )
+    ends = zip(smoothed[1:], map(series.cycle, run.cycles), strict=True)
+    fitted = np.array([filter.predict(dynamics, x, cycle) for x, cycle in ends])
     mean = fitted.mean(axis=2)
     if filter.unknowns.R.factor.is_diagonal:
-        return error_slope(filter, run, mean, fitted.var(axis=2))
+        return error_slope(run, mean, fitted.var(axis=2))
     anomalies = fitted - mean[:, :, None]
-    return error_slope(filter, run, mean, anomalies @ anomalies.mT / filter.options.members)
+    return error_slope(run, mean, anomalies @ anomalies.mT / filter.options.members)
 
 
 @kernel

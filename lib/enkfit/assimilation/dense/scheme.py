@@ -22,7 +22,7 @@ class DenseScheme(Scheme):
 
     def __init__(self, unknowns: Unknowns, options: FilterOptions) -> None:
         super().__init__(unknowns, options)
-        self.level = self._attainable(self.size if self.rank else 0, self.rank)
+        self.level = self.level_for(self.size if self.rank else 0, self.rank)
         self.spans_state, self.exact_score = options.members > self.size, self.exact_moments
         self._update = analyse_many if len(unknowns.R.rows) > options.members else analyse_any
 
@@ -33,12 +33,11 @@ class DenseScheme(Scheme):
         held = 6 * rows * members  # the best pass so far, and its regressions
         return held + 6 * rows * size + observed * members + 4 * observed**2 * correlated
 
-    def prior_level(self, rank: int) -> int:
-        return self._attainable(0, rank)
-
-    def add_noise(self, propagated: Array, root: Matrix, draws: Array, out: Array) -> None:
-        noise.perturb(propagated, root, draws, self.level, out)
-        if self.level == noise.MATCHED:
+    def add_noise(
+        self, propagated: Array, root: Matrix, draws: Array, level: int, out: Array
+    ) -> None:
+        noise.perturb(propagated, root, draws, level, out)
+        if level == noise.MATCHED:
             noise.match_moments(propagated, root, out[: self.size])
 
     def analyse(
@@ -63,7 +62,7 @@ class DenseScheme(Scheme):
             )
         return notes
 
-    def _attainable(self, variables: int, rank: int) -> int:
+    def level_for(self, variables: int, rank: int) -> int:
         if self.options.sampling == Sampling.RANDOM:
             return noise.RANDOM
         return noise.attainable(self.options.members, variables, rank)

@@ -64,11 +64,12 @@ class DenseSmoother:
         rows, errors = filter.observed_rows, no_slope(filter.observed)
         if (R := filter.unknowns.R.factor).start.size:
             spread = _spread(run.analysis[1:, rows], C[1:, rows], all_N[2:], R.is_diagonal)
-            errors = error_slope(filter, run, means[1:, rows], spread)
+            errors = error_slope(run, means[1:, rows], spread)
+        fresh = np.flatnonzero(np.r_[True, filter.series.restarts[run.cycles]])  # from the prior
         return Score(
-            Slope((r.T @ r - total) / 2, precision, len(r)),
+            Slope((r.T @ r - total) / 2, precision, int(np.count_nonzero(shares))),
             errors,
-            (all_r[0] ** 2 - all_N[0].diagonal()) / 2,
+            np.sum(all_r[fresh] ** 2 - all_N[fresh].diagonal(0, 1, 2), axis=0) / 2,
             memory,
             means[1:, : filter.size].mean(axis=0),
         )
@@ -80,9 +81,9 @@ def _spread(analysis: Array, C: Array, N: Array, diagonal: bool) -> Array:
     return np.vecdot(A, A) - np.vecdot(C @ N, C) if diagonal else A @ A.mT - C @ N @ C.mT
 
 
-def error_slope(filter: Filter, run: Run, fitted: Array, spread: Array) -> Slope:
+def error_slope(run: Run, fitted: Array, spread: Array) -> Slope:
     """The slope in R, from the smoothed mean and spread of H(x). Missing entries add nothing."""
-    y, variances = filter.observations(run.statistics, run.cycles)
+    y, variances = run.y, run.variances
     seen = ~np.isnan(y)
     residuals = np.where(seen, y - fitted, 0.0)
     weights = ratio(seen, variances)

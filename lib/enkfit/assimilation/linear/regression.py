@@ -12,7 +12,8 @@ import numpy as np
 
 from enkfit.assimilation.filter import Filter, Run
 from enkfit.assimilation.linear.kalman import Coefficients
-from enkfit.errors import ModelError, ProgramFailed
+from enkfit.assimilation.linear.packing import Packing, add_products
+from enkfit.errors import Diverged, ModelError, ProgramFailed
 from enkfit.numerics.arrays import Array, ratio
 from enkfit.numerics.roots import RESOLUTION, Regression, anomalies_of
 from enkfit.statespace.statistics import Statistics
@@ -26,7 +27,7 @@ class Linearisation:
 
     Attributes:
         outputs: (cycles, rows, members) the model's variables, then what an `observe` function
-            made of the forecast.
+            made of the forecast, then the `packing` of covariances that are functions.
         sweeps: How many more times the model has been run over the record.
         nonlinearity: The share of an output's variance that no slope explains, on average.
     """
@@ -35,13 +36,17 @@ class Linearisation:
         self.filter, self.statistics, self.sweeps = filter, run.statistics, 0
         size, self._variables = filter.size, filter.unknowns.layout.variables
         self.reference = run.analysis[:, :size].mean(axis=2)
-        self._y, _ = filter.observations(run.statistics, run.cycles)
+        self._y, restarts = run.y, bool(filter.series.restarts.any())
+        self.packing = Packing(run.schedule, restarts=restarts, members=filter.options.members)
         self.seen = ~np.isnan(self._y)
         self._starts, self._forecasts = run.analysis[:-1, :size], None
         self.outputs = run.propagated[:, : self._variables]
-        if callable(filter.problem.observe):
+        if not filter.scheme.is_linear:
             self._forecasts = run.forecast[:, :size]
             self.outputs = np.hstack([self.outputs, run.forecast[:, size:]])
+        self._parts = slice(self._variables), slice(self._variables, self.outputs.shape[1])
+        if self.packing.rows:
+            self.outputs = np.hstack([self.outputs, self.packing.pack(run.schedule)])
         self._regress()
 
     def lend_spread(self) -> None:
@@ -69,31 +74,32 @@ class Linearisation:
         moved = np.empty(self._starts.shape[1:])
         self.sweeps += 1
         try:
+            schedule = filter.schedule(statistics)
             for k, start in enumerate(self._starts):
-                t, dt = series.span(k)
-                dynamics.advance(start, t, dt, series.shares[k], moved)
+                schedule.advance(dynamics, k, start, moved)
                 outputs[k, : self._variables] = moved[: self._variables]
                 if self._forecasts is not None:
-                    predicted = dynamics.observe(self._forecasts[k], t + dt, filter.observed)
-                    outputs[k, self._variables :] = predicted
+                    predicted = filter.predict(dynamics, self._forecasts[k], series.cycle(k))
+                    outputs[k, self._parts[1]] = predicted
+            if self.packing.rows:
+                outputs[:, self._parts[1].stop :] = self.packing.pack(schedule)
         except ProgramFailed:
             raise
-        except ModelError:
+        except (ModelError, Diverged):
             return None
         return outputs if np.isfinite(outputs).all() else None
 
     def coefficients(self, outputs: Array) -> Coefficients:
         """The system, but for the parameters' own rows of M and b, which the model does not set."""
         coefficients = self._coefficients(outputs, outputs, np.abs(outputs).max(axis=2))
-        _, b, _, H, w, F = coefficients
+        _, b, E, H, w, F = coefficients
+        add_products(E, F, roots := self.packing.unpack(outputs), roots)
         b[:, : self._variables] -= self.reference[1:, : self._variables]
         if self._forecasts is None:
             H += self._operator() * self.seen[:, :, None]
             w -= (H @ self.reference[1:, :, None])[:, :, 0]
         w += np.where(self.seen, self._y, 0.0)
-        if (known := self.filter.series.variances) is not None:
-            by_cycle = self.filter.series.by_cycle(known, range(len(F)), 0.0)
-            F += by_cycle[:, :, None] * np.eye(F.shape[1])
+        F += np.expand_dims(self.filter.series.known_in(range(len(F))), -1) * np.eye(F.shape[1])
         return coefficients
 
     def slopes(self, outputs: Array, change: Array, step: float = 1.0) -> Coefficients:
@@ -104,13 +110,16 @@ class Linearisation:
         slopes = self._coefficients(change, outputs, np.abs(outputs).max(axis=2) / step)
         for covariance in (slopes.E, slopes.F):
             covariance += covariance.mT.copy()
+        add_products(
+            slopes.E, slopes.F, self.packing.unpack(change), self.packing.unpack(outputs), 2.0
+        )
         return slopes
 
     def _coefficients(self, values: Array, outputs: Array, sizes: Array) -> Coefficients:
-        (cycles, m), n, variables = self.seen.shape, self.filter.size, self._variables
+        (cycles, m), n = self.seen.shape, self.filter.size
         shapes = (n, n), (n,), (n, n), (m, n), (m,), (m, m)
         M, b, E, H, w, F = found = Coefficients(*(np.zeros((cycles, *each)) for each in shapes))
-        parts = (slice(variables), M, b, E), (slice(variables, None), H, w, F)
+        parts = (self._parts[0], M, b, E), (self._parts[1], H, w, F)
         for regression, (rows, slope, level, noise) in zip(self._regressions, parts, strict=False):
             mean, anomalies = anomalies_of(values[:, rows])
             count = mean.shape[1]
@@ -132,8 +141,7 @@ class Linearisation:
         self._regressions = [Regression(each) for each in ensembles]
         self.sizes, shares = np.abs(self.outputs).max(axis=2), []
         anomalies = anomalies_of(self.outputs)[1]
-        parts = slice(self._variables), slice(self._variables, None)
-        for regression, rows in zip(self._regressions, parts, strict=False):
+        for regression, rows in zip(self._regressions, self._parts, strict=False):
             residual = regression(anomalies[:, rows])[1]
             unexplained = np.vecdot(residual, residual)
             unexplained *= unexplained > (1e3 * RESOLUTION * self.sizes[:, rows]) ** 2

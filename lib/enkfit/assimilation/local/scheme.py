@@ -21,11 +21,13 @@ class LocalScheme(Scheme):
         self.level = noise.RANDOM if options.sampling == Sampling.RANDOM else noise.CENTRED
         self.analysis = LocalAnalysis(unknowns, options.localization)
 
-    def prior_level(self, rank: int) -> int:
+    def level_for(self, variables: int, rank: int) -> int:
         return self.level
 
-    def add_noise(self, propagated: Array, root: Matrix, draws: Array, out: Array) -> None:
-        out[: self.size] = propagated + root @ noise.corrected(draws, propagated, self.level)
+    def add_noise(
+        self, propagated: Array, root: Matrix, draws: Array, level: int, out: Array
+    ) -> None:
+        out[: self.size] = propagated + root @ noise.corrected(draws, propagated, level)
 
     def analyse(
         self, propagated: Array, root: Matrix, forecast: Array, observed: Observed, out: Array
@@ -50,6 +52,11 @@ def _check_supported(unknowns: Unknowns) -> None:
         raise InputError(
             "Localization needs to know where observations are: give observe as a matrix."
         )
+    if unknowns.problem.transform:
+        raise InputError(
+            "Localization needs predictions that are linear in the state, and logarithms are not. "
+            "Drop the transform, or write the model for the logarithms and take those of the data."
+        )
     if unknowns.problem.estimate_initial:
         raise InputError("The initial distribution cannot be estimated with localization; fix it.")
     if not unknowns.R.factor.is_diagonal:
@@ -57,7 +64,8 @@ def _check_supported(unknowns: Unknowns) -> None:
     if isinstance(unknowns.problem.model_noise, Full):
         raise InputError("A full Q cannot be localized; make it scalar, diagonal or banded.")
     for name, slot in unknowns.layout.slots.items():
-        if {slot.level.size, slot.anomaly.size} - {0, unknowns.layout.variables}:
+        is_field = unknowns.problem.parameters[name].per_site or unknowns.layout.variables == 1
+        if {slot.level.size, slot.anomaly.size} - {0, is_field * unknowns.layout.variables}:
             raise InputError(
                 f"Parameter {name} is shared by all sites, so it has no place to be localized at. "
                 "Make it per_site, or drop its sd and estimate it as a setting."

@@ -32,7 +32,7 @@ class LocalSmoother:
         filter, local, run = self.filter, self.local, self.run
         cycles, size, pattern = len(run.cycles), filter.size, local.noise_pattern
         rng = np.random.default_rng([filter.options.seed, 3, run.cycles.start])
-        y, variances = filter.observations(run.statistics, run.cycles)
+        y, variances = run.y, run.variances
         shares = filter.series.shares[run.cycles.start : run.cycles.stop]
         scales, memory = run.statistics.noise_scale(shares), np.zeros(size)
         weights = ratio(~np.isnan(y), variances)
@@ -65,7 +65,8 @@ class LocalSmoother:
         seen = ~np.isnan(y)
         error_precision = error_diagonal / np.sqrt(2 * seen.sum(axis=0).clip(1))
         errors = Slope(error_score, error_precision, int(seen.any(axis=1).sum()))
-        return Score(Slope(score, precision, cycles), errors, np.zeros(size), memory, mean / cycles)
+        noise = Slope(score, precision, int(np.count_nonzero(shares)))
+        return Score(noise, errors, np.zeros(size), memory, mean / cycles)
 
     def states(self) -> tuple[Moments, Moments]:
         ensembles = self.members()
@@ -91,7 +92,7 @@ class LocalSmoother:
         """k, P_f(k), its factor, and the covariance of the analysis at k with its forecast."""
         filter, local, run = self.filter, self.local, self.run
         for k in reversed(range(len(run.cycles))):
-            root = run.statistics.noise_root_over(filter.series.shares[run.cycles[k]])
+            root = run.schedule.root(run.cycles[k])
             P_f = local.forecast_covariance(run.propagated[k], root)
             variances = P_f.diagonal()
             factored = local.state_order.cholesky(P_f, 1e-9 * variances, variances > 0)

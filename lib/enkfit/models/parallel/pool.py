@@ -31,12 +31,12 @@ class Pool:
         self._counted = -float("inf")
         self.longest = 0.0  # the seconds that the slowest chunk of the last run took
         self._name, self._calls = secrets.token_hex(8), itertools.count()
-        self._pickled = None if isinstance(executor, ThreadPoolExecutor) else _pickled(model)
+        self._pickled = None if isinstance(executor, ThreadPoolExecutor) else pickled(model)
 
     def size(self) -> int | None:
         """How many chunks can run at once, if that is known."""
         if hasattr(self._dask, "nthreads") and time.monotonic() > self._counted + RECOUNT:
-            with _losing_workers():
+            with losing_workers():
                 self._size = sum(self._dask.nthreads().values())  # type: ignore[union-attr]
             if not self._size:  # its jobs are still in the queue
                 return 1
@@ -54,7 +54,7 @@ class Pool:
             while pending:
                 for future in wait(pending, return_when=FIRST_COMPLETED).done:
                     i = pending.pop(future)
-                    with _losing_workers():
+                    with losing_workers():
                         result, seconds = future.result()
                     self.longest = max(self.longest, seconds)
                     results[i] = result.exception() if isinstance(result, Raised) else result
@@ -74,7 +74,7 @@ class Pool:
         wait(futures)
 
     def _submit(self, chunk: Chunk, *, asked: bool) -> Future[Any]:
-        with _losing_workers():
+        with losing_workers():
             if self._pickled is None:
                 return self._executor.submit(advance, self.model, chunk)
             model = self._pickled if asked or len(self._pickled) < SMALL_MODEL else None
@@ -115,7 +115,7 @@ def dask_cluster(address: str) -> Iterator[Executor]:
         yield client.get_executor(pure=False)
 
 
-def _pickled(model: Step) -> bytes:
+def pickled(model: Any) -> bytes:
     try:
         return cloudpickle.dumps(model)
     except Exception as error:
@@ -126,7 +126,7 @@ def _pickled(model: Step) -> bytes:
 
 
 @contextmanager
-def _losing_workers() -> Iterator[None]:
+def losing_workers() -> Iterator[None]:
     try:
         yield
     except Exception as error:

@@ -18,6 +18,7 @@ import numpy as np
 from enkfit.errors import InputError
 from enkfit.models.external.command import Command
 from enkfit.models.parallel.pool import Pool, local_processes
+from enkfit.models.parallel.tasks import workers_at_hand
 from enkfit.models.parallel.worker import Chunk
 from enkfit.numerics.arrays import Array
 from enkfit.numerics.checks import check_count
@@ -65,6 +66,7 @@ def spread(workers: int | None, executor: Any = None) -> Iterator[None]:
             executor = stack.enter_context(local_processes(workers))
         if executor is not None or workers is not None:
             stack.callback(routing.reset, routing.set(None if executor is None else route))
+            stack.callback(workers_at_hand.reset, workers_at_hand.set(executor))
         yield
 
 

@@ -1,0 +1,193 @@
+"""Searches from several first guesses, and the distinct maxima at which they end."""
+
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from enkfit.assimilation.options import FilterOptions
+from enkfit.assimilation.setup import make_filter
+from enkfit.errors import Diverged, ModelError, ProgramFailed
+from enkfit.estimators.checkpoint import Journal
+from enkfit.estimators.convergence import NEAR
+from enkfit.estimators.objective import Objective, Point, Progress, Stop
+from enkfit.estimators.options import SearchOptions, Status
+from enkfit.estimators.search import maximise
+from enkfit.models.external.command import Command
+from enkfit.models.parallel.tasks import run_tasks, workers_at_hand
+from enkfit.numerics.arrays import Array
+from enkfit.statespace.problem import Problem
+from enkfit.statespace.series import Series
+from enkfit.statespace.statistics import Prior
+from enkfit.statespace.unknowns import Unknowns
+
+FACTOR = 4.0  # by which an sd, or a setting's distance from its one bound, is spread either way
+UNITS = 2.0  # by which a setting with no bound is spread, which is enough to change its sign
+MARGIN = 0.02  # of the range between two bounds, kept clear at each end
+SAME = 0.5  # nats: ends this alike, with no deeper valley halfway between, are one maximum
+LISTED = 3
+
+
+@dataclass(frozen=True)
+class Maximum:
+    loglik: float
+    starts: int  # how many searches ended there
+    values: dict[str, float]  # of the estimates, by name
+
+
+@dataclass(frozen=True, eq=False)
+class _Ending:
+    points: list[Point]
+    stop: Stop | None  # None if the filter failed
+    model_runs: int
+
+    @property
+    def top(self) -> Point:
+        return (self.stop and self.stop.estimate) or max(self.points, key=lambda p: p.loglik)
+
+    @property
+    def converged(self) -> bool:
+        return self.stop is not None and self.stop.status is Status.CONVERGED
+
+
+def best_of_starts(
+    objective: Objective, options: SearchOptions
+) -> tuple[Stop, tuple[Maximum, ...], list[str]]:
+    """Leaves the best search's passes in the objective. Also gives notes on the others."""
+    filter, unknowns = objective.filter, objective.unknowns
+    if options.starts == 1 or not unknowns.is_free.any():
+        return maximise(objective, options), (), []
+    guesses = spread_guesses(unknowns, options.starts, filter.options.seed)
+    search = partial(
+        _search, filter.problem, filter.series, filter.options, objective.prior, options
+    )
+    path, endings = objective.journal.path, []
+    # A program's members are spread instead, and so its processes are all looked after.
+    in_turn = isinstance(filter.problem.model, Command) or workers_at_hand.get() is None
+    tasks = [
+        partial(
+            search,
+            guess,
+            path and path.with_name(f"{path.name}-start{number}"),
+            _labelled(objective.progress, f"start {number} of {len(guesses)}") if in_turn else None,
+        )
+        for number, guess in enumerate(guesses, start=1)
+    ]
+    for ending in (task() for task in tasks) if in_turn else run_tasks(tasks):
+        endings.append(ending)
+        if objective.progress and ending.stop:
+            stage = f"start {len(endings)} of {len(tasks)}"
+            objective.progress(stage, len(ending.points), ending.top.loglik)
+    finished = [ending for ending in endings if ending.stop]
+    if not finished:
+        return maximise(objective, options), (), []  # which raises what stopped the first
+    best = max(finished, key=lambda ending: ending.top.loglik + NEAR * ending.converged)
+    maxima = _distinct(objective, [ending.top for ending in finished if ending.converged])
+    objective.points = best.points
+    objective.other_runs += sum(ending.model_runs for ending in endings) - len(best.points)
+    assert best.stop
+    return best.stop, maxima, _notes(maxima, endings)
+
+
+def spread_guesses(unknowns: Unknowns, count: int, seed: int) -> list[Array]:
+    """The problem's own, and then a Latin hypercube: each coordinate covers its range evenly."""
+    start, low, high = unknowns.start, unknowns.low, unknowns.high
+    rng, shape = np.random.default_rng([seed, 6]), (count - 1, len(start))
+    shares = (rng.random(shape).argsort(axis=0) + rng.random(shape)) / (count - 1)
+    factors, inner = FACTOR ** (2 * shares - 1), MARGIN + (1 - 2 * MARGIN) * shares
+    guesses = np.tile(start, (count - 1, 1))
+    for block in unknowns.free_blocks:  # whole rows of a root are scaled, so correlations stay
+        rows = block.factor.entries[0]
+        first = np.unique(rows, return_index=True)[1][np.unique(rows, return_inverse=True)[1]]
+        guesses[:, block.at] *= factors[:, block.at][:, first]
+    for i in unknowns.memories.values():
+        guesses[:, i] = np.sqrt(inner[:, i] / (1 - inner[:, i]))
+    for i in unknowns.settings:
+        if np.isfinite(high[i] - low[i]):
+            guesses[:, i] = low[i] + inner[:, i] * (high[i] - low[i])
+        elif np.isfinite(low[i]):
+            guesses[:, i] = low[i] + factors[:, i] * (start[i] - low[i] or unknowns.units[i])
+        elif np.isfinite(high[i]):
+            guesses[:, i] = high[i] - factors[:, i] * (high[i] - start[i] or unknowns.units[i])
+        else:
+            guesses[:, i] += UNITS * unknowns.units[i] * (2 * shares[:, i] - 1)
+    return [start.copy(), *guesses]
+
+
+def _search(
+    problem: Problem,
+    series: Series,
+    filtering: FilterOptions,
+    prior: Prior | None,
+    options: SearchOptions,
+    guess: Array,
+    checkpoint: Path | None,
+    progress: Progress | None,
+) -> _Ending:
+    filter = make_filter(problem, series, filtering)
+    filter.unknowns.start = guess
+    journal = Journal(checkpoint, (problem, series, filtering, prior, guess, options))
+    objective = Objective(filter, journal, prior=prior, progress=progress)
+    try:
+        stop = maximise(objective, options)
+    except ProgramFailed:
+        raise
+    except (Diverged, ModelError):
+        return _Ending([], None, objective.model_runs + 1)
+    return _Ending(objective.points, stop, objective.model_runs)
+
+
+def _labelled(progress: Progress | None, label: str) -> Progress | None:
+    return progress and (lambda stage, passes, loglik: progress(label, passes, loglik))
+
+
+def _distinct(objective: Objective, tops: list[Point]) -> tuple[Maximum, ...]:
+    groups: list[list[Point]] = []
+    for top in sorted(tops, key=lambda point: -point.loglik):
+        if group := next((each for each in groups if _are_one(objective, each[0], top)), None):
+            group.append(top)
+        else:
+            groups.append([top])
+    unknowns = objective.unknowns
+    return tuple(
+        Maximum(
+            group[0].loglik,
+            len(group),
+            dict(zip(unknowns.names, unknowns.values(group[0].theta).tolist(), strict=True)),
+        )
+        for group in groups
+    )
+
+
+def _are_one(objective: Objective, higher: Point, lower: Point) -> bool:
+    if higher.loglik - lower.loglik > SAME:
+        return False
+    unknowns = objective.unknowns
+    objective.other_runs += 1
+    try:
+        halfway = (unknowns.natural(higher.theta) + unknowns.natural(lower.theta)) / 2
+        run = objective.filter.run(unknowns.statistics(unknowns.theta_at(halfway), higher.prior))
+    except ProgramFailed:
+        raise
+    except (Diverged, ModelError):
+        return False
+    return run.loglik > lower.loglik - SAME
+
+
+def _notes(maxima: tuple[Maximum, ...], endings: list[_Ending]) -> list[str]:
+    notes = []
+    if len(maxima) > 1:
+        heights = ", ".join(f"{each.loglik:.3f} (from {each.starts})" for each in maxima[:LISTED])
+        notes.append(
+            f"The {len(endings)} starts found {len(maxima)} distinct maxima, with log-likelihoods "
+            f"of {heights}{', ...' * (len(maxima) > LISTED)}. The error bars describe only the "
+            "highest, and more starts may find a higher one."
+        )
+    if lost := sum(not ending.converged for ending in endings):
+        failed = sum(ending.stop is None for ending in endings)
+        notes.append(
+            f"{lost} of {len(endings)} starts did not converge"
+            + (f"; at {failed} of them the filter failed." if failed else ".")
+        )
+    return notes

@@ -1,0 +1,62 @@
+"""Forecasts: the filter runs on from its last analysis, over cycles with no observations."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from enkfit.assimilation.moments import Moments, moments_of
+from enkfit.assimilation.setup import make_filter
+from enkfit.fitting.resolved import ResolvedProblem
+from enkfit.inference.profile import Z_95
+from enkfit.numerics.arrays import Array
+from enkfit.numerics.linalg import one_blas_thread
+from enkfit.statespace.future import extended
+
+
+@dataclass(frozen=True, eq=False)
+class Forecast:
+    """A row for each cycle. With several records, those of each follow one another.
+
+    The spread holds the doubt about the state, the noise to come and R. It leaves out the
+    doubt about what the search estimated.
+    """
+
+    times: Any  # (cycles,) numbers on the model's clock, or dates
+    mean: Array  # (cycles, observed) of the future observations
+    sd: Array
+    low: Array  # the ends of a 95% interval
+    high: Array
+    names: tuple[str, ...]  # the columns of `states`: variables, then parameters
+    states: Moments
+    series: Array | None  # (cycles,) the record of each row, if there are several
+    _gaussian: Moments  # of the observations, or of their logarithms
+    _is_log: bool
+
+    def _band(self, sds: float) -> tuple[Array, Array]:
+        low, high = (self._gaussian.mean + sign * sds * self._gaussian.sd for sign in (-1, 1))
+        return (np.exp(low), np.exp(high)) if self._is_log else (low, high)
+
+
+def forecast(resolved: ResolvedProblem, cycles: int, inputs: Any) -> Forecast:
+    past = resolved.series
+    series, stamps = extended(past, cycles, inputs)
+    filter = make_filter(resolved.problem, series, resolved.options, keeps_ensembles=False)
+    statistics = filter.unknowns.statistics(resolved.theta, resolved.prior)
+    runs, begin = [], len(past.rows)
+    with one_blas_thread(), np.errstate(all="ignore"):
+        for ensemble in resolved.last_analyses():
+            ahead = range(begin, begin := begin + cycles)
+            runs.append(filter.run(statistics, keep=True, cycles=ahead, ensemble=ensemble))
+    ensembles, layout = np.concatenate([run.forecast for run in runs]), filter.unknowns.layout
+    predicted = moments_of(ensembles[:, filter.observed_rows])
+    variances = predicted.sd**2 + np.concatenate([run.variances for run in runs])
+    mean, sd = predicted.mean, np.sqrt(variances)
+    gaussian, low, high = Moments(mean, sd), mean - Z_95 * sd, mean + Z_95 * sd
+    if past.is_log:
+        mean, low, high = np.exp([mean + variances / 2, low, high])
+        sd = mean * np.sqrt(np.expm1(variances))
+    labels = None if series.labels is None else series.labels[len(past.times) :]
+    states = moments_of(layout.shown(ensembles, statistics.constants))
+    names = tuple(layout.names)
+    return Forecast(stamps, mean, sd, low, high, names, states, labels, gaussian, past.is_log)

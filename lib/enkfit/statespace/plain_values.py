@@ -1,0 +1,73 @@
+"""Calling `initial`, `Q` and `R`, whose `p` holds plain values with no axis of members."""
+
+from collections.abc import Callable, Mapping
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+from enkfit.errors import InputError, ModelError
+from enkfit.numerics.arrays import Array, dense
+from enkfit.statespace.parameter import Parameter, has_level
+
+
+class Plain(SimpleNamespace):
+    """Constants, settings and inputs."""
+
+
+class _WithoutInputs(Plain):
+    """Before any inputs are known, 1 stands for each."""
+
+    def __getattr__(self, name: str) -> float:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        return 1.0
+
+
+def plain(value: Array) -> Any:
+    """A float, or an array that the function cannot change."""
+    if not value.ndim:
+        return float(value)
+    value = value.copy()
+    value.flags.writeable = False
+    return value
+
+
+def call(who: str, function: Callable[..., Any], *arguments: Any) -> Any:
+    """`p` is the last argument, and the time the first if there is another."""
+    try:
+        return function(*arguments)
+    except InputError:
+        raise
+    except Exception as error:
+        if isinstance(error, AttributeError) and error.obj is arguments[-1]:
+            raise InputError(
+                f"{who} reads p.{error.name}, but its p holds only constants, settings and "
+                f"inputs: {', '.join(vars(error.obj)) or 'none here'}. A parameter with an sd or a "
+                "walk differs between members; make it a setting, with `estimate`."
+            ) from None
+        when = f" at time {arguments[0]:g}" if len(arguments) > 1 else ""
+        raise ModelError(f"{who} raised {type(error).__name__}{when}: {error}") from error
+
+
+def initial_moments(function: Callable[..., Any], p: Plain) -> tuple[Array, Array]:
+    found = call("initial", function, p)
+    try:
+        mean, covariance = found
+        return np.array(mean, dtype=float, ndmin=1), np.array(dense(covariance), dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(
+            "initial(p) must return two things, the mean and the covariance, each of numbers."
+        ) from None
+
+
+def first_initial(function: Any, parameters: Mapping[str, Parameter]) -> tuple[Array, Array]:
+    """A rough mean and diagonal covariance, from the first guesses."""
+    if not callable(function):
+        raise InputError("initial must be a function initial(p) that gives (mean, covariance).")
+    known = {k: plain(np.array(v.mean, float)) for k, v in parameters.items() if not has_level(v)}
+    with np.errstate(all="ignore"):
+        mean, covariance = initial_moments(function, _WithoutInputs(**known))
+    variances = covariance.diagonal() if covariance.ndim == 2 else covariance
+    mean, variances = (np.where(np.isfinite(each), each, 1.0) for each in (mean, variances))
+    return mean, np.abs(variances)

@@ -1,0 +1,72 @@
+"""The cycles that the model goes through, and the known inputs of each.
+
+Independent records follow one another. A cycle of no length stands between them, in which the
+state restarts from the prior. Such a cycle also comes first where the prior is a function, and
+takes the first row where the prior belongs to that.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from enkfit.numerics.arrays import Array, Indices
+from enkfit.statespace.cycles import Cycles, cut_into_cycles
+
+
+class Cycle(NamedTuple):
+    t: float  # at its beginning
+    dt: float
+    share: float  # of an interval
+    inputs: Array  # (inputs,)
+
+    @property
+    def end(self) -> float:
+        return self.t + self.dt
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Timeline:
+    interval: float
+    starts: Array  # (cycles,) the time at which each cycle begins
+    shares: Array  # (cycles,) its length, in intervals
+    rows: Indices  # (cycles,) the row observed at its end, or −1
+    restarts: np.ndarray  # (cycles,) whether the state is drawn from the prior in it
+    inputs: Array  # (cycles, inputs)
+    input_names: tuple[str, ...]
+
+    def cycle(self, k: int) -> Cycle:
+        share = self.shares.item(k)
+        return Cycle(self.starts.item(k), share * self.interval, share, self.inputs[k])
+
+    @property
+    def first_step(self) -> int:
+        """The first cycle in which the model runs."""
+        return int(np.argmax(self.shares > 0))
+
+    @property
+    def ends(self) -> Indices:
+        """The cycle that ends on each row."""
+        cycles = np.flatnonzero(self.rows >= 0)
+        return cycles[np.argsort(self.rows[cycles])]
+
+
+def cycles_of_record(times: Array, origin: float, interval: float, *, restarts: bool) -> Cycles:
+    """The cycles from the initial state at `origin`, which may be the time of the first row."""
+    on_first_row = int(times[0] == origin)
+    if not (restarts or on_first_row):
+        return cut_into_cycles(times, origin, interval)
+    parts = [Cycles(np.array([origin]), np.zeros(1), np.array([on_first_row - 1]), np.arange(0))]
+    if len(times) > on_first_row:
+        rest = cut_into_cycles(times[on_first_row:], origin, interval)
+        parts.append(rest._replace(rows=rest.rows + on_first_row * (rest.rows >= 0)))
+    return in_succession(parts)
+
+
+def in_succession(parts: list[Cycles]) -> Cycles:
+    offsets = np.cumsum([0, *(len(part.rows) for part in parts)])
+    moved = (
+        part._replace(remainders=part.remainders + offset)
+        for part, offset in zip(parts, offsets, strict=False)
+    )
+    return Cycles(*map(np.concatenate, zip(*moved, strict=True)))
