@@ -3,12 +3,12 @@
 from dataclasses import replace
 
 import numpy as np
-import psutil
 
 from enkfit.assimilation.dense.scheme import DenseScheme
 from enkfit.assimilation.filter import Filter, Scheme
 from enkfit.assimilation.options import FilterOptions
 from enkfit.errors import Diverged, InputError
+from enkfit.numerics.memory import gigabytes, memory_cap
 from enkfit.statespace.augmentation import Layout
 from enkfit.statespace.clock import Clock
 from enkfit.statespace.dynamics import count_observed, watching
@@ -101,11 +101,10 @@ def _check_memory(
     rows = size + (0 if problem.observe is None else observed)
     per_cycle = 3 * rows * members + 8 * observed  # three ensembles, and the observations' tables
     per_cycle += scheme.working_numbers(problem, size, observed, members)
-    needed, available = 8 * (cycles + 2) * per_cycle, psutil.virtual_memory().total
-    if needed > available:
+    needed, cap = 8 * (cycles + 2) * per_cycle, memory_cap()
+    if needed > cap.size:
         raise InputError(
             f"{cycles:,} cycles of {size:,} variables, {observed:,} observations and "
-            f"{members:,} members need about {needed / 1e9:,.0f} GB of memory, but this "
-            f"machine has {available / 1e9:,.0f} GB. Use fewer members, shorter windows, "
-            "localization, or the online method."
+            f"{members:,} members need about {gigabytes(needed)} of memory, but {cap}. Use fewer "
+            "members, shorter windows, localization, or the online method."
         )
