@@ -190,3 +190,14 @@ def test_mistakes_are_named(tmp_path, scratch, command, options, message):
     with pytest.raises(InputError, match=re.escape(message)):
         Command(command, folder=Path(tmp_path), **options)(X, 0.0, 1.0)
     assert not list(scratch.iterdir())
+
+
+def test_a_matrix_is_passed_whole_or_by_entry(program, tmp_path):
+    script = f'echo "$@" >>{tmp_path}/seen; touch input.txt'
+    p = SimpleNamespace(A=np.arange(12).reshape(2, 3, 2))
+    program(script, "{p.A}", "{p.A[1, 0]}", "{{p.A[0,0]}}")(X[:, :2], 0.0, 1.0, p)
+    seen = (tmp_path / "seen").read_text().splitlines()
+    assert seen == ["0,2,4,6,8,10 6 {p.A[0,0]}", "1,3,5,7,9,11 7 {p.A[0,0]}"]
+    for entry in ("2,0", "0", "0,0,0", "-1,0", ":,0", ""):
+        with pytest.raises(InputError, match=r"has the shape \(2, 3\)"):
+            program(script, f"{{p.A[{entry}]}}")(X[:, :2], 0.0, 1.0, p)

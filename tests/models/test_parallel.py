@@ -14,7 +14,8 @@ import pytest
 from enkfit import InputError, ModelError, Parameter, Problem, assimilate, fit
 from enkfit.errors import ProgramFailed
 from enkfit.models import Lorenz96
-from enkfit.models.parallel.spreading import cut
+from enkfit.models.parallel.pool import Pool
+from enkfit.models.parallel.spreading import MOST_COMPARISONS, Spread, cut
 
 RNG = np.random.default_rng(0)
 Y = RNG.standard_normal((15, 4))
@@ -157,3 +158,14 @@ def test_mistakes_are_named(threads):
             fit(locked, Y, **options)
     with pytest.raises(InputError, match=r"returned shape \(4,\), but must return \(4, 50\)"):
         fit(problem(lambda x, t, dt, p: x[:, 0]), Y, executor=threads)
+
+
+def test_each_chunk_gets_its_own_members_of_a_matrix(processes):
+    def step(x, t, dt, p):
+        return (p.A * x).sum(axis=1)
+
+    rng = np.random.default_rng(1)
+    x, p = rng.standard_normal((2, 6)), SimpleNamespace(A=rng.standard_normal((2, 2, 6)))
+    spread = Spread(Pool(step, processes, 2, own=False))
+    for _ in range(MOST_COMPARISONS + 1):  # the last is made of chunks alone
+        assert (spread(x, 0.0, 1.0, p) == step(x, 0.0, 1.0, p)).all()

@@ -1,9 +1,10 @@
 """The classical Runge-Kutta method, which turns a tendency into a step."""
 
+import copy
 import math
 from collections import namedtuple
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Self
 
 import numba
 import numpy as np
@@ -18,6 +19,7 @@ from enkfit.numerics.compilation import OPTIONS
 
 Tendency = Callable[[Array, float, Any], Array]
 Integrate = Callable[[Array, float, float, int, dict[str, Any]], Array]
+Bounds = tuple[Array, Array]  # low and high, each (variables, 1)
 
 
 class RK4:
@@ -27,10 +29,12 @@ class RK4:
     run side by side in vector registers. Any other is compiled by numba as it stands.
     """
 
+    _bounds: Bounds | None = None
+
     def __init__(self, tendency: Tendency, *, dt: float, compiled: bool = False) -> None:
         check_number(dt, "The integrator's dt", least=0, strict=True)
         self.tendency, self.dt, self.compiled = tendency, dt, compiled
-        self._integrators: dict[tuple[Any, ...], Integrate] = {}
+        self._integrators: dict[tuple[Any, ...], Any] = {}
 
     def __call__(self, x: Array, t: float, dt: float, p: Any = None) -> Array:
         """The ensemble (variables, members) at t + dt."""
@@ -38,7 +42,7 @@ class RK4:
         if not self.compiled:
             return runge_kutta(self._checked_tendency, x, t, dt / steps, steps, p)
         values = {} if p is None else vars(p)
-        key = (len(x), *values, *[getattr(value, "ndim", 0) for value in values.values()])
+        key = (len(x), *values, *[getattr(value, "shape", ())[:-1] for value in values.values()])
         if key not in self._integrators:
             self._checked_tendency(x, t, p)  # a fault in it should surface in plain Python
             self._integrators[key] = self._compile(len(x), values)
@@ -47,15 +51,32 @@ class RK4:
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_integrators": {}}  # compiled code is rebuilt, not pickled
 
+    def _within(self, low: Array, high: Array) -> Self:
+        """This step, with each stage clipped to bounds (variables,) before the tendency sees it.
+
+        The state that it returns is not clipped.
+        """
+        bounds = np.array([low, high], dtype=float)[..., None]
+        key = (bounds.tobytes(), self.dt, self.compiled)
+        if key not in self._integrators:
+            self._integrators[key] = bounded = copy.copy(self)
+            bounded._bounds = bounds[0], bounds[1]
+        return self._integrators[key]
+
     def _checked_tendency(self, x: Array, t: float, p: Any) -> Array:
         tendency = getattr(self.tendency, "py_func", self.tendency)
         # The copies guard against tendencies that overwrite their input or reuse their output.
-        return checked_output(tendency(x.copy(), t, p), x.shape, "The tendency").copy()
+        seen = x.copy() if self._bounds is None else np.clip(x, *self._bounds)
+        return checked_output(tendency(seen, t, p), x.shape, "The tendency").copy()
 
     def _compile(self, variables: int, values: dict[str, Any]) -> Integrate:
         tendency = getattr(self.tendency, "py_func", self.tendency)
-        formula = trace(tendency, variables, {name: np.ndim(v) == 2 for name, v in values.items()})
-        return compile_lanes(formula) if formula else _compile_whole(tendency, list(values))
+        formula = trace(tendency, variables, {name: np.shape(v)[:-1] for name, v in values.items()})
+        if formula is None:
+            return _compile_whole(tendency, list(values), self._bounds)
+        if self._bounds is not None:
+            formula = formula.within(*map(np.ravel, self._bounds))
+        return compile_lanes(formula)
 
 
 def count_steps(length: float, longest: float) -> int:
@@ -79,10 +100,14 @@ def runge_kutta(tendency: Tendency, x: Array, t: float, h: float, steps: int, p:
     return x
 
 
-def _compile_whole(tendency: Tendency, names: list[str]) -> Integrate:
+def _compile_whole(tendency: Tendency, names: list[str], bounds: Bounds | None) -> Integrate:
     parameters: Any = namedtuple("Parameters", names or ["unused"])  # type: ignore[misc]
     compiled, loop = numba.njit(**OPTIONS)(tendency), numba.njit(**OPTIONS)(runge_kutta)
-    guarded = numba.njit(lambda x, t, p: compiled(x.copy(), t, p))
+    if bounds is None:
+        guarded = numba.njit(lambda x, t, p: compiled(x.copy(), t, p))
+    else:
+        low, high = bounds
+        guarded = numba.njit(lambda x, t, p: compiled(np.minimum(np.maximum(x, low), high), t, p))
 
     def integrate(x: Array, t: float, h: float, steps: int, values: dict[str, Any]) -> Array:
         p = parameters(*(values.values() or [0.0]))

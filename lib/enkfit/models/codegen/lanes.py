@@ -67,7 +67,10 @@ def compile_lanes(formula: Formula) -> Callable[[Array, float, float, int, dict[
         rows = np.empty((formula.inputs, x.shape[1]))
         rows[:variables] = x
         for name, at in formula.rows.items():
-            rows[at] = values[name]
+            value = values[name]
+            rows[at] = (
+                value.reshape(-1, value.shape[-1]) if getattr(value, "ndim", 0) > 2 else value
+            )
         compiled(rows, t, h, steps)
         return rows[:variables]
 

@@ -1,13 +1,17 @@
 """Reading a NumPy tendency as a list of scalar operations, by calling it on symbols."""
 
+import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from types import FunctionType, SimpleNamespace
 from typing import Any
 
 import numpy as np
 
+from enkfit.numerics.arrays import Array
+
 MOST_OPERATIONS = 1000  # beyond this, compiling straight-line code takes too long
+MOST_INPUTS = 2000  # and so does passing them all to each stage
 
 
 @dataclass(frozen=True)
@@ -18,6 +22,16 @@ class Formula:
     rows: dict[str, slice]  # the inputs of each parameter
     statements: list[str]
     results: list[str]
+
+    def within(self, low: Array, high: Array) -> "Formula":
+        """The same at the state clipped to these bounds. NaN stays NaN."""
+        clips = [
+            f"z{i} = {_spell(bound)} if z{i} {beyond} {_spell(bound)} else z{i}"
+            for beyond, bounds in (("<", low), (">", high))
+            for i, bound in enumerate(bounds)
+            if np.isfinite(bound)
+        ]
+        return replace(self, statements=clips + self.statements)
 
 
 class Symbol:
@@ -61,18 +75,21 @@ for _name in ("sin", "cos", "tan", "arctan", "sinh", "cosh", "tanh", "exp", "log
 
 
 def trace(
-    tendency: Callable[..., Any], variables: int, per_site: dict[str, bool]
+    tendency: Callable[..., Any], variables: int, shapes: dict[str, tuple[int, ...]]
 ) -> Formula | None:
-    """The tendency's formula, or None if it is too long or not plain arithmetic."""
+    """The tendency's formula, or None if it is too long or not plain arithmetic.
+
+    `shapes` are those of the parameters, less the axis of members.
+    """
     record: dict[str, str] = {}
     rows, inputs = {}, variables
-    for name, at_each_site in per_site.items():
-        rows[name] = slice(inputs, inputs + (variables if at_each_site else 1))
+    for name, shape in shapes.items():
+        rows[name] = slice(inputs, inputs + math.prod(shape))
         inputs = rows[name].stop
+    if inputs > MOST_INPUTS:
+        return None
     z = np.array([[Symbol(f"z{i}", record)] for i in range(inputs)])
-    p = SimpleNamespace(
-        **{name: z[at if per_site[name] else at.start] for name, at in rows.items()}
-    )
+    p = SimpleNamespace(**{name: z[at].reshape(*shapes[name], 1) for name, at in rows.items()})
     try:
         result = _allocating_objects(tendency)(z[:variables], Symbol("t", record), p)
         results = [_spell(value) for value in np.asarray(result).reshape(variables)]

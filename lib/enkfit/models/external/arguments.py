@@ -9,7 +9,8 @@ from pathlib import Path
 from enkfit.errors import InputError
 
 PLACEHOLDERS = ("input", "output", "t", "dt", "members")
-_BRACES = re.compile(r"\{(\{[A-Za-z_][\w.]*\})\}|\{([A-Za-z_][\w.]*)\}")  # {{text}} or {name}
+_NAME = r"p\.\w+\[[^][{}]*\]|[A-Za-z_][\w.]*"
+_BRACES = re.compile(r"\{(\{(?:" + _NAME + r")\})\}|\{(" + _NAME + r")\}")  # {{text}} or {name}
 _OPTION = re.compile(r"(-[\w-]+=)?(.*)", re.DOTALL)
 
 

@@ -29,8 +29,8 @@ class Command:
 
     Args:
         command: The program and its arguments, which never pass through a shell. They may hold
-            {input}, {output}, {t}, {dt}, {members} and {p.NAME}. Without {output}, the program
-            may rewrite its input.
+            {input}, {output}, {t}, {dt}, {members}, {p.NAME} and {p.NAME[0,1]}. Without {output},
+            the program may rewrite its input.
         format: Of those two files: `text`, `npy` or `netcdf`.
         restart, variables: For `netcdf`, the file of which the input is a copy, and those of its
             variables that hold the state.
@@ -153,12 +153,27 @@ class Command:
 
     def _values(self, t: float, dt: float, p: SimpleNamespace, members: int) -> dict[str, str]:
         given = {"t": t, "dt": dt, "members": members} | {f"p.{k}": v for k, v in vars(p).items()}
-        if unknown := sorted(self._arguments.names - {"input", "output", *given}):
-            raise InputError(
-                f"The command holds {{{unknown[0]}}}, but there is no such parameter. Add it to "
-                "`parameters`."
-            )
-        return {name: _spell(given[name]) for name in self._arguments.names & set(given)}
+        names = sorted(self._arguments.names - {"input", "output"})
+        return {name: _spell(_look_up(name, given)) for name in names}
+
+
+def _look_up(placeholder: str, given: dict[str, Any]) -> Any:
+    name, bracket, entry = placeholder.removesuffix("]").partition("[")
+    if name not in given:
+        raise InputError(
+            f"The command holds {{{placeholder}}}, but there is no such parameter. Add it to "
+            "`parameters`."
+        )
+    if not bracket:
+        return given[name]
+    shape = np.shape(given[name])[:-1]
+    index = tuple(int(word) if word.strip().isdecimal() else -1 for word in entry.split(","))
+    if len(index) != len(shape) or not all(0 <= i < n for i, n in zip(index, shape, strict=True)):
+        raise InputError(
+            f"The command holds {{{placeholder}}}, but {name} has the shape {shape}. Give one "
+            f"index for each axis, counted from 0, or {{{name}}} for all of it."
+        )
+    return given[name][index]
 
 
 def _spell(values: Any) -> str:
