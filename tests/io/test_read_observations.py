@@ -286,3 +286,13 @@ def test_what_pandas_writes_comes_back_bit_for_bit(tmp_path_factory, rows, style
     frame = pd.DataFrame(rows, columns=["a", "b"]).rename_axis("t")
     frame.to_csv(path, sep=style[0], decimal=style[1], na_rep="NA")
     np.testing.assert_array_equal(read_observations(path, time="t"), rows)
+
+
+def test_records_keep_their_order_and_each_is_sorted(read):
+    text = "trial,t,x\n7,2,1\n3,1,2\n7,1,3\n"
+    frame = read(text, time="t", series="trial")
+    assert frame.index.names == ["trial", "t"]
+    assert list(frame["x"].items()) == [((7, 1), 3), ((7, 2), 1), ((3, 1), 2)]
+    frame = read(text.replace("7", "b"), columns=["x"], series="trial")
+    assert frame.index.names == ["trial", None]
+    assert list(frame["x"].items()) == [(("b", 0), 1), (("b", 1), 3), (("3", 0), 2)]

@@ -1,7 +1,5 @@
 """The keys of a study file. Nothing here runs a user's code or compiles any."""
 
-import difflib
-import math
 import os
 from collections.abc import Mapping
 from pathlib import Path
@@ -9,42 +7,19 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     AfterValidator,
-    BaseModel,
     BeforeValidator,
-    ConfigDict,
     Field,
     ValidationError,
     model_validator,
 )
-from pydantic_core import PydanticCustomError
 
 from enkfit.assimilation.options import FilterOptions, Sampling
 from enkfit.errors import InputError
 from enkfit.estimators.options import Method, SearchOptions
+from enkfit.study.reading import ReaderSection
+from enkfit.study.sections import Array, Count, Names, Number, Section, finite_array, finite_number
 from enkfit.study.usercode import source_files
 from enkfit.study.yamlfile import line_of, locate, read_yaml, set_key
-
-
-def _number(value: Any) -> float:
-    try:
-        number = math.nan if isinstance(value, bool) else float(value)
-    except (TypeError, ValueError):
-        number = math.nan
-    if not math.isfinite(number):
-        raise ValueError(f"expected a finite number, not {value!r}")
-    return number
-
-
-def _array(value: Any) -> Any:
-    if not isinstance(value, list):
-        return _number(value)
-    if not value:
-        raise ValueError("the list is empty")
-    if not any(isinstance(row, list) for row in value):
-        return [_number(entry) for entry in value]
-    if not all(isinstance(row, list) and len(row) == len(value[0]) for row in value):
-        raise ValueError("the rows of a matrix must be lists of equal length")
-    return [[_number(entry) for entry in row] for row in value]
 
 
 def _is_function(value: Any) -> bool:
@@ -63,7 +38,7 @@ def _interval(value: Any) -> float | str:
         float(value)
     except (TypeError, ValueError):
         return str(value)
-    return _number(value)
+    return finite_number(value)
 
 
 def _command(words: Any) -> list[str]:
@@ -81,53 +56,18 @@ def _word(value: Any) -> Any:
     return value.strip().lower().replace("-", "_") if isinstance(value, str) else value
 
 
-Number = Annotated[float, BeforeValidator(_number)]
-Count = Annotated[int, BeforeValidator(_number), Field(ge=1)]
-Array = Annotated[Any, AfterValidator(_array)]
 Function = Annotated[str, AfterValidator(_function)]
-Operator = Annotated[Any, AfterValidator(lambda v: _function(v) if _is_function(v) else _array(v))]
-Names = Annotated[
-    list[str], BeforeValidator(lambda v: v if isinstance(v, list) else [v]), Field(min_length=1)
+Operator = Annotated[
+    Any, AfterValidator(lambda v: _function(v) if _is_function(v) else finite_array(v))
 ]
 _Word = BeforeValidator(_word)
 
 
-class Section(BaseModel):
-    model_config = ConfigDict(frozen=True, coerce_numbers_to_str=True, str_strip_whitespace=True)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _known_keys(cls, data: Any) -> Any:
-        keys = list(cls.model_fields)
-        if not isinstance(data, Mapping):
-            raise ValueError(f"expected keys such as `{keys[0]}: ...`, not {data!r}")
-        for key in data:
-            if key not in keys:
-                close = difflib.get_close_matches(str(key).lower(), keys, n=1)
-                hint = f"Did you mean `{close[0]}`?" if close else f"Use {', '.join(keys)}."
-                context = {"key": key, "hint": hint}
-                raise PydanticCustomError("unknown_key", "unknown key. {hint}", context)
-        return {key: value for key, value in data.items() if value is not None}
-
-    def only_for(self, applies: bool, owner: str, *keys: str) -> None:
-        """Refuse keys that would otherwise be ignored."""
-        for key in keys:
-            if not applies and key in self.model_fields_set and getattr(self, key) is not False:
-                raise ValueError(f"`{key}` applies only to {owner}")
-
-
-class ObservationsSection(Section):
-    path: str | None = None
-    time: str | None = None
+class ObservationsSection(ReaderSection):
     columns: Names | None = None
     variances: Names | None = None
     interval: Annotated[Any, AfterValidator(_interval)] = None
     rows: Count | None = None
-    fill_value: Number | None = None
-    day_first: bool | None = None
-    decimal: Literal[".", ","] | None = None
-    encoding: str | None = None
-    sheet: str | None = None
 
 
 class ParameterSection(Section):
@@ -161,7 +101,7 @@ class ModelSection(Section):
     size: Count | None = None
     forcing: Number | None = None
     observe: Operator = None
-    parameters: dict[str, ParameterSection] = {}
+    parameters: dict[str, ParameterSection] = Field(default_factory=dict)
 
     @model_validator(mode="after")
     def _one_model(self) -> Self:

@@ -17,7 +17,7 @@ from enkfit.estimators.objective import Progress
 from enkfit.fitting.fit import fit
 from enkfit.fitting.result import Fit
 from enkfit.fitting.windows import Window, fit_windows
-from enkfit.io.observations.reader import find_columns, read_observations
+from enkfit.io.observations.reader import find_columns
 from enkfit.io.text import read_bytes
 from enkfit.models.parallel.spreading import spread
 from enkfit.statespace.problem import Problem
@@ -26,8 +26,6 @@ from enkfit.study.folder import prepare_folder, remove_checkpoints, write_result
 from enkfit.study.schema import ObservationsSection, model_files, read_study_file
 from enkfit.study.translation import build_problem, fit_options
 from enkfit.study.yamlfile import locate
-
-_READER_KEYS = {"time", "fill_value", "day_first", "decimal", "encoding", "sheet"}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -149,12 +147,11 @@ def _read_data(
     path: Path, section: ObservationsSection
 ) -> tuple[pd.DataFrame, pd.DataFrame | None]:
     columns = section.columns and [*section.columns, *dict.fromkeys(section.variances or ())]
-    table = read_observations(path, columns=columns, **section.model_dump(include=_READER_KEYS))
+    table = section.read(path, columns, section.rows)
     if (section.rows or 0) > len(table):
         raise InputError(
             f"{path} has {len(table)} rows, but `observations.rows` is {section.rows}."
         )
-    table = table.iloc[: section.rows]
     names = list(table.columns)
     known = [names[k] for name in section.variances or () for k in find_columns(path, names, name)]
     values = table.drop(columns=known)

@@ -3,6 +3,7 @@
 import difflib
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -30,6 +31,8 @@ def read_observations(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    series: str | None = None,
+    rows: int | None = None,
 ) -> pd.DataFrame:
     """Read CSV, TSV, whitespace-separated text, xlsx, Parquet or NetCDF.
 
@@ -45,19 +48,25 @@ def read_observations(
         raise InputError(f"`decimal` must be '.' or ',', not {decimal!r}.")
     time = None if time is None else str(time)
     asked = [columns] if isinstance(columns, str) else list(map(str, columns or ()))
-    wanted = asked if time is None else [time, *asked]
+    wanted = [name for name in (time, series, *asked) if name is not None]
     available, separator = _read_columns(path, time, wanted, encoding, sheet)
     clock = None if time is None else available[find_columns(path, _names(available), time)[0]]
+    labels = None
+    if series is not None:
+        labels = available.pop(find_columns(path, _names(available), series)[0])
     chosen = _choose(path, available, asked, clock)
     decimal = decimal or decimal_mark([*chosen, clock] if clock else chosen, separator)
     values = np.column_stack([read_numbers(column, decimal, fill_value) for column in chosen])
     frame = pd.DataFrame(values, columns=_labels(chosen, asked))
     if clock is not None:
         frame.index = read_times(clock, decimal, day_first).rename(time)
+    if labels is not None:
+        frame = _by_record(frame, labels, clock).rename_axis([series, time])
+    elif clock is not None:
         frame = _in_order(frame, clock)
     if frame.empty:
         raise InputError(f"{path} has no rows of data.")
-    return frame
+    return frame.iloc[:rows]
 
 
 def find_columns(path: Path, names: Sequence[str], name: str) -> list[int]:
@@ -144,6 +153,22 @@ def _labels(chosen: Sequence[Column], asked: Sequence[str]) -> list[str]:
     spelling = {plain(name): name for name in asked}
     exact = set(asked)
     return [name if name in exact else spelling.get(plain(name), name) for name in _names(chosen)]
+
+
+def _by_record(frame: pd.DataFrame, labels: Column, clock: Column | None) -> pd.DataFrame:
+    texts = [cell if isinstance(cell, str) else f"{cell:.15g}" for cell in labels.cells]
+    if "" in texts:
+        raise labels.error(texts.index(""), "the row has no label. Give it one.")
+    whole = all(text.isdecimal() and text == str(int(text)) for text in texts)
+    records = {}
+    for text in dict.fromkeys(texts):
+        rows = [row for row, other in enumerate(texts) if other == text]
+        record = frame.iloc[rows].reset_index(drop=True)
+        if clock is not None:
+            cells, lines = [clock.cells[k] for k in rows], [clock.lines[k] for k in rows]
+            record = _in_order(frame.iloc[rows], replace(clock, cells=cells, lines=lines))
+        records[int(text) if whole else text] = record
+    return pd.concat(records)
 
 
 def _in_order(frame: pd.DataFrame, clock: Column) -> pd.DataFrame:
