@@ -56,7 +56,11 @@ def with_matmul(x, t, p):
 
 
 def with_a_comparison(x, t, p):
-    return (p.A * x).sum(axis=1) * np.where(p.scales[2] > 0, p.scales[2], 0.0)
+    slope = np.zeros(x.shape)
+    for i, j, m in np.ndindex(p.A.shape):
+        if p.scales[2, m] > 0:
+            slope[i, m] += p.A[i, j, m] * x[j, m] * p.scales[2, m]
+    return slope
 
 
 @pytest.mark.parametrize("tendency", [with_einsum, with_matmul, with_a_comparison])
@@ -65,7 +69,7 @@ def test_each_member_has_its_own_matrix_and_vector(tendency):
     x, matrices, scales = rng.normal(size=(2, 9)), rng.normal(size=(2, 2, 9)), rng.random((3, 9))
     model = RK4(tendency, dt=0.002, compiled=True)
     exact = np.transpose([expm(matrices[..., m] * scales[2, m]) @ x[:, m] for m in range(9)])
-    for rows in (scales, np.r_[scales, scales]):  # another length needs other compiled code
+    for rows in (scales, np.r_[scales, scales]):  # another length is traced again
         assert_allclose(model(x, 0, 1, SimpleNamespace(A=matrices, scales=rows)), exact, atol=1e-9)
     traced = trace(tendency, 2, {"A": (2, 2), "scales": (3,)}) is not None
     assert traced == (tendency is not with_a_comparison)
@@ -76,7 +80,7 @@ def draining(x, t, p):
 
 
 def draining_with_a_branch(x, t, p):
-    return np.where(x < 9, -np.sqrt(x * (1 - x)) - 1, 0.0)
+    return -np.sqrt(x * (1 - x)) - 1 if t < 9 else x
 
 
 @pytest.mark.parametrize(
