@@ -16,9 +16,7 @@ from planning.resources import Wildcards, Work, memory_for
 STUDY = "results/studies/{study}"
 STUDY_CELL = "{method}/K{rows}_Ne{members}_r{replicates}"
 
-# A study's size is a guess, since planning runs none of its code and reads none of its data.
-BYTES_A_VALUE = 8  # in its files: a double, or about as many digits
-VARIABLES_A_VALUE = 2  # half of the state may be unobserved
+# Planning reads a study's data but runs none of its code, so the cost of its model is a guess.
 USUAL_MAX_PASSES = 200
 SLOWNESS = 10  # of a model in plain Python, against the built-in ones
 WORKER_MB = 300  # Python, NumPy and numba, in a process of its own
@@ -73,18 +71,18 @@ class Studies(Plan):
 
     def memory(self, wildcards: Wildcards, threads: int, attempt: int) -> int:
         workers = WORKER_MB * threads * 2 ** (attempt - 1) if threads > 1 else 0
-        return memory_for(self.fit_work)(wildcards, attempt) + workers
+        # With `starts`, each worker holds the ensembles of a whole search.
+        work, at_once = self.fit_work(wildcards), min(threads, self._study(wildcards)[0].starts)
+        work["cycles"] *= at_once
+        return memory_for(work)(wildcards, attempt) + workers
 
     def fit_work(self, wildcards: Wildcards) -> Work:
-        study, files = self._study(wildcards)
-        # The study and its data come first. A program or a restart file says nothing of cycles.
-        size = sum(Path(file).stat().st_size for file in files[:2] if Path(file).is_file())
-        fits = len(unbatch(wildcards.get("replicates", "0-0")))
+        study, rows = self._study(wildcards)[0], wildcards.get("rows", "all")
+        searches = study.starts * len(unbatch(wildcards.get("replicates", "0-0")))
         return {
-            "cycles": size // BYTES_A_VALUE,
-            "variables": VARIABLES_A_VALUE,
+            **_size(self.paths[wildcards["study"]], None if rows == "all" else int(rows)),
             "members": wildcards.get("members", study.members),
-            "passes": SLOWNESS * (study.max_passes or USUAL_MAX_PASSES) * fits,
+            "passes": SLOWNESS * (study.max_passes or USUAL_MAX_PASSES) * searches,
         }
 
     def _study(self, wildcards: Wildcards) -> tuple[Any, list[str]]:
@@ -103,3 +101,14 @@ def _read(path: Path) -> tuple[Any, list[str]]:
         return read_study_file(path), [str(file) for file in study_files(path)]
     except InputError as error:
         raise WorkflowError(str(error)) from None
+
+
+@cache
+def _size(path: Path, rows: int | None) -> Work:
+    from enkfit.study.size import study_size
+
+    try:
+        size = study_size(path, _read(path)[0], rows)
+    except InputError:  # the job will say why, and the other jobs need not wait for a remedy
+        return {"cycles": 0}
+    return {"cycles": size.cycles, "variables": size.variables + size.observed}

@@ -1,0 +1,58 @@
+"""How large a study's fit will be, found from its file and its data. None of its code is run."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from enkfit.statespace.problem import Problem
+from enkfit.statespace.records import Data, make_series
+from enkfit.study.schema import StudyFile
+from enkfit.study.yamlfile import locate
+
+
+class Size(NamedTuple):
+    cycles: int  # those in gaps and in the forecast too
+    observed: int
+    variables: int  # with the parameters that the filter carries
+
+
+def study_size(path: Path, study: StudyFile, rows: int | None = None) -> Size:
+    """`rows` replaces the study's own. Raises InputError if the data cannot be read."""
+    section = study.observations
+    with _without_warnings():
+        table = section.read(
+            locate(path, section.path or ""), section.columns, rows or section.rows
+        )
+    observed = table.shape[1] - (0 if section.columns else len(set(section.variances or ())))
+    # The cycles depend on the times alone, so any model will do.
+    still = Problem(
+        model=lambda x, *_: x, initial_mean=[0.0], initial_covariance=1, interval=section.interval
+    )
+    cycles = len(make_series(still, Data(table)).rows)
+    return Size(cycles, observed, _variables(study, observed))
+
+
+def _variables(study: StudyFile, observed: int) -> int:
+    """The state is as long as the longest list that describes it, or else as what is observed."""
+    model, initial = study.model, study.initial
+    lists = initial.mean, initial.covariance, study.model_noise.start, model.observe
+    lengths = [np.shape(each)[-1] for each in lists if isinstance(each, list)]
+    size = model.size or max(lengths, default=observed)
+    carried = [p for p in model.parameters.values() if np.any(p.sd) or p.walk or p.amplitude]
+    return size + sum(size if p.per_site else np.size(p.mean) for p in carried)
+
+
+@contextmanager
+def _without_warnings() -> Iterator[None]:
+    """The fit itself will give them."""
+    log = logging.getLogger("enkfit")
+    level = log.level
+    log.setLevel(logging.ERROR)
+    try:
+        yield
+    finally:
+        log.setLevel(level)
