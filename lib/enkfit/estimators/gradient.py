@@ -11,9 +11,9 @@ from functools import partial
 
 import numpy as np
 
-from enkfit.estimators import plateaus, quasi_newton, stencil
+from enkfit.estimators import levenberg, plateaus, quasi_newton, stencil
 from enkfit.estimators.checkpoint import Record
-from enkfit.estimators.convergence import NEAR, Check, noiseless_sd
+from enkfit.estimators.convergence import FINEST, NEAR, Check, noiseless_sd
 from enkfit.estimators.objective import EXACT_FIT, Halted, Objective, Point, Stop
 from enkfit.estimators.options import SearchOptions, Status
 from enkfit.estimators.region import Region
@@ -30,6 +30,7 @@ TRUSTED = 0.02  # the share of a forecast's variance that a stand-in may leave u
 STEEPEST_FALL = 3.0  # the most by which a variance is divided in a pass, beyond that
 MISFIT = 0.1  # nats an observation, to be gained by the settings alone, at which they go first
 ANOTHER_PLATEAU = 1.0  # nats above the last, at which it is worth the same trials again
+SEVERAL = 3  # settings that bend, from which their valleys are too curved for a box
 REACHES = 2.0  # how far past its bend a setting's first-order effect is followed
 
 
@@ -84,6 +85,11 @@ def _climb_once(
     objective: Objective, here: Point, tolerance: float
 ) -> tuple[Point, Stop, Proposal]:
     box = np.inf
+    survey = objective.consult(here, _bending)
+    if survey["count"] >= SEVERAL:
+        here = levenberg.approach(
+            objective, here, max(tolerance, FINEST if survey["exact"] else NEAR) / 2
+        )
     while True:
         proposal = propose(objective, here, tolerance, box)
         check, promise = proposal.check, proposal.promise
@@ -108,6 +114,10 @@ def _climb_once(
             box = _shrunk(min(box, proposal.length))
         elif gain > GOOD * proposal.gain:
             box *= BOX_FACTOR
+
+
+def _bending(stand_in: StandIn) -> Record:
+    return {"count": int(np.isfinite(stand_in.reaches).sum()), "exact": stand_in.is_exact}
 
 
 def _shrunk(length: float) -> float:

@@ -70,10 +70,10 @@ class Objective:
         self.stage, self.failure, self.other_runs = "search", "", 0
         self.points: list[Point] = []
         self._runs: dict[Point, Run] = {}
-        self._stand_ins: dict[Point, StandIn] = {}
+        self._stand_ins: dict[tuple[Point, bool], StandIn] = {}  # and whether it is a full one
         # Counted by point, so that a resumed fit counts what an unbroken one would.
         self._repeated: set[Point] = set()
-        self._sweeps: dict[Point, int] = {}
+        self._sweeps: dict[tuple[Point, bool], int] = {}
 
     @property
     def passes(self) -> int:
@@ -171,24 +171,26 @@ class Objective:
     def held_run(self, point: Point) -> Run | None:
         return self._runs.get(point)
 
-    def stand_in(self, point: Point) -> StandIn:
-        if point not in self._stand_ins:
+    def stand_in(self, point: Point, steps: Array | None = None) -> StandIn:
+        if (key := (point, steps is None)) not in self._stand_ins:
             self._sweeps |= {k: v.linearisation.sweeps for k, v in self._stand_ins.items()}
             self._stand_ins = {}  # before the next takes its memory
-            own_prior = point.prior is None
-            made = StandIn(self.filter, self.run_at(point), point.theta, own_prior=own_prior)
-            self._stand_ins[point] = made
-        return self._stand_ins[point]
+            run, own_prior = self.run_at(point), point.prior is None
+            made = StandIn(self.filter, run, point.theta, own_prior=own_prior, steps=steps)
+            self._stand_ins[key] = made
+        return self._stand_ins[key]
 
-    def consult(self, point: Point, ask: Callable[[StandIn], Record]) -> Record:
+    def consult(
+        self, point: Point, ask: Callable[[StandIn], Record], steps: Array | None = None
+    ) -> Record:
         """Ask the stand-in of a pass, or the journal if it has the answer."""
 
         def compute() -> Record:
-            stand_in = self.stand_in(point)
+            stand_in = self.stand_in(point, steps)
             return ask(stand_in) | {"sweeps": stand_in.linearisation.sweeps}
 
         record = self.recall(point.theta, compute)
-        self._sweeps[point] = record["sweeps"]
+        self._sweeps[point, steps is None] = record["sweeps"]
         self._repeated |= set() if point.kept else {point}
         return record
 

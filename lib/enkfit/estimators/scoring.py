@@ -79,7 +79,7 @@ def ascend(
         if not is_near or updates >= MOST_UPDATES:
             curvature, updates = surface.information(there.point), 0
         if is_near:
-            curvature, updates = _updated(curvature, here, there), updates + 1
+            curvature, updates = updated(curvature, here, there), updates + 1
         here = there
     else:
         step = region.best_step(here.point, here.gradient, curvature, barrier)
@@ -110,7 +110,7 @@ def _line_search(
     return None
 
 
-def _updated(curvature: Array, here: Evaluation, there: Evaluation) -> Array:
+def updated(curvature: Array, here: Evaluation, there: Evaluation) -> Array:
     """The BFGS update, with Powell's damping, which keeps the matrix positive."""
     move, fall = there.point - here.point, here.gradient - there.gradient
     expected = curvature @ move

@@ -42,9 +42,10 @@ def has_stand_in(filter: Filter) -> bool:
 
 
 class StandIn:
-    """Made from one pass.
+    """Made from one pass. Given `steps`, it takes one-sided differences and knows nothing of bends.
 
     Attributes:
+        steps: Over which each setting's effect was measured.
         anchor: The evaluation at the point where that pass ran.
         sampling_error, rounding_error: By how many nats the pass and the anchor differ. With
             exact sampling only rounding can part them, and then the stand-in is not to be trusted.
@@ -53,7 +54,9 @@ class StandIn:
         reaches: How far each coordinate can move before its effect on the model bends.
     """
 
-    def __init__(self, filter: Filter, run: Run, theta: Array, *, own_prior: bool) -> None:
+    def __init__(
+        self, filter: Filter, run: Run, theta: Array, *, own_prior: bool, steps: Array | None = None
+    ) -> None:
         self.filter, self.unknowns, self._statistics = filter, filter.unknowns, run.statistics
         self.linearisation, self._jacobian = (
             Linearisation(filter, run),
@@ -65,7 +68,12 @@ class StandIn:
         self._is_setting = np.isin(self.unknowns.outside_blocks, self.unknowns.settings)
         point = self.unknowns.natural(theta)
         outputs = self.linearisation.outputs
-        self._expand(point, outputs, self._differentiate(point, outputs))
+        if steps is None:
+            changes = self._differentiate(point, outputs)
+        else:
+            self.steps = steps
+            changes = [self._one_sided(point, outputs, i) for i in self.unknowns.settings]
+        self._expand(point, outputs, changes)
         self.anchor = self.evaluate(point)
         error, exact = abs(run.loglik - self.anchor.value), filter.scheme.exact_moments
         self.sampling_error = 0.0 if exact else error
@@ -80,10 +88,10 @@ class StandIn:
             return None
         changes = []
         for i in self.unknowns.settings if slopes else []:
-            up, down = (self._shifted(point, i, sign * self._steps[i]) for sign in (1, -1))
+            up, down = (self._shifted(point, i, sign * self.steps[i]) for sign in (1, -1))
             if up is None or down is None:
                 return None
-            changes.append((up - down) / (2 * self._steps[i]))
+            changes.append((up - down) / (2 * self.steps[i]))
         other = copy(self)
         other._expand(point, outputs, changes)
         return other
@@ -134,7 +142,7 @@ class StandIn:
         system, filtered = self._filtered(point)
         score = kalman.coefficient_score(system, filtered, kalman.run_backward(system, filtered))
         settings, base = self.unknowns.settings, self.linearisation.outputs
-        steps = np.diag(np.minimum(FAR * self._steps, self.reaches / 30))
+        steps = np.diag(np.minimum(FAR * self.steps, self.reaches / 30))
 
         def bent(step: Array) -> float:
             up, down = self._sweep(self._centre + step), self._sweep(self._centre - step)
@@ -201,16 +209,23 @@ class StandIn:
             sensitivity(partial(self._shifted, point, i), outputs, abs(point[i]) or units[i])
             for i in settings
         ]
-        self.reaches, self._steps = np.full(len(point), np.inf), np.zeros(len(point))
+        self.reaches, self.steps = np.full(len(point), np.inf), np.zeros(len(point))
         self.reaches[settings] = [each.reach for each in found]
-        self._steps[settings] = [each.step for each in found]
+        self.steps[settings] = [each.step for each in found]
         self.is_affine = bool(np.isinf(self.reaches).all())
         if self.is_affine and len(settings) > 1:  # unless two of them multiply
-            joint = self._sweep(point + FAR * self._steps)
+            joint = self._sweep(point + FAR * self.steps)
             straight = outputs + FAR * sum(each.step * each.change for each in found)
             miss = np.inf if joint is None else relative_size(joint - straight, joint, outputs)
             self.is_affine = bool(miss < len(settings) * FAR * ROUNDING)
         return [each.change for each in found]
+
+    def _one_sided(self, point: Array, outputs: Array, i: int) -> Array:
+        for step in (self.steps[i], -self.steps[i]):
+            is_inside = self.unknowns.low[i] <= point[i] + step <= self.unknowns.high[i]
+            if is_inside and (shifted := self._shifted(point, i, step)) is not None:
+                return (shifted - outputs) / step
+        return np.zeros_like(outputs)
 
     def _expand(self, point: Array, outputs: Array, changes: list[Array]) -> None:
         at, self._centre = self.unknowns.outside_blocks, point
@@ -222,7 +237,7 @@ class StandIn:
         unpack = self.linearisation.packing.unpack
         self._root_slopes = Roots(*(np.zeros((len(at), *each.shape)) for each in unpack(outputs)))
         for i, change in zip(self.unknowns.settings, changes, strict=False):
-            slopes = self.linearisation.slopes(outputs, change, self._steps[i])
+            slopes = self.linearisation.slopes(outputs, change, self.steps[i])
             for every, own in zip(self._slopes, slopes, strict=True):
                 every[..., at.index(i)] = own
             for every, own in zip(self._root_slopes, unpack(change), strict=True):

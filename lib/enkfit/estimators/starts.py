@@ -25,6 +25,7 @@ from enkfit.statespace.unknowns import Unknowns
 FACTOR = 4.0  # by which an sd, or a setting's distance from its one bound, is spread either way
 UNITS = 2.0  # by which a setting with no bound is spread, which is enough to change its sign
 MARGIN = 0.02  # of the range between two bounds, kept clear at each end
+LOPSIDED = 0.2  # a first guess this much nearer one bound has the other only as a safeguard
 SAME = 0.5  # nats: ends this alike, with no deeper valley halfway between, are one maximum
 LISTED = 3
 
@@ -104,7 +105,11 @@ def spread_guesses(unknowns: Unknowns, count: int, seed: int) -> list[Array]:
     for i in unknowns.memories.values():
         guesses[:, i] = np.sqrt(inner[:, i] / (1 - inner[:, i]))
     for i in unknowns.settings:
-        if np.isfinite(high[i] - low[i]):
+        below, above = start[i] - low[i], high[i] - start[i]
+        if np.isfinite(below + above) and 0 < min(below, above) < LOPSIDED * max(below, above):
+            odds = factors[:, i] * below / above
+            guesses[:, i] = low[i] + (below + above) * odds / (1 + odds)
+        elif np.isfinite(below + above):
             guesses[:, i] = low[i] + inner[:, i] * (high[i] - low[i])
         elif np.isfinite(low[i]):
             guesses[:, i] = low[i] + factors[:, i] * (start[i] - low[i] or unknowns.units[i])
