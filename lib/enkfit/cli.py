@@ -104,7 +104,8 @@ def compare(
         from enkfit.study.ranking import compare_studies, comparison_json, comparison_summary
         from enkfit.study.study import load_study
 
-        loaded = [load_study(study, observations=observations) for study in studies]
+        as_read = {"forecast": None}  # which would set aside a file's last rows
+        loaded = [load_study(s, observations=observations, overrides=as_read) for s in studies]
         if workers is None and scheduler is None:
             workers = max(study.workers or 1 for study in loaded)
         with _cluster(scheduler) as executor, spread(workers, executor):

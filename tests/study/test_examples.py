@@ -64,3 +64,12 @@ def test_the_pendulum_is_recovered_through_its_camera(desk, examples):
 def test_the_factual_world_explains_the_warming(desk, examples):
     worlds = [examples / f"attribution/{name}.yaml" for name in ("counterfactual", "factual")]
     assert desk.json("compare", *worlds)["best"]["aic"] == [str(worlds[1])]
+
+
+def test_the_catchment_is_recovered_from_its_rain_and_flow(desk, examples):
+    result = desk.json("fit", examples / "runoff/study.yaml")
+    truth = {"R": 0.01, "share": 0.6, "drainage": 0.08, "rain_error": 0.1}
+    for row in result["estimates"]:
+        assert abs(row["value"] - truth.pop(row["name"])) < 3 * row["se"]
+    assert not truth and result["warnings"] == []
+    assert result["forecast"]["times"][0].startswith("2021-01-01")

@@ -103,7 +103,7 @@ def test_the_output_folder(desk):
 
     page = (out / "report.html").read_text("utf-8")
     assert "<script" not in page and "&lt;script&gt;" in page and "流量" in page
-    assert re.findall(r'(?:src|href)="(\w+)', page) == ["data"] * 4
+    assert re.findall(r'(?:src|href)="(\w+)', page) == ["data"] * 3  # no heat map of one number
 
 
 def test_earlier_output_survives_a_mistake_and_a_full_disk(desk, monkeypatch):

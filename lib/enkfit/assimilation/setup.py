@@ -18,6 +18,7 @@ from enkfit.statespace.records import Data, make_series
 from enkfit.statespace.series import Series
 from enkfit.statespace.statistics import Statistics
 from enkfit.statespace.unknowns import Unknowns
+from enkfit.statespace.variables import picked_by_name
 
 
 def read_series(problem: Problem, data: Data, clock: Clock | None = None) -> tuple[Problem, Series]:
@@ -34,6 +35,9 @@ def read_series(problem: Problem, data: Data, clock: Clock | None = None) -> tup
         )
     if series.restarts.any() and prior_of(problem):
         problem = replace(problem)  # each record restarts from the prior that its fields show
+    if problem.observe is None:
+        picked = picked_by_name(problem.variables, series.columns)
+        problem = problem if picked is None else replace(problem, observe=picked)
     rows, columns = series.values.shape
     observed = count_observed(problem, Layout(problem), series)
     if columns != observed:
@@ -92,7 +96,12 @@ def input_notes(series: Series) -> list[str]:
         f"model never reads them. Set a shorter interval than {series.interval_text}, or sum or "
         "average them over it."
     )
-    return [note] if series.unused_inputs else []
+    units = (
+        "With `transform: log`, the known variances are taken to be those of the logarithms: "
+        "roughly a variance over the square of its value."
+    )
+    has_units = series.is_log and series.variances is not None
+    return [note] * bool(series.unused_inputs) + [units] * has_units
 
 
 def _check_memory(

@@ -60,8 +60,13 @@ def diagnose(
     *,
     seed: int,
     row_name: Callable[[int], str] = lambda row: str(row + 1),
+    is_log: bool = False,
 ) -> Diagnostics:
-    """`predicted` is (rows, observed, members), without observation error; others lack members."""
+    """`predicted` is (rows, observed, members), without observation error; others lack members.
+
+    With `is_log`, all but the observations are those of the logarithms.
+    """
+    raw, observations = observations, np.log(observations) if is_log else observations
     rng = np.random.default_rng(seed)
     rows, _, members = predicted.shape
     spin_up = min(rows // 10, LAGS)  # a vague prior would dominate the mean score
@@ -90,7 +95,7 @@ def diagnose(
             crps_climatology=float(_half_spread(values)) if len(values) > 1 else np.nan,
         )
         columns.append(column)
-        for fault in _faults(column, values, z, FALSE_ALARM / len(names), row_name):
+        for fault in _faults(column, raw[seen, j], z, FALSE_ALARM / len(names), row_name):
             warnings.setdefault(fault, []).append(name)
     worded = tuple(fault.format(_listing(names)) for fault, names in warnings.items())
     unmoved = _unmoved(observations, predicted, error_variances)

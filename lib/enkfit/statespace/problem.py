@@ -58,7 +58,8 @@ class Problem:
         initial: In their place, `initial(p)`, which gives both.
         initial_at: With "first_row", that is the state at the time of the first row.
         estimate_initial: Let EM update that distribution, and the parameters' prior with it.
-        observe: A matrix (observed, variables) or `observe(x, t, p)`. The default is the identity.
+        observe: A matrix (observed, variables) or `observe(x, t, p)`. The default is the identity,
+            or else the variables after which the observations' columns are named.
         transform: With "log", the observations' errors are Gaussian in the logarithm.
         parameters: By name.
         model_noise: The structure of Q, per interval; or `Q(t, dt, p)`, for the cycle from t.

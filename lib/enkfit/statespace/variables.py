@@ -1,6 +1,6 @@
 """The names and bounds of the state's variables."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -32,6 +32,24 @@ def checked_variables(variables: Any) -> Variables | None:
     if not checked:
         raise InputError("variables is empty; name every variable, or leave it out.")
     return checked
+
+
+def picked_by_name(variables: Variables | None, columns: Sequence[str] | None) -> Array | None:
+    """The H that matches columns to the variables of the same names, unless it is the identity."""
+    names, columns = list(variables or ()), list(columns or ())
+    if not columns or columns == names:
+        return None
+    if set(columns) <= set(names):
+        picked = np.zeros((len(columns), len(names)))
+        picked[range(len(columns)), [names.index(column) for column in columns]] = 1
+        return picked
+    for column, name in zip(columns, names, strict=False):
+        if column != name and column in names:
+            raise InputError(
+                f"The column {column} would be taken for the variable {name}. Name every column "
+                "after its variable, or give `observe`."
+            )
+    return None
 
 
 def variable_bounds(variables: Variables | None, size: int) -> Array:

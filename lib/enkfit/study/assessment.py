@@ -1,26 +1,33 @@
 """A fitted study: its estimates, its smoothed states and the verdict on it."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, replace
 from operator import attrgetter
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from enkfit.errors import Diverged
 from enkfit.estimators.options import UNFINISHED
+from enkfit.fitting.forecast import Forecast
 from enkfit.fitting.result import Fit
 from enkfit.fitting.summary import record_facts
 from enkfit.fitting.windows import Window
 from enkfit.inference.diagnostics import FEWEST, UNMOVED, Diagnostics, diagnose
-from enkfit.inference.estimates import Z_95
 from enkfit.io.jsontext import to_json
-from enkfit.numerics.arrays import Array, Matrix, is_sparse
-from enkfit.statespace.series import Series
+from enkfit.numerics.arrays import Array
 from enkfit.statespace.tables import stamp_text
+from enkfit.study.description import (
+    ESTIMATE_FIELDS,
+    describe,
+    describe_forecast,
+    estimate_records,
+    series_of,
+    what_was_read,
+)
 
-LARGEST_FULL_MATRIX = 1000
-_ESTIMATE_FIELDS = ["name", "value", "se", "low", "high", "note"]
+FORECAST_ROWS = 24  # in the summary
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -36,6 +43,15 @@ class FittedStudy:
     predictions: tuple[Array, Array]  # mean and sd, (rows, observed)
     innovations: Array
     diagnostics: Diagnostics
+    forecast: Forecast | None = None
+    forecast_failure: str | None = None
+
+    def with_forecast(self, cycles: int, inputs: Any) -> "FittedStudy":
+        """A forecast that blows up does not cost the fit."""
+        try:
+            return replace(self, forecast=self.fit.forecast(cycles, inputs=inputs))
+        except Diverged as error:
+            return replace(self, forecast_failure=f"There is no forecast. {error}")
 
     @property
     def fit(self) -> Fit:
@@ -62,6 +78,7 @@ class FittedStudy:
             note if len(found) == len(self.windows) else f"Window {', '.join(found)}: {note}"
             for note, found in places.items()
         ]
+        notes += [self.forecast_failure] if self.forecast_failure else []
         return [*notes, *self.diagnostics.warnings, *[UNMOVED] * self.diagnostics.unmoved]
 
     @property
@@ -79,23 +96,35 @@ class FittedStudy:
     @property
     def times(self) -> pd.Index:
         """The file's times, or without any the times that the model saw."""
-        if self.observations.index.name is not None:
-            return self.observations.index
-        return (self.observations.index + 1.0) * (self.settings["observations"]["interval"] or 1)
+        times = self.observations.index.get_level_values(-1)
+        if times.name is not None:
+            return times
+        return (times + 1.0) * (self.settings["observations"]["interval"] or 1)
+
+    @property
+    def series(self) -> pd.Index | None:
+        """The record of each row, if there are several."""
+        index = self.observations.index
+        return index.get_level_values(0) if index.nlevels > 1 else None
+
+    @property
+    def is_log(self) -> bool:
+        """Whether the predictions and the innovations are those of logarithms."""
+        return self.fit.problem.transform is not None
 
     @property
     def record(self) -> dict[str, Any]:
         """What was read, and the interval that Q refers to, by the labels of the summary."""
-        return record_facts(_series(self.windows))
+        return record_facts(series_of(self.windows))
 
     def estimates(self) -> pd.DataFrame:
         """A row for each estimated number in each window."""
-        columns = ["window", "start", "end", *_ESTIMATE_FIELDS]
-        rows = [
-            (number, self.times[window.rows.start], self.times[window.rows.stop - 1], *estimate)
-            for number, window in enumerate(self.windows, start=1)
-            for estimate in _estimates(window.fit)
-        ]
+        columns = ["window", "start", "end", *ESTIMATE_FIELDS]
+        rows = []
+        for number, window in enumerate(self.windows, start=1):
+            times = self.times[window.rows]
+            span = number, times.min(), times.max()
+            rows += [(*span, *each.values()) for each in estimate_records(window.fit)]
         types = {"window": int, "name": str, "note": str} | dict.fromkeys(columns[4:8], float)
         return pd.DataFrame(rows, columns=columns).astype(types)
 
@@ -107,8 +136,14 @@ class FittedStudy:
     def states(self) -> pd.DataFrame:
         """A row for each time and variable."""
         mean, sd = self.smoothed
-        times, names = self.times.repeat(len(self.names)), np.tile(self.names, len(mean))
-        return pd.DataFrame({"time": times, "name": names, "mean": mean.ravel(), "sd": sd.ravel()})
+        return _long_table(self.series, self.times, self.names, mean=mean, sd=sd)
+
+    def forecasts(self) -> pd.DataFrame:
+        """A row for each future time and observed column."""
+        assert self.forecast, "the study has no forecast"
+        bands = {key: getattr(self.forecast, key) for key in ("mean", "sd", "low", "high")}
+        names = list(self.observations.columns)
+        return _long_table(self.forecast.series, self.forecast.times, names, **bands)
 
     def summary(self) -> str:
         parts = [self.fit.summary()]
@@ -122,12 +157,17 @@ class FittedStudy:
                 table.rename_axis(columns=None).to_string(float_format="{:.6g}".format, max_cols=8),
                 f"The last window:\n{parts[0]}",
             ]
+        if self.forecast:
+            table = self.forecasts().to_string(
+                index=False, float_format="{:.6g}".format, max_rows=FORECAST_ROWS
+            )
+            parts.append(f"Forecast, with 95% intervals:\n{table}")
         said = (self.fit.message, *self.fit.notes)
         unsaid = [f"Warning: {text}" for text in self.warnings if text not in said]
         return "\n\n".join([*parts, "\n".join([self.verdict, *unsaid])])
 
     def json(self) -> str:
-        record = _describe(self.fit) | {
+        record = describe(self.fit) | {
             "loglik": self.loglik,
             "converged": self.converged,
             "status": next((w.fit for w in self.windows if not w.fit.converged), self.fit).status,
@@ -137,12 +177,13 @@ class FittedStudy:
             "estimates": [
                 row | {"window": number} if len(self.windows) > 1 else row
                 for number, window in enumerate(self.windows, start=1)
-                for row in _estimate_records(window.fit)
+                for row in estimate_records(window.fit)
             ],
-            **_what_was_read(self.windows),
+            **what_was_read(self.windows),
+            "forecast": self.forecast and describe_forecast(self.forecast),
         }
         if self.settings["window"] is not None:
-            record["windows"] = [_describe(w.fit) | _what_was_read([w]) for w in self.windows]
+            record["windows"] = [describe(w.fit) | what_was_read([w]) for w in self.windows]
         return to_json(record)
 
 
@@ -157,9 +198,11 @@ def assess(
 
     def row_name(row: int) -> str:
         """With its time, since the rows are sorted and the file's may not be."""
-        if observations.index.name is None:
-            return str(row + 1)
-        return f"{row + 1} ({stamp_text(observations.index[row])})"
+        index = observations.index
+        *series, time = index[row] if index.nlevels > 1 else [index[row]]
+        parts = [f"series {label}" for label in series]
+        parts += [stamp_text(time)] if index.names[-1] else []
+        return f"{row + 1} ({', '.join(parts)})" if parts else str(row + 1)
 
     return FittedStudy(
         title=title,
@@ -176,61 +219,14 @@ def assess(
             *map(joined, ["innovations", "predicted", "error_variances"]),
             seed=settings["seed"],
             row_name=row_name,
+            is_log=windows[0].fit.problem.transform is not None,
         ),
     )
 
 
-def _estimates(fit: Fit) -> list[tuple[Any, ...]]:
-    """What the search found, and the time means of the parameters that the filter carries."""
-    rows = [attrgetter(*_ESTIMATE_FIELDS)(estimate) for estimate in fit.estimates]
-    for name, parameter in fit.parameters.items():
-        if f"{name}.mean" in fit.trace:
-            mean, se = parameter.mean, np.nan if parameter.mean_se is None else parameter.mean_se
-            rows.append((f"{name}.mean", mean, se, mean - Z_95 * se, mean + Z_95 * se, ""))
-    return [(*row[:-1], row[-1] or "") for row in rows]
-
-
-def _estimate_records(fit: Fit) -> list[dict[str, Any]]:
-    return [dict(zip(_ESTIMATE_FIELDS, row, strict=True)) for row in _estimates(fit)]
-
-
-def _series(windows: Sequence[Window]) -> list[Series]:
-    return [window.fit._resolved.series for window in windows]
-
-
-def _what_was_read(windows: Sequence[Window]) -> dict[str, Any]:
-    parts = _series(windows)
-    ends = parts[0].stamps[0], parts[-1].stamps[-1]
-    return {
-        "rows": sum(len(part.values) for part in parts),
-        "missing": sum(part.missing for part in parts),
-        "span": [end.isoformat() if isinstance(end, pd.Timestamp) else end for end in ends],
-    }
-
-
-def _describe(fit: Fit) -> dict[str, Any]:
-    return {
-        "loglik": fit.loglik,
-        "converged": fit.converged,
-        "status": fit.status,
-        "passes": fit.passes,
-        "model_runs": fit.model_runs,
-        "Q": _matrix(fit.Q, 0.0),
-        "R": _matrix(fit.R, 0.0),
-        "Q_se": _matrix(fit.Q_se, np.nan),
-        "R_se": _matrix(fit.R_se, np.nan),
-        "parameters": {name: asdict(parameter) for name, parameter in fit.parameters.items()},
-        "interval": fit.problem.interval,
-        "estimates": _estimate_records(fit),
-    }
-
-
-def _matrix(matrix: Matrix, absent: float) -> Any:
-    if not is_sparse(matrix):
-        return matrix
-    entries = matrix.tocoo()
-    if matrix.shape[0] > LARGEST_FULL_MATRIX:
-        return {"shape": matrix.shape, "row": entries.row, "col": entries.col, "data": entries.data}
-    full = np.full(matrix.shape, absent)
-    full[entries.row, entries.col] = entries.data
-    return full
+def _long_table(series: Any, times: Any, names: Sequence[str], **columns: Array) -> pd.DataFrame:
+    """Each of the `columns` is (times, names)."""
+    keys = {} if series is None else {"series": pd.Index(list(series)).repeat(len(names))}
+    keys["time"] = pd.Index(times).repeat(len(names))
+    values = {key: column.ravel() for key, column in columns.items()}
+    return pd.DataFrame({**keys, "name": np.tile(names, len(times)), **values})

@@ -1,5 +1,6 @@
 """The folder that `enkfit fit --out` fills."""
 
+import json
 import tempfile
 from collections.abc import Sequence
 from pathlib import Path
@@ -9,13 +10,14 @@ from enkfit.io.atomic import write_text
 from enkfit.study.assessment import FittedStudy
 
 RESULTS = ("estimates.parquet", "trace.parquet", "states.parquet", "fit.json", "report.html")
+FORECAST = "forecast.parquet"
 _CHECKPOINT = ".enkfit-checkpoint-"
 
 
-def prepare_folder(out: Path, inputs: Sequence[Path], digest: str) -> Path:
+def prepare_folder(out: Path, inputs: Sequence[Path], digest: str, *, forecasts: bool) -> Path:
     """Find out before a long fit whether its results can be kept. Returns its checkpoint's path."""
     sources = {file.resolve() for file in inputs}
-    for target in (out / name for name in RESULTS):
+    for target in (out / name for name in RESULTS + (FORECAST,) * forecasts):
         if target.resolve() in sources or target.is_dir():
             raise InputError(f"The results would overwrite {target}. Choose another folder.")
     try:
@@ -35,6 +37,7 @@ def write_results(fitted: FittedStudy, out: Path) -> None:
     from enkfit.study.report.page import render
 
     tables = {"estimates": fitted.estimates, "trace": fitted.trace, "states": fitted.states}
+    tables |= {"forecast": fitted.forecasts} if fitted.forecast else {}
     with tempfile.TemporaryDirectory(prefix=".new-", dir=out) as folder:
         drafts = Path(folder)
         for name, table in tables.items():
@@ -42,8 +45,18 @@ def write_results(fitted: FittedStudy, out: Path) -> None:
             write_table(drafts / f"{name}.parquet", table(), settings=settings, seed=seed)
         write_text(drafts / "fit.json", fitted.json() + "\n")
         write_text(drafts / "report.html", render(fitted))
-        for name in RESULTS:
+        if not fitted.forecast and _had_forecast(out):  # it would pass for this fit's
+            (out / FORECAST).unlink(missing_ok=True)
+        for name in RESULTS + (FORECAST,) * bool(fitted.forecast):
             (drafts / name).replace(out / name)
+
+
+def _had_forecast(out: Path) -> bool:
+    """Whether an earlier fit wrote the file, and not the user."""
+    try:
+        return bool(json.loads((out / "fit.json").read_bytes())["forecast"])
+    except (OSError, ValueError, KeyError, TypeError):
+        return False
 
 
 def remove_checkpoints(out: Path) -> None:

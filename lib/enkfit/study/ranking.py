@@ -30,8 +30,7 @@ def compare_studies(
                 f"The observations of {studies[0].path} and {study.path} differ: {difference}. "
                 "Likelihoods can be compared only on the same observations."
             )
-        options = {**study.options, "variances": study.variances}
-        candidates[str(study.path)] = Candidate(study.problem, study.observations, options)
+        candidates[str(study.path)] = Candidate(study.problem, study.observations, study._arguments)
     return compare(candidates, heldout=heldout, progress=progress)
 
 
@@ -68,7 +67,9 @@ def _difference(one: pd.DataFrame, other: pd.DataFrame) -> str | None:
     """How two tables differ, beyond the names and the order of their columns."""
     if one.shape != other.shape:
         return "{} rows of {} columns against {} of {}".format(*one.shape, *other.shape)
-    if one.index.name and other.index.name and list(one.index) != list(other.index):
+    if one.index.nlevels != other.index.nlevels:
+        return "only one of them is split into `series`"
+    if one.index.names[0] and other.index.names[0] and list(one.index) != list(other.index):
         return "their times are not the same"
     if sorted(map(plain, one)) == sorted(map(plain, other)):
         one, other = (table[sorted(table, key=plain)] for table in (one, other))

@@ -17,7 +17,17 @@ from enkfit.assimilation.options import FilterOptions, Sampling
 from enkfit.errors import InputError
 from enkfit.estimators.options import Method, SearchOptions
 from enkfit.study.reading import ReaderSection
-from enkfit.study.sections import Array, Count, Names, Number, Section, finite_array, finite_number
+from enkfit.study.sections import (
+    Array,
+    Count,
+    High,
+    Low,
+    Names,
+    Number,
+    Section,
+    finite_array,
+    finite_number,
+)
 from enkfit.study.usercode import source_files
 from enkfit.study.yamlfile import line_of, locate, read_yaml, set_key
 
@@ -56,6 +66,18 @@ def _word(value: Any) -> Any:
     return value.strip().lower().replace("-", "_") if isinstance(value, str) else value
 
 
+def _by_name(value: Any) -> Any:
+    """A list of names, as a mapping that says no more about any of them."""
+    if isinstance(value, Mapping):
+        return value
+    names = value if isinstance(value, list) else [value]
+    if any(isinstance(name, list | Mapping) for name in names):
+        raise ValueError(f"expected a list of names, or a mapping from names, not {value!r}")
+    if twice := [name for name in names if names.count(name) > 1]:
+        raise ValueError(f"{twice[0]} is named twice")
+    return dict.fromkeys(names)
+
+
 Function = Annotated[str, AfterValidator(_function)]
 Operator = Annotated[
     Any, AfterValidator(lambda v: _function(v) if _is_function(v) else finite_array(v))
@@ -68,11 +90,24 @@ class ObservationsSection(ReaderSection):
     variances: Names | None = None
     interval: Annotated[Any, AfterValidator(_interval)] = None
     rows: Count | None = None
+    transform: Annotated[Literal["log"], _Word] | None = None
+
+
+class InputsSection(ReaderSection):
+    # The name that the model reads, and the file's own if that differs.
+    columns: Annotated[dict[str, str | None], BeforeValidator(_by_name), Field(min_length=1)]
+
+
+class BoundsSection(Section):
+    low: Low = None
+    high: High = None
 
 
 class ParameterSection(Section):
-    mean: Number
-    sd: Number = 0.0
+    mean: Array
+    sd: Array = 0.0
+    low: Low = None
+    high: High = None
     walk: Number | None = None
     amplitude: Number | None = None
     memory: Number | None = None
@@ -101,6 +136,7 @@ class ModelSection(Section):
     size: Count | None = None
     forcing: Number | None = None
     observe: Operator = None
+    variables: Annotated[dict[str, BoundsSection | None], BeforeValidator(_by_name)] | None = None
     parameters: dict[str, ParameterSection] = Field(default_factory=dict)
 
     @model_validator(mode="after")
@@ -119,16 +155,19 @@ class ModelSection(Section):
         self.only_for(self.builtin == "lorenz96", "`builtin: lorenz96`", "size", "forcing")
         return self
 
-    @property
-    def functions(self) -> dict[str, str]:
-        roles = {"step": self.step, "tendency": self.tendency, "observe": self.observe}
-        return {role: value for role, value in roles.items() if isinstance(value, str)}
-
 
 class InitialSection(Section):
     mean: Array = None
     covariance: Array = None
     estimate: bool = False
+    function: Function | None = None
+    at: Annotated[Literal["first_row"], _Word] | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        keys = "mean", "covariance", "estimate"
+        self.only_for(self.function is None, "an initial state with no `function`", *keys)
+        return self
 
 
 _Structure = Literal["scalar", "diagonal", "full", "block_diagonal", "banded", "multiple"]
@@ -144,9 +183,12 @@ class NoiseSection(Section):
     periodic: bool = False
     uniform: bool = False
     matrix: Array = None
+    function: Function | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        others = self.model_fields_set - {"function"}
+        self.only_for(self.function is None, "a covariance with no `function`", *sorted(others))
         for structure, keys in STRUCTURE_KEYS.items():
             self.only_for(self.structure == structure, f"`structure: {structure}`", *keys)
             for key in keys:
@@ -177,6 +219,7 @@ class LocalizationSection(Section):
 class StudyFile(Section):
     model: ModelSection
     observations: ObservationsSection = ObservationsSection()
+    inputs: InputsSection | None = None
     initial: InitialSection = InitialSection()
     model_noise: NoiseSection = NoiseSection()
     observation_noise: NoiseSection | None = None
@@ -191,12 +234,27 @@ class StudyFile(Section):
     horizon: Count | None = None
     starts: Count = SearchOptions.starts
     window: Count | None = None
+    forecast: Count | None = None
     workers: Count | None = Field(None, exclude=True)  # no result depends on it, or records it
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         self.only_for(self.method == Method.ONLINE, "`method: online`", "horizon")
+        self.only_for(self.observations.series is None, "a single record, not `series`", "window")
         return self
+
+    @property
+    def functions(self) -> dict[str, str]:
+        """The user's functions, by the key that names each."""
+        roles = {
+            "step": self.model.step,
+            "tendency": self.model.tendency,
+            "observe": self.model.observe,
+            "initial": self.initial.function,
+            "model_noise": self.model_noise.function,
+            "observation_noise": self.observation_noise and self.observation_noise.function,
+        }
+        return {role: value for role, value in roles.items() if isinstance(value, str)}
 
 
 def read_study_file(path: Path, overrides: Mapping[str, Any] | None = None) -> StudyFile:
@@ -216,18 +274,20 @@ def study_files(path: str | os.PathLike[str]) -> tuple[Path, ...]:
     path = Path(path)
     study = read_study_file(path)
     data = [locate(path, study.observations.path)] if study.observations.path else []
-    return (path, *data, *model_files(path, study.model))
+    return (path, *data, *model_files(path, study))
 
 
-def model_files(study: Path, model: ModelSection) -> list[Path]:
-    """Its Python files, its program and the files that the program is given."""
-    files = source_files(study, model.functions)
+def model_files(path: Path, study: StudyFile) -> list[Path]:
+    """Its inputs' own file, its Python files, its program and the files that this is given."""
+    model, inputs = study.model, study.inputs and study.inputs.path
+    files = [locate(path, inputs)] if inputs else []
+    files += source_files(path, study.functions)
     if model.command:
         from enkfit.models.external.arguments import Arguments  # the models load numba
 
-        files += Arguments(model.command, study.parent).files
+        files += Arguments(model.command, path.parent).files
     if model.restart:
-        files.append(locate(study, model.restart.path))
+        files.append(locate(path, model.restart.path))
     return list(dict.fromkeys(files))
 
 

@@ -3,6 +3,7 @@
 import difflib
 import math
 from collections.abc import Mapping
+from functools import partial
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
@@ -31,6 +32,15 @@ def finite_array(value: Any) -> Any:
     return [[finite_number(entry) for entry in row] for row in value]
 
 
+def _bound(value: Any, absent: float) -> Any:
+    """A number or an array, with None where there is no bound."""
+    if isinstance(value, list):
+        return [_bound(entry, absent) for entry in value]
+    return None if value is None or value == absent else finite_number(value)
+
+
+Low = Annotated[Any, AfterValidator(partial(_bound, absent=-math.inf))]
+High = Annotated[Any, AfterValidator(partial(_bound, absent=math.inf))]
 Number = Annotated[float, BeforeValidator(finite_number)]
 Count = Annotated[int, BeforeValidator(finite_number), Field(ge=1)]
 Array = Annotated[Any, AfterValidator(finite_array)]

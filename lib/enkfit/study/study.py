@@ -16,14 +16,16 @@ from enkfit.errors import InputError
 from enkfit.estimators.objective import Progress
 from enkfit.fitting.fit import fit
 from enkfit.fitting.result import Fit
-from enkfit.fitting.windows import Window, fit_windows
-from enkfit.io.observations.reader import find_columns
+from enkfit.fitting.windows import Window, fit_windows, on_one_clock
 from enkfit.io.text import read_bytes
 from enkfit.models.parallel.spreading import spread
+from enkfit.statespace.future import extended
 from enkfit.statespace.problem import Problem
+from enkfit.statespace.records import Data
 from enkfit.study.assessment import FittedStudy, assess
+from enkfit.study.data import read_tables
 from enkfit.study.folder import prepare_folder, remove_checkpoints, write_results
-from enkfit.study.schema import ObservationsSection, model_files, read_study_file
+from enkfit.study.schema import model_files, read_study_file
 from enkfit.study.translation import build_problem, fit_options
 from enkfit.study.yamlfile import locate
 
@@ -33,7 +35,8 @@ class Study:
     """What a study file describes.
 
     Attributes:
-        observations, variances: Indexed by time; `variances` is None unless some are known.
+        observations, variances, inputs: Indexed by time, or by record and time. The last two
+            are None unless the study has them.
         options: The other arguments of `fit`.
         window: The number of rows in each successive window, or None for one fit.
         files: The study file, the observations and the model's files.
@@ -50,6 +53,8 @@ class Study:
     files: tuple[Path, ...]
     settings: Mapping[str, Any]
     workers: int | None = None
+    inputs: pd.DataFrame | None = None
+    _future_inputs: pd.DataFrame | None = None
 
     def fit(self, **overrides: Any) -> Fit:
         """Fit the study. `overrides` are arguments of `enkfit.fit`."""
@@ -72,15 +77,28 @@ class Study:
         workers: int | None = None,
         executor: Executor | None = None,
     ) -> FittedStudy:
-        """Do what `enkfit fit` does: fit, smooth, judge the fit and, given `out`, write there."""
-        checkpoint = None if out is None else prepare_folder(Path(out), self.files, self._digest())
+        """Do what `enkfit fit` does: fit, smooth, judge, forecast and, given `out`, write there."""
+        if cycles := self.settings["forecast"]:  # what it lacks is found before a long fit
+            data = Data(self.observations, inputs=self.inputs)
+            extended(on_one_clock(self.problem, data)[1], cycles, self._future_inputs)
+        checkpoint = None
+        if out is not None:
+            digest = self._digest()
+            checkpoint = prepare_folder(Path(out), self.files, digest, forecasts=bool(cycles))
         with self._spread(workers, executor):
             windows = self._windows({"checkpoint": checkpoint, "progress": progress})
-            fitted = assess(self.path.name, self.settings, self.observations, windows)
+            fitted = assess(study_name(self.path), self.settings, self.observations, windows)
+            if cycles:
+                fitted = fitted.with_forecast(cycles, self._future_inputs)
         if out is not None:
             write_results(fitted, Path(out))
             remove_checkpoints(Path(out))
         return fitted
+
+    @property
+    def _arguments(self) -> dict[str, Any]:
+        """Those of `fit`, after the problem and the observations."""
+        return {**self.options, "variances": self.variances, "inputs": self.inputs}
 
     def _spread(
         self, workers: int | None, executor: Executor | None
@@ -88,7 +106,7 @@ class Study:
         return spread(self.workers if workers is None and executor is None else workers, executor)
 
     def _windows(self, overrides: Mapping[str, Any]) -> tuple[Window, ...]:
-        arguments = {**self.options, "variances": self.variances, **overrides}
+        arguments = {**self._arguments, **overrides}
         if self.window is not None:
             return fit_windows(self.problem, self.observations, length=self.window, **arguments)
         whole = slice(0, len(self.observations))
@@ -102,6 +120,11 @@ class Study:
         for file in self.files[1:]:
             digest.update(read_bytes(file))
         return digest.hexdigest()[:16]
+
+
+def study_name(path: Path) -> str:
+    """That of its folder, for a file that is called study.yaml."""
+    return (path.resolve().parent.name if path.stem == "study" else "") or path.stem
 
 
 def load_study(
@@ -125,41 +148,22 @@ def load_study(
         data_path = locate(path, study.observations.path)
     else:
         raise InputError(f"{path} names no data. Set `observations.path`, or pass --observations.")
-    values, variances = _read_data(data_path, study.observations)
+    own_file = study.inputs and study.inputs.path
+    tables = read_tables(study, data_path, locate(path, own_file) if own_file else data_path)
     try:
-        problem, options = build_problem(path, study, values.to_numpy()), fit_options(study)
+        problem, options = build_problem(path, study, tables.observations), fit_options(study)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     return Study(
         path=path,
         problem=problem,
-        observations=values,
-        variances=variances,
+        observations=tables.observations,
+        variances=tables.variances,
+        inputs=tables.inputs,
+        _future_inputs=tables.future_inputs,
         options=options,
         window=study.window,
-        files=(path, data_path, *model_files(path, study.model)),
+        files=(path, data_path, *model_files(path, study)),
         settings=settings,
         workers=study.workers,
     )
-
-
-def _read_data(
-    path: Path, section: ObservationsSection
-) -> tuple[pd.DataFrame, pd.DataFrame | None]:
-    columns = section.columns and [*section.columns, *dict.fromkeys(section.variances or ())]
-    table = section.read(path, columns, section.rows)
-    if (section.rows or 0) > len(table):
-        raise InputError(
-            f"{path} has {len(table)} rows, but `observations.rows` is {section.rows}."
-        )
-    names = list(table.columns)
-    known = [names[k] for name in section.variances or () for k in find_columns(path, names, name)]
-    values = table.drop(columns=known)
-    if values.isna().all(axis=None):
-        raise InputError(f"{path} holds no observation: every value is missing.")
-    if known and len(known) != values.shape[1]:
-        raise InputError(
-            f"{path}: `observations.variances` names {len(known)} columns for {values.shape[1]} "
-            "observed ones. Name one for each, in the same order."
-        )
-    return values, table[known] if known else None

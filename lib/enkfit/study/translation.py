@@ -5,15 +5,16 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from enkfit import models
 from enkfit.assimilation.options import FilterOptions
 from enkfit.covariance import structures
 from enkfit.errors import InputError
 from enkfit.estimators.options import SearchOptions
-from enkfit.numerics.arrays import Array
 from enkfit.statespace.parameter import Parameter
 from enkfit.statespace.problem import Localization, Problem
+from enkfit.statespace.variables import Variables, picked_by_name
 from enkfit.study.schema import (
     STRUCTURE_KEYS,
     InitialSection,
@@ -35,25 +36,39 @@ _STRUCTURES: dict[str, type[structures.Structure]] = {
 _BUILTINS = {"lorenz96": models.Lorenz96, "lorenz63": models.Lorenz63}
 
 
-def build_problem(path: Path, study: StudyFile, observations: Array) -> Problem:
+def build_problem(path: Path, study: StudyFile, observations: pd.DataFrame) -> Problem:
     """Executes the study's model file."""
-    functions = load_functions(path, study.model.functions)
-    model = _model(path, study.model, functions)
+    functions = load_functions(path, study.functions)
+    model, variables = _model(path, study.model, functions), _variables(study.model)
     observe = functions.get("observe", study.model.observe)
     if isinstance(observe, float):
         observe = [[observe]]
-    mean, spread = _initial(study.initial, model, observe, observations)
+    initial: dict[str, Any] = {"initial": functions.get("initial")}
+    if study.initial.function is None:
+        seen = observe
+        if (
+            observe is None
+            and (picked := picked_by_name(variables, observations.columns.tolist())) is not None
+        ):
+            seen = None if len(picked) == len(picked.T) else picked.tolist()
+            observations = observations.iloc[:, picked.argmax(axis=1).argsort()]
+        size = getattr(model, "size", None) or len(variables or ())
+        mean, spread = _initial(study.initial, size, seen, observations)
+        initial = {"initial_mean": mean, "initial_covariance": spread}
     # Known variances are the whole of the observation error, unless the study says otherwise.
     default = NoiseSection(start=0, fixed=True) if study.observations.variances else NoiseSection()
+    Q, R = study.model_noise, study.observation_noise or default
     return Problem(
         model=model,
-        initial_mean=mean,
-        initial_covariance=spread,
+        variables=variables,
+        **initial,
+        initial_at=study.initial.at,
         estimate_initial=study.initial.estimate,
         observe=observe,
+        transform=study.observations.transform,
         parameters=_parameters(study.model),
-        model_noise=_structure(study.model_noise),
-        observation_noise=_structure(study.observation_noise or default),
+        model_noise=functions["model_noise"] if Q.function else _structure(Q),
+        observation_noise=functions["observation_noise"] if R.function else _structure(R),
         interval=study.observations.interval,
     )
 
@@ -83,11 +98,28 @@ def _model(path: Path, section: ModelSection, functions: dict[str, Any]) -> Any:
     return functions["step"]
 
 
+def _variables(section: ModelSection) -> Variables | None:
+    if section.variables is None:
+        return None
+    return {name: _bounds(each) for name, each in section.variables.items()}
+
+
+def _bounds(section: Any) -> dict[str, Any]:
+    def filled(bound: Any, absent: float) -> Any:
+        if isinstance(bound, list):
+            return [filled(entry, absent) for entry in bound]
+        return absent if bound is None else bound
+
+    ends = {"low": -np.inf, "high": np.inf}
+    given = {key: getattr(section, key, None) for key in ends}
+    return {key: filled(bound, ends[key]) for key, bound in given.items() if bound is not None}
+
+
 def _parameters(section: ModelSection) -> dict[str, Parameter]:
     parameters = {}
     for name, settings in section.parameters.items():
         try:
-            parameters[name] = Parameter(**settings.model_dump())
+            parameters[name] = Parameter(**settings.model_dump() | _bounds(settings))
         except InputError as error:
             raise InputError(f"model.parameters.{name}: {error}") from None
     return parameters
@@ -103,12 +135,17 @@ def _structure(section: NoiseSection) -> structures.Structure:
     return _STRUCTURES[name](section.start, **settings)
 
 
-def _initial(section: InitialSection, model: Any, observe: Any, data: Array) -> tuple[Any, Any]:
+def _initial(
+    section: InitialSection, size: int, observe: Any, observations: pd.DataFrame
+) -> tuple[Any, Any]:
     """Where the state is observed as it is, the data can supply what the study leaves out."""
-    mean, spread = section.mean, section.covariance
+    mean, spread, data = section.mean, section.covariance, observations.to_numpy()
     if observe is not None and (mean is None or spread is None):
-        raise InputError("With `model.observe`, give both `initial.mean` and `initial.covariance`.")
-    size = getattr(model, "size", None) or (data.shape[1] if observe is None else 1)
+        raise InputError(
+            "With `model.observe`, or a variable that is not observed, give both `initial.mean` "
+            "and `initial.covariance`."
+        )
+    size = size or (data.shape[1] if observe is None else 1)
     if isinstance(mean, float):
         mean = np.full(np.shape(observe)[-1] if isinstance(observe, list) else size, mean)
     states = size if mean is None else np.size(mean)
@@ -121,8 +158,9 @@ def _initial(section: InitialSection, model: Any, observe: Any, data: Array) -> 
     if mean is None or spread is None:
         everything = data[np.isfinite(data)]
         series = [c[np.isfinite(c)] if np.isfinite(c).any() else everything for c in data.T]
-        if mean is None:
-            mean = [values[0] for values in series]
+        if mean is None:  # the first value of one record says little about another's
+            several = observations.index.nlevels > 1
+            mean = [values.mean() if several else values[0] for values in series]
         if spread is None:
             spread = [values.var() if np.ptp(values) else values[0] ** 2 or 1 for values in series]
     return mean, spread

@@ -7,16 +7,24 @@ import secrets
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from copy import copy
 from functools import cached_property, lru_cache
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import Any, Self
 
 from enkfit.errors import InputError, ModelError
 from enkfit.io.text import read_bytes, read_text
 from enkfit.study.yamlfile import locate
 
-_ARGUMENTS = {"step": "x, t, dt, p", "tendency": "x, t, p", "observe": "x, t, p"}
+_ARGUMENTS = {
+    "step": "x, t, dt, p",
+    "tendency": "x, t, p",
+    "observe": "x, t, p",
+    "initial": "p",
+    "model_noise": "t, dt, p",
+    "observation_noise": "t, p",
+}
 
 
 class FileFunction:
@@ -24,6 +32,8 @@ class FileFunction:
 
     The copy executes the file when it is first used, so a stored fit opens without it.
     """
+
+    _bounds: tuple[Any, ...] = ()
 
     def __init__(self, path: Path, name: str, function: Callable[..., Any]) -> None:
         self._path, self._name, self._function = path.absolute(), name, function
@@ -34,7 +44,17 @@ class FileFunction:
 
     @cached_property
     def _function(self) -> Callable[..., Any]:
-        return getattr(_execute_again(self._path, self.identity[1]), self._name)
+        function = getattr(_execute_again(self._path, self.identity[1]), self._name)
+        return function._within(*self._bounds) if self._bounds else function
+
+    def _within(self, *bounds: Any) -> Self:
+        """An integrator that the file built keeps its inner stages within the bounds too."""
+        if not hasattr(type(self._function), "_within"):
+            return self
+        bounded = copy(self)
+        bounded._bounds = bounds
+        bounded._function = self._function._within(*bounds)  # type: ignore[attr-defined]
+        return bounded
 
     @property
     def py_func(self) -> Callable[..., Any]:

@@ -8,6 +8,7 @@ import numpy as np
 from support.job import Job, run, stack
 
 from enkfit import Diverged, load_study
+from enkfit.study.description import all_estimates
 from studies.workers import claim_workers
 
 
@@ -38,11 +39,7 @@ def fit_replicate(job: Job, study: Any, replicate: int) -> dict[str, Any]:
         worst = next((fit for fit in fits if not fit.converged), fits[-1])
         status, message = worst.status, " ".join([worst.message, *worst.notes])
         passes, loglik = float(sum(fit.passes for fit in fits)), sum(fit.loglik for fit in fits)
-        last = fits[-1]
-        values = {estimate.name: estimate.value for estimate in last.estimates}
-        for name, parameter in last.parameters.items():
-            if f"{name}.mean" in last.trace:
-                values[f"{name}.mean"] = parameter.mean
+        values = {estimate.name: estimate.value for estimate in all_estimates(fits[-1])}
     print(f"r{replicate}: {message}", flush=True)
     return {
         "status": status,

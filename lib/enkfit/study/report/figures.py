@@ -8,15 +8,21 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator, NullFormatter
 
 from enkfit.inference.diagnostics import LAGS
-from enkfit.numerics.arrays import Array, dense
+from enkfit.numerics.arrays import Array, Indices, dense
+from enkfit.statespace.augmentation import Layout
+from enkfit.statespace.tables import rows_by_record
 from enkfit.study.assessment import FittedStudy
 
 PANELS = 6
 HEAT_MAP_SIZE = 200
 BLUE, ORANGE, GREY = "#0072b2", "#d55e00", "#444444"
+RECORD_COLOURS = BLUE, ORANGE, "#009e73"
+FAN = 1.96, 1.282, 0.674  # sds: bands of 95, 80 and 50%
+RECENT, FEWEST_RECENT = 4, 30  # rows shown before a forecast: for each of its own, and in all
 # A column name such as "$ per kg_$" is text, not mathematics.
 STYLE: dict[Any, Any] = {
     "text.parse_math": False,
@@ -34,24 +40,49 @@ def fit_to_data(fitted: FittedStudy) -> Figure:
     shown = _some(fitted.observations.shape[1])
     figure, axes = _time_panels(fitted, [fitted.observations.columns[j] for j in shown])
     for ax, j in zip(axes, shown, strict=True):
-        ax.plot(fitted.times, fitted.observations.iloc[:, j], ".", ms=3, color=GREY)
-        _band(ax, fitted.times, *(moment[:, j] for moment in fitted.predictions))
-    return figure
+        band = _ends(*(moment[:, j] for moment in fitted.predictions))
+        for _, rows, colour in _records(fitted):
+            _dots(ax, fitted, rows, j, colour)
+            drawn = np.exp(band[rows]) if fitted.is_log else band[rows]
+            _band(ax, fitted.times[rows], drawn, colour)
+    return _with_legend(figure, fitted)
 
 
 def hidden_states(fitted: FittedStudy) -> Figure | None:
-    """Parameters first, then the state, unless the fit against the data already shows it."""
-    size = fitted.fit.Q.shape[0]
-    shown = [size + k for k in _some(len(fitted.names) - size)]
-    if fitted.settings["model"]["observe"] is not None:
-        shown += _some(size)
+    """The filter's parameters, then the state, unless the fit against the data shows it."""
+    layout = Layout(fitted.fit.problem)
+    carried = layout.variables + np.flatnonzero((layout.sources >= 0).any(axis=1))
+    shown = carried[_some(len(carried))].tolist()
+    if fitted.fit.problem.observe is not None:
+        shown += _some(layout.variables)
     if not shown:
         return None
     figure, axes = _time_panels(fitted, [fitted.names[j] for j in shown])
     for ax, j in zip(axes, shown, strict=True):
-        mean, sd = (moment[:, j] for moment in fitted.smoothed)
-        _band(ax, fitted.times, mean, sd)
-    return figure
+        band = _ends(*(moment[:, j] for moment in fitted.smoothed))
+        band = band.clip(layout.low[j], layout.high[j])
+        for _, rows, colour in _records(fitted):
+            _band(ax, fitted.times[rows], band[rows], colour)
+    return _with_legend(figure, fitted)
+
+
+def fan_chart(fitted: FittedStudy) -> Figure | None:
+    if (forecast := fitted.forecast) is None:
+        return None
+    shown, times = _some(fitted.observations.shape[1]), pd.Index(forecast.times)
+    figure, axes = _time_panels(fitted, [fitted.observations.columns[j] for j in shown])
+    for ax, j in zip(axes, shown, strict=True):
+        for label, rows, colour in _records(fitted):
+            ahead = np.flatnonzero(np.broadcast_to(forecast.series == label, len(times)))
+            _dots(ax, fitted, rows[-max(RECENT * len(ahead), FEWEST_RECENT) :], j, colour)
+            for sds in FAN:
+                low, high = (end[ahead, j] for end in forecast._band(sds))
+                if len(ahead) == 1:
+                    ax.vlines(times[ahead], low, high, color=colour, alpha=0.2, lw=8)
+                ax.fill_between(times[ahead], low, high, color=colour, alpha=0.2, lw=0)
+            style = "-" if len(ahead) > 1 else "o"
+            ax.plot(times[ahead], forecast.mean[ahead, j], style, color=colour)
+    return _with_legend(figure, fitted)
 
 
 def estimates_in_time(fitted: FittedStudy) -> Figure | None:
@@ -97,10 +128,14 @@ def convergence(fitted: FittedStudy) -> Figure | None:
     return figure
 
 
-def covariances(fitted: FittedStudy) -> Figure:
+def covariances(fitted: FittedStudy) -> Figure | None:
+    """Those that are more than a single number, which the table gives."""
+    both = [("Q", fitted.fit.Q, fitted.names), ("R", fitted.fit.R, list(fitted.observations))]
+    if not (parts := [part for part in both if not _is_one_number(part[1])]):
+        return None
     figure = Figure(figsize=(9, 3.4), layout="constrained")
-    parts = [("Q", fitted.fit.Q, fitted.names), ("R", fitted.fit.R, list(fitted.observations))]
-    for ax, (title, whole, names) in zip(figure.subplots(1, 2), parts, strict=True):
+    for k, (title, whole, names) in enumerate(parts, start=1):
+        ax = figure.add_subplot(1, 2, k)
         matrix = dense(whole[:HEAT_MAP_SIZE, :HEAT_MAP_SIZE])
         size, limit = len(matrix), np.abs(matrix).max() or 1.0
         figure.colorbar(ax.imshow(matrix, cmap="RdBu_r", vmin=-limit, vmax=limit), ax=ax)
@@ -114,6 +149,11 @@ def covariances(fitted: FittedStudy) -> Figure:
                 colour = "white" if abs(value) > 0.6 * limit else "black"
                 ax.text(j, i, f"{value:.5g}", ha="center", va="center", color=colour, size=8)
     return figure
+
+
+def _is_one_number(matrix: Any) -> bool:
+    corner = dense(matrix[:HEAT_MAP_SIZE, :HEAT_MAP_SIZE])
+    return np.array_equal(corner, corner[0, 0] * np.eye(len(corner)))
 
 
 def innovations(fitted: FittedStudy) -> Figure:
@@ -159,7 +199,7 @@ def _leading(names: Sequence[str]) -> list[str]:
 
     def order(name: str) -> tuple[bool, int]:
         index = name.partition("[")[2].rstrip("]").split(",")
-        return index[0] != index[-1], 1 + int(index[0]) if index[0].isdigit() else 0
+        return index[0] != index[-1], 1 + int(index[0]) if index[0].isdigit() else bool(index[0])
 
     return sorted(names, key=order)[:PANELS]
 
@@ -181,14 +221,45 @@ def _label_time(ax: Axes, fitted: FittedStudy) -> None:
         ax.xaxis.set_major_formatter(ConciseDateFormatter(locator))
 
 
-def _band(ax: Axes, times: pd.Index, mean: Array, sd: Array) -> None:
+def _records(fitted: FittedStudy) -> list[tuple[Any, Indices, str]]:
+    """The label, the rows and the colour of the first few records."""
+    records = rows_by_record(fitted.series, len(fitted.observations)).items()
+    return [(*record, colour) for record, colour in zip(records, RECORD_COLOURS, strict=False)]
+
+
+def _with_legend(figure: Figure, fitted: FittedStudy) -> Figure:
+    if fitted.series is not None:
+        labels = [_shorten(str(label), 24) for label, _, _ in _records(fitted)]
+        lines = [Line2D([], [], color=colour) for colour in RECORD_COLOURS[: len(labels)]]
+        title = f"{len(labels)} of {fitted.series.nunique()} series"
+        figure.legend(lines, labels, title=title, loc="outside right upper")
+    return figure
+
+
+def _dots(ax: Axes, fitted: FittedStudy, rows: Indices, column: int, colour: str) -> None:
+    colour = GREY if fitted.series is None else colour
+    ax.plot(fitted.times[rows], fitted.observations.iloc[rows, column], ".", ms=3, color=colour)
+    if fitted.is_log:
+        ax.set_yscale("log")
+        ax.yaxis.set_major_formatter("{x:g}")  # the default writes mathematics, which is off
+        values = fitted.observations.iloc[rows, column]
+        is_narrow = values.max() < 10 * values.min()
+        ax.yaxis.set_minor_formatter("{x:g}" if is_narrow else NullFormatter())
+
+
+def _ends(mean: Array, sd: Array) -> Array:
+    """(rows, 3): the low end of a 95% band, its middle and its high end."""
+    return mean[:, None] + sd[:, None] * [-1.96, 0, 1.96]
+
+
+def _band(ax: Axes, times: pd.Index, ends: Array, colour: str) -> None:
     """Broken across long gaps, where a straight band would claim to know the state."""
     gaps = np.diff(times).astype(float)
     breaks = np.flatnonzero(gaps > 5 * np.median(gaps)) + 1 if gaps.size else np.zeros(0, int)
     at = np.insert(times.to_numpy(), breaks, times.to_numpy()[breaks])
-    mean, sd = (np.insert(values, breaks, np.nan) for values in (mean, sd))
-    ax.fill_between(at, mean - 1.96 * sd, mean + 1.96 * sd, color=BLUE, alpha=0.25, lw=0)
-    ax.plot(at, mean, "-" if gaps.size else "o", color=BLUE, lw=1.2)
+    low, middle, high = np.insert(ends, breaks, np.nan, axis=0).T
+    ax.fill_between(at, low, high, color=colour, alpha=0.25, lw=0)
+    ax.plot(at, middle, "-" if gaps.size else "o", color=colour, lw=1.2)
 
 
 def _shorten(text: str, length: int) -> str:

@@ -18,6 +18,7 @@ TABLE_ROWS = 100
 _DRAWINGS = (
     figures.fit_to_data,
     figures.hidden_states,
+    figures.fan_chart,
     figures.estimates_in_time,
     figures.convergence,
     figures.covariances,

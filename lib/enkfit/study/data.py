@@ -1,0 +1,109 @@
+"""The tables that a study reads: its observations, their known variances, and its inputs."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from enkfit.errors import InputError
+from enkfit.io.observations.reader import find_columns
+from enkfit.study.reading import ReaderSection
+from enkfit.study.schema import InputsSection, ObservationsSection, StudyFile
+
+# What another file shares with that of the observations, unless the study says otherwise.
+_CLOCK_KEYS = ("time", "time_format", "day_first")
+
+
+@dataclass(frozen=True, eq=False)
+class Tables:
+    observations: pd.DataFrame
+    variances: pd.DataFrame | None = None
+    inputs: pd.DataFrame | None = None
+    future_inputs: pd.DataFrame | None = None  # only where there are no times to tell them by
+
+
+def read_tables(study: StudyFile, path: Path, inputs_path: Path) -> Tables:
+    section, forcing = study.observations, study.inputs
+    if forcing is None:
+        return Tables(*_read_observed(path, section, []))
+    same_file = inputs_path.resolve() == path.resolve()
+    columns = [column or name for name, column in forcing.columns.items()]
+    inputs = _read_inputs(inputs_path, forcing, columns, section, same_file)
+    values, variances = _read_observed(path, section, columns if same_file else [])
+    if same_file and study.forecast and section.rows is None:
+        past = _up_to_last_value(values)  # the empty rows after it hold the inputs to come
+        values, variances = values[past], None if variances is None else variances[past]
+    if inputs.index.names[-1] is not None or not (study.forecast or section.rows):
+        return Tables(values, variances, inputs)
+    lengths = _records(values).value_counts()
+    records = _records(inputs)
+    ahead = (records.groupby(records).cumcount() - records.map(lengths)).to_numpy()
+    future = inputs[(ahead >= 0) & (ahead < (study.forecast or 0))]
+    return Tables(values, variances, inputs[ahead < 0], future if len(future) else None)
+
+
+def _read_observed(
+    path: Path, section: ObservationsSection, inputs: list[str]
+) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+    columns = section.columns and [*section.columns, *dict.fromkeys(section.variances or ())]
+    table = section.read(path, columns, section.rows)
+    if (section.rows or 0) > len(table):
+        raise InputError(
+            f"{path} has {len(table)} rows, but `observations.rows` is {section.rows}."
+        )
+
+    def named(wanted: list[str]) -> list[str]:
+        names = list(table.columns)
+        return [names[k] for name in wanted for k in find_columns(path, names, name)]
+
+    known = named(section.variances or [])
+    values = table.drop(columns=known if columns else [*known, *named(inputs)])
+    if values.isna().all(axis=None):
+        raise InputError(f"{path} holds no observation: every value is missing.")
+    if known and len(known) != values.shape[1]:
+        raise InputError(
+            f"{path}: `observations.variances` names {len(known)} columns for {values.shape[1]} "
+            "observed ones. Name one for each, in the same order."
+        )
+    return values, table[known] if known else None
+
+
+def _read_inputs(
+    path: Path,
+    section: InputsSection,
+    columns: list[str],
+    observed: ObservationsSection,
+    same_file: bool,
+) -> pd.DataFrame:
+    keys = set(ReaderSection.model_fields)
+    own = section.model_dump(include=keys, exclude_unset=True)
+    if not same_file:
+        keys = {"series", *(() if "time" in own else _CLOCK_KEYS)}
+        keys |= set() if isinstance(observed.fill_value, dict) else {"fill_value"}
+    options = observed.model_dump(include=keys) | own
+    try:
+        table = ReaderSection(**options).read(path, columns)
+    except InputError as error:
+        if "series" in own or f"no column {observed.series!r}" not in str(error):
+            raise
+        del options["series"]  # one table serves every record
+        table = ReaderSection(**options).read(path, columns)
+    if table.shape[1] != len(columns):
+        raise InputError(
+            f"{path}: `inputs.columns` names {len(columns)} inputs, which come to "
+            f"{table.shape[1]} columns. Name each column, as in {{rain: 'rain[0]'}}."
+        )
+    return table.set_axis(list(section.columns), axis=1)
+
+
+def _records(table: pd.DataFrame) -> pd.Series:
+    labels = table.index.get_level_values(0) if table.index.nlevels > 1 else np.zeros(len(table))
+    return pd.Series(np.asarray(labels))
+
+
+def _up_to_last_value(values: pd.DataFrame) -> np.ndarray:
+    """A record with no value at all keeps its rows."""
+    filled, records = pd.Series(values.notna().any(axis=1).to_numpy()), _records(values)
+    later = filled[::-1].groupby(records).cummax()[::-1]
+    return (later | ~filled.groupby(records).transform("any")).to_numpy()
