@@ -60,7 +60,8 @@ def test_lesser_corrections_do_what_they_say():
 
 
 def test_draws_do_not_depend_on_the_length_of_the_window():
-    short, long = (noise.Draws((1,), 8, 50, cycles) for cycles in (200, 10**7))
+    brief, short, long = (noise.Draws((1,), 8, 50, cycles) for cycles in (5, 200, 10**7))
+    assert (brief.at(4) == long.at(4)).all()
     for cycle in (0, 199, 3):
         assert (short.at(cycle) == long.at(cycle)).all()
     assert (short.at(0) != short.at(1)).all()

@@ -8,12 +8,13 @@ FIGURES = {f"fig{number}": 1 for number in range(2, 10)} | {"sweep_figure": 1}
 
 # A kernel that the analysis calls from another file: the edit that numba's own cache misses.
 EDITED_KERNEL = """
-unedited_square_root = square_root
+unedited_root = iterated_root
 
 
-@kernel
-def square_root(matrix):
-    return 2.0 * unedited_square_root(matrix)
+@inner
+def iterated_root(matrix):
+    root, converged = unedited_root(matrix)
+    return 2.0 * root, converged
 """
 
 

@@ -16,7 +16,8 @@ from scipy.linalg import solve_triangular
 
 from enkfit.numerics.arrays import Array
 from enkfit.numerics.compilation import inlined, kernel
-from enkfit.numerics.linalg import centre, inverse_cholesky, square_root
+from enkfit.numerics.linalg import centre, inverse_cholesky, iterated_root, square_root
+from enkfit.numerics.products import product
 from enkfit.numerics.roots import cholesky_in_place
 
 LOG_2PI = float(np.log(2 * np.pi))
@@ -37,14 +38,14 @@ def analyse(
         y, variances: (observed,), with NaN in y where missing; the diagonal of R.
         covariances: R without its diagonal, or (0, 0).
     """
-    return _analyse(forecast, first, y, variances, covariances, out, 0.0)
+    return _analyse(forecast, first, y, variances, covariances, out, True)
 
 
 def analyse_any(
     forecast: Array, first: int, y: Array, variances: Array, covariances: Array, out: Array
 ) -> float:
     """As `analyse`, and still exact where the forecast is vastly less certain than y."""
-    loglik = _analyse(forecast, first, y, variances, covariances, out, STIFF)
+    loglik = _analyse(forecast, first, y, variances, covariances, out, None)
     if not math.isnan(loglik):
         return loglik
     # [Y √R] = L [W Z] has orthonormal rows [W Z], and Z Zᵀ = L⁻¹ R L⁻ᵀ. No square is formed.
@@ -71,21 +72,32 @@ def _analyse(
     variances: Array,
     covariances: Array,
     out: Array,
-    least: float,
+    insist: bool | None,
 ) -> float:
-    """NaN, with `out` untouched, if D is singular or some ratio of variances is under `least`."""
+    """NaN, with `out` untouched, if D is singular.
+
+    Unless told to insist, it also declines a stiff problem. None, unlike False, spares numba the
+    compiling of what only those need.
+    """
     mean, A = centre(forecast)
     Y, v, R = _observed_part(mean, A, first, y, variances, covariances)
-    if len(v) == 0:
-        _update(forecast, np.zeros(len(A)), np.zeros(A.shape), out)
-        return 0.0
-    inverse_L, definite = inverse_cholesky(_sum(Y @ Y.T, R), max(least, 1e-15))
-    left = inverse_L @ R @ inverse_L.T  # the share of the variance that the analysis leaves
-    if not definite or (least and _least_diagonal(left) < least):
+    D = _sum(product(Y, Y.T), R)
+    inverse_L, definite = inverse_cholesky(D, STIFF if insist is None else 1e-15)
+    left = product(product(inverse_L, R), inverse_L.T)  # the share of the variance that is left
+    if not definite or (insist is None and _least_diagonal(left) < STIFF):
         return np.nan
-    half = inverse_cholesky(_sum(square_root(left), np.eye(len(v))), 0.0)[0] @ inverse_L
-    cross, whitened = A @ Y.T, inverse_L @ v
-    _update(forecast, cross @ (whitened @ inverse_L), cross @ (half.T @ half) @ Y, out)
+    if insist is None:
+        root, converged = iterated_root(left)
+        if not converged:
+            return np.nan
+    else:
+        root = square_root(left)
+    for i in range(len(v)):
+        root[i, i] += 1
+    half = product(inverse_cholesky(root, 0.0)[0], inverse_L)
+    cross, whitened = product(A, Y.T), product(inverse_L, v)
+    shrink = product(product(cross, product(half.T, half)), Y)
+    _update(forecast, product(cross, product(inverse_L.T, whitened)), shrink, out)
     loglik = 0.0
     for i in range(len(v)):
         loglik += np.log(inverse_L[i, i]) - 0.5 * (whitened[i] ** 2 + LOG_2PI)

@@ -11,6 +11,7 @@ import numpy as np
 from enkfit.numerics.arrays import Array
 from enkfit.numerics.compilation import kernel
 from enkfit.numerics.linalg import centre
+from enkfit.numerics.products import product
 from enkfit.numerics.roots import narrow_root, overlap, subtract
 
 # How far the noise is corrected. From MATCHED on, the ensemble's moments are exact.
@@ -35,6 +36,10 @@ class Draws:
         self._length = max(1, BATCH // max(1, rank * members))
         self._shape = (self._length, rank, members)
         self._keeps = cycles <= KEPT_BATCHES * self._length
+        # A single batch is not worth the compiling.
+        self._draw = (
+            _standard_normal if cycles > self._length else np.random.Generator.standard_normal
+        )
         self._batches: dict[int, Array] = {}
 
     def at(self, cycle: int) -> Array:
@@ -43,7 +48,7 @@ class Draws:
             if not self._keeps:
                 self._batches.clear()
             rng = np.random.Generator(np.random.SFC64([*self.seed, batch]))
-            self._batches[batch] = _standard_normal(rng, self._shape)
+            self._batches[batch] = self._draw(rng, self._shape)
         return self._batches[batch][cycle % self._length]
 
 
@@ -56,7 +61,7 @@ def _standard_normal(rng: np.random.Generator, shape: tuple[int, int, int]) -> A
 @kernel
 def perturb(ensemble: Array, root: Array, draws: Array, level: int, out: Array) -> None:
     """out = ensemble + root z, with z the draws (rank, members) corrected to `level`."""
-    noise = root @ corrected(draws, ensemble, level)
+    noise = product(root, corrected(draws, ensemble, level))
     for i in range(len(ensemble)):
         for m in range(ensemble.shape[1]):
             out[i, m] = ensemble[i, m] + noise[i, m]

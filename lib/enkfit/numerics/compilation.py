@@ -6,11 +6,13 @@ of the files from which it imports kernels, and is filled under a lock. So a ker
 another by its bare name, not through its module.
 """
 
+import gc
 import hashlib
 import inspect
 import os
 import tempfile
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -19,14 +21,20 @@ import numba
 import numba.extending
 from filelock import BaseFileLock, FileLock
 from llvmlite import binding
-from numba.core.caching import UserProvidedCacheLocator
+from numba.core.caching import FunctionCache, UserProvidedCacheLocator
+from numba.core.runtime import rtsys
 from platformdirs import user_cache_path
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Everything in fast-math that leaves NaN and infinity meaningful.
 FAST_MATH = {"contract", "reassoc", "nsz", "arcp"}
-OPTIONS: dict[str, Any] = {"fastmath": FAST_MATH, "error_model": "numpy", "nogil": True}
+OPTIONS: dict[str, Any] = {
+    "fastmath": FAST_MATH,
+    "error_model": "numpy",
+    "nogil": True,
+    "no_cfunc_wrapper": True,
+}
 
 # For each file of kernels, all that they are made from. Compiled code refers to its module by name.
 _SOURCES: dict[str, frozenset[bytes]] = {}
@@ -63,8 +71,10 @@ def _register(function: Any) -> str:
     """Note which files the function's own depends on, and return its name."""
     file = inspect.getfile(function)
     if file not in _SOURCES:
-        kernels = filter(numba.extending.is_jitted, function.__globals__.values())
-        imported = (_SOURCES[inspect.getfile(each.py_func)] for each in kernels)
+        named = function.__globals__.values()
+        plain = (each.py_func if numba.extending.is_jitted(each) else each for each in named)
+        homes = map(inspect.getfile, filter(inspect.isfunction, plain))
+        imported = (_SOURCES.get(home, ()) for home in homes)
         own = function.__module__.encode(), Path(file).read_bytes(), Path(__file__).read_bytes()
         _SOURCES[file] = frozenset(own).union(*imported)
     return file
@@ -81,21 +91,47 @@ class _Locator(UserProvidedCacheLocator):
         return cls(py_func, py_file)
 
 
+class _Cache(FunctionCache):
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        """numba would first import its whole compiler, which takes longer than a small fit."""
+        rtsys.initialize(target_context)
+        return self._load_overload(sig, target_context)
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Compiling makes a million objects that last, so collecting frees little."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
 def kernel(function: Function, **options: Any) -> Function:
     """Compile `function` when it is first called, or load it from the cache."""
     _, lock = _cache_for(_register(function))
+    compiled: Any = numba.njit(**OPTIONS | options)(function)
+    if compiled is function:  # NUMBA_DISABLE_JIT
+        return function
     config: Any = numba.config
     usual, config.CACHE_LOCATOR_CLASSES = config.CACHE_LOCATOR_CLASSES, f"{__name__}._Locator"
     try:
-        compiled: Any = numba.njit(cache=True, **OPTIONS | options)(function)
+        compiled._cache = _Cache(function)
     finally:
         config.CACHE_LOCATOR_CLASSES = usual
-    if hasattr(compiled, "compile"):  # NUMBA_DISABLE_JIT hands the function back
-        compiled.compile = lock(compiled.compile)
+    compiled.compile = lock(_collector_paused()(compiled.compile))
     return cast(Function, compiled)
 
 
-def inlined(function: Function, **options: Any) -> Function:
-    """A helper of kernels that is too short to be worth a call."""
+def inner(function: Function, **options: Any) -> Function:
+    """A helper of kernels. It compiles sooner than one, since Python calls it uncompiled."""
     _register(function)
-    return cast(Function, numba.njit(forceinline=True, **OPTIONS | options)(function))
+    return cast(Function, numba.extending.register_jitable(**OPTIONS | options)(function))
+
+
+def inlined(function: Function, **options: Any) -> Function:
+    """Such a helper that is too short to be worth a call."""
+    return inner(function, forceinline=True, **options)

@@ -10,8 +10,9 @@ come by the hundred, so a modelling library would spend its time setting them up
 import numpy as np
 
 from enkfit.numerics.arrays import Array, Indices
-from enkfit.numerics.compilation import kernel
+from enkfit.numerics.compilation import inner, kernel
 from enkfit.numerics.linalg import inverse_cholesky, sandwich
+from enkfit.numerics.products import dot, multiply, product
 
 MOST_ITERATIONS = 150
 TO_BOUNDARY = 0.995  # the share of the way there that a step may go
@@ -31,37 +32,42 @@ def maximise_quadratic(
     count, size, bounds = len(g), len(S0), len(s0)
     s, z, Z, ds, dz = s0.copy(), s0.copy(), S0.copy(), s0.copy(), s0.copy()
     stiffness, flat = np.zeros((count, count)), A.reshape(size * size, count)
+    identity, dS, weighted = np.zeros((size, size)), S0.copy(), flat.copy()
+    for i in range(size):
+        identity[i, i] = 1.0
     length, unknown, safe, earlier = 0.5, np.inf, d.copy(), S0
     for iteration in range(MOST_ITERATIONS):
         # Whitened by S, the primal matrix is the identity.
-        S = _plus(S0, (flat @ d).reshape(size, size), 1.0)
+        multiply(flat, d, dS)
+        S = _plus(S0, dS, 1.0)
         whitener, feasible = inverse_cholesky(S, 0.0)
         for k in range(bounds):
             s[k] = s0[k] + a[k] * d[which[k]]
             feasible = feasible and s[k] > 0
         if not feasible:  # rounding has reached the boundary
             return safe, stiffness, unknown
-        safe, slope, curved = d.copy(), g.copy(), B @ d
+        safe, slope, curved = d.copy(), g.copy(), product(B, d)
         for i in range(count):
             slope[i] -= curved[i]
         if iteration == 0:
-            first = 1 + d @ curved + slope @ slope
-            Z = _plus(np.zeros((size, size)), np.eye(size), first)
+            first = 1 + dot(d, curved) + dot(slope, slope)
+            Z = _plus(np.zeros((size, size)), identity, first)
             for k in range(bounds):
                 z[k] = first / s[k]
         else:  # from the last whitening to this one
-            turn = whitener @ S @ earlier.T
-            Z = turn @ Z @ turn.T
+            turn = product(product(whitener, S), earlier.T)
+            Z = product(product(turn, Z), turn.T)
         earlier = whitener
         white = sandwich(whitener, A)
-        weighted = (Z @ white.reshape(size, size * count)).reshape(size * size, count)
-        stiffness = white.reshape(size * size, count).T @ weighted
-        unknown = float(s @ z)
+        white_flat = white.reshape(size * size, count)
+        multiply(Z, white, weighted)
+        multiply(white_flat.T, weighted, stiffness)
+        unknown = dot(s, z)
         for i in range(size):
             unknown += Z[i, i]
         for k in range(bounds):
             stiffness[which[k], which[k]] += z[k] / s[k]
-        gap, least = unknown / (size + bounds), max(barrier, PRECISION * abs(float(g @ d)))
+        gap, least = unknown / (size + bounds), max(barrier, PRECISION * abs(dot(g, d)))
         if length == 1 and gap < 2 * least:
             return d, stiffness, 0.0
 
@@ -74,15 +80,15 @@ def maximise_quadratic(
         inverse, solvable = inverse_cholesky(_plus(B, stiffness, 1.0), 0.0)
         if not solvable:
             return d, stiffness, unknown
-        step, fall = (inverse @ slope) @ inverse, TO_BOUNDARY
+        step, fall = product(inverse.T, product(inverse, slope)), TO_BOUNDARY
         for k in range(bounds):
             ds[k] = a[k] * step[which[k]]
             dz[k] = (mu - z[k] * ds[k]) / s[k] - z[k]
             fall = max(fall, -ds[k] / s[k], -dz[k] / z[k])
-        dS = (white.reshape(size * size, count) @ step).reshape(size, size)
-        dZ = _plus(_plus(_plus(np.zeros((size, size)), np.eye(size), mu), Z, -1.0), dS @ Z, -0.5)
-        dZ = _plus(dZ, Z @ dS, -0.5)
-        length = _length(Z, dZ, _length(np.eye(size), dS, TO_BOUNDARY / fall))
+        multiply(white_flat, step, dS)
+        dZ = _plus(_plus(np.zeros((size, size)), identity, mu), Z, -1.0)
+        dZ = _plus(_plus(dZ, product(dS, Z), -0.5), product(Z, dS), -0.5)
+        length = _length(Z, dZ, _length(identity, dS, TO_BOUNDARY / fall))
         for i in range(count):
             d[i] += length * step[i]
         for k in range(bounds):
@@ -91,7 +97,7 @@ def maximise_quadratic(
     return d, stiffness, unknown
 
 
-@kernel
+@inner
 def _length(matrix: Array, change: Array, length: float) -> float:
     """Nearly the longest step, up to `length`, that keeps a matrix well inside the cone."""
     shortening = 0.98
@@ -102,7 +108,7 @@ def _length(matrix: Array, change: Array, length: float) -> float:
     return 0.0
 
 
-@kernel
+@inner
 def _plus(left: Array, right: Array, weight: float) -> Array:
     """left + weight · right, in loops, which numba compiles far sooner."""
     total = left.copy()

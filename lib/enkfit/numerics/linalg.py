@@ -5,11 +5,11 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-import scipy.linalg  # noqa: F401  # loads the BLAS that kernels call, so that it can be limited
 from threadpoolctl import ThreadpoolController
 
 from enkfit.numerics.arrays import Array
-from enkfit.numerics.compilation import kernel
+from enkfit.numerics.compilation import inner, kernel
+from enkfit.numerics.products import multiply, product
 
 OVERFLOW = 1e150  # the square of anything larger is infinite
 
@@ -73,16 +73,22 @@ def matrix_power(matrix: Array, power: float, cutoff: float) -> Array:
             weight = values[j] ** (power / 2)
             for i in range(len(values)):
                 half[i, j] = vectors[i, j] * weight
-    return half @ half.T
+    return product(half, half.T)
 
 
 @kernel
 def square_root(matrix: Array) -> Array:
-    """The symmetric root of a matrix whose eigenvalues lie in [0, 1].
+    """The symmetric root of a matrix whose eigenvalues lie in [0, 1]."""
+    root, converged = iterated_root(matrix)
+    return root if converged else matrix_power(matrix, 0.5, 0.0)
+
+
+@inner
+def iterated_root(matrix: Array) -> tuple[Array, bool]:
+    """That root, and whether it was reached.
 
     The Newton-Schulz iteration needs only products. Each step is stretched to suit a guess of
-    the smallest eigenvalue. Where that is near zero the iteration is slow, and an
-    eigendecomposition takes over.
+    the smallest eigenvalue. Where that is near zero the iteration is slow, and gives up.
     """
     size = len(matrix)
     root, inverse_root = matrix.copy(), np.zeros((size, size))
@@ -92,7 +98,7 @@ def square_root(matrix: Array) -> Array:
         inverse_root[i, i], least = 1.0, min(least, matrix[i, i])
     least = np.sqrt(max(least / 2, 1e-3))  # of the roots of the eigenvalues of inverse_root · root
     for _ in range(18):
-        np.dot(inverse_root, root, step)
+        multiply(inverse_root, root, step)
         shortfall = 0.0
         for i in range(size):
             shortfall += 1 - step[i, i]
@@ -103,13 +109,13 @@ def square_root(matrix: Array) -> Array:
             for j in range(size):
                 step[i, j] *= -0.5 * stretch**3
             step[i, i] += 1.5 * stretch
-        np.dot(root, step, spare)
+        multiply(root, step, spare)
         root, spare = spare, root
         if last:
-            return root
-        np.dot(step, inverse_root, spare)
+            return root, True
+        multiply(step, inverse_root, spare)
         inverse_root, spare = spare, inverse_root
-    return matrix_power(matrix, 0.5, 0.0)
+    return root, False
 
 
 @kernel
@@ -117,23 +123,24 @@ def pseudo_inverse(covariance: Array) -> Array:
     """The inverse, or else the SVD pseudo-inverse in units of each variable's sd."""
     inverse, definite = inverse_cholesky(covariance, 1e-9)
     if definite:
-        return inverse.T @ inverse
+        return product(inverse.T, inverse)
     size = len(covariance)
     units = np.zeros((size, size))
     for i in range(size):
         if covariance[i, i] > 0:
             units[i, i] = covariance[i, i] ** -0.5
-    return units @ matrix_power(units @ covariance @ units, -1.0, 1e-13 * size) @ units
+    scaled = product(product(units, covariance), units)
+    return product(product(units, matrix_power(scaled, -1.0, 1e-13 * size)), units)
 
 
-@kernel
+@inner
 def sandwich(B: Array, X: Array) -> Array:
     """B X Bᵀ, for each of the matrices X (size, size, count)."""
     (rows, size), count = B.shape, X.shape[2]
-    half = (B @ X.reshape(size, size * count)).reshape(rows, size, count)
-    whole = np.empty((rows, rows, count))
+    half, whole = np.empty((rows, size, count)), np.empty((rows, rows, count))
+    multiply(B, X, half)
     for i in range(rows):
-        np.dot(B, half[i], whole[i])
+        multiply(B, half[i], whole[i])
     return whole
 
 
@@ -141,9 +148,8 @@ def sandwich(B: Array, X: Array) -> Array:
 def first_wild_member(ensemble: Array, limit: float) -> int:
     """The first member with an entry that is not within ±limit, or −1."""
     wild = 0
-    flat = ensemble.reshape(ensemble.size)
-    for i in range(len(flat)):
-        wild += not abs(flat[i]) <= limit
+    for i in range(ensemble.size):
+        wild += not abs(ensemble.flat[i]) <= limit
     if wild:
         for m in range(ensemble.shape[1]):
             for i in range(len(ensemble)):

@@ -16,8 +16,9 @@ import numpy as np
 
 from enkfit.assimilation.linear.kalman import Coefficients, Filtered, System
 from enkfit.numerics.arrays import Array
-from enkfit.numerics.compilation import kernel
+from enkfit.numerics.compilation import inner, kernel
 from enkfit.numerics.linalg import sandwich
+from enkfit.numerics.products import product
 
 DIFFUSE = 20.0  # times an innovation's usual sd
 
@@ -90,37 +91,36 @@ def _accumulate(
     (n, m), count = K.shape[1:], dW.shape[2]
     information, dm = np.zeros((count, count)), np.zeros((n, count))
     for k in range(len(M)):
-        dm, dP = M[k] @ dm, sandwich(M[k], dP)
+        dm, dP = product(M[k], dm), sandwich(M[k], dP)
         for i in range(n):
             for j in range(n):
                 for q in range(count):
                     dP[i, j, q] += scale[k, i] * scale[k, j] * dW[i, j, q]
-        _add(dm, on_mf[k].ravel(), 1.0)
-        _add(dP.reshape(n * n, count), on_Pf[k].ravel(), 1.0)
+        _add(dm, on_mf[k], 1.0)
+        _add(dP, on_Pf[k], 1.0)
 
-        dv, dD = whitened_H[k] @ dm, sandwich(whitened_H[k], dP).reshape(m * m, count)
-        _add(dv, on_v[k].ravel(), -1.0)
-        _add(dD, on_D[k].ravel(), 1.0)
-        _add(dm, He[k] @ dP.reshape(n, n * count), 1.0)
-        dm, dP = A[k] @ dm, sandwich(A[k], dP)
-        _add(dm, on_m[k].ravel(), 1.0)
-        _add(dP.reshape(n * n, count), on_P[k].ravel(), 1.0)
+        dv, dD = product(whitened_H[k], dm), sandwich(whitened_H[k], dP)
+        _add(dv, on_v[k], -1.0)
+        _add(dD, on_D[k], 1.0)
+        _add(dm, product(He[k], dP), 1.0)
+        dm, dP = product(A[k], dm), sandwich(A[k], dP)
+        _add(dm, on_m[k], 1.0)
+        _add(dP, on_P[k], 1.0)
         if has_dR:
-            _add(dD, sandwich(whiteners[k], dR).ravel(), 1.0)
-            _add(dm, (K[k] @ (e[k] @ dR.reshape(m, m * count)).reshape(m, count)).ravel(), -1.0)
-            _add(dP.reshape(n * n, count), sandwich(K[k], dR).ravel(), 1.0)
-        _add(information, (dv.T @ dv).ravel(), 1.0)
+            _add(dD, sandwich(whiteners[k], dR), 1.0)
+            _add(dm, product(K[k], product(e[k], dR)), -1.0)
+            _add(dP, sandwich(K[k], dR), 1.0)
+        _add(information, product(dv.T, dv), 1.0)
         if counted[k]:
-            _add(information, (dD.T @ dD).ravel(), 0.5)
+            flat = dD.reshape(m * m, count)
+            _add(information, product(flat.T, flat), 0.5)
     return information
 
 
-@kernel
-def _add(total: Array, flat: Array, weight: float) -> None:
-    """Add to the last columns of `total` as many columns as `flat` holds."""
-    rows, count = total.shape
-    width = len(flat) // rows
-    for i in range(rows):
-        target, source = total[i, count - width :], flat[i * width : (i + 1) * width]
+@inner
+def _add(total: Array, part: Array, weight: float) -> None:
+    """Add `part`, which holds derivatives in the last few unknowns or in all."""
+    count, width = total.shape[-1], part.shape[-1]
+    for i in range(total.size // count):
         for q in range(width):
-            target[q] += weight * source[q]
+            total.flat[(i + 1) * count - width + q] += weight * part.flat[i * width + q]

@@ -20,6 +20,7 @@ import numpy as np
 from enkfit.assimilation.etkf import LOG_2PI
 from enkfit.numerics.arrays import Array
 from enkfit.numerics.compilation import inlined, kernel
+from enkfit.numerics.products import dot, multiply
 from enkfit.numerics.roots import cholesky_in_place, triangularise
 
 
@@ -122,12 +123,12 @@ def _forward(
 
         forecast = means[k + 1]
         for i in range(n):
-            forecast[i] = b[k, i] + _dot(M[k, i], means[k])
+            forecast[i] = b[k, i] + dot(M[k, i], means[k])
         for i in range(m):
-            v[i] = w[k, i] - _dot(H[k, i], forecast)
+            v[i] = w[k, i] - dot(H[k, i], forecast)
             whiteners[k, i, i] *= seen[k, i]
         for i in range(m):
-            whitened[k, i] = _dot(whiteners[k, i], v)
+            whitened[k, i] = dot(whiteners[k, i], v)
             loglik -= np.log(after[i, i]) + (whitened[k, i] ** 2 + LOG_2PI * seen[k, i]) / 2
         for i in range(n):
             for j in range(m):
@@ -173,14 +174,6 @@ def _invert(triangle: Array, inverse: Array) -> bool:
     return True
 
 
-@inlined
-def _dot(left: Array, right: Array) -> float:
-    total = 0.0
-    for i in range(len(left)):
-        total += left[i] * right[i]
-    return total
-
-
 @kernel
 def _backward(
     M: Array, H: Array, gains: Array, whiteners: Array, whitened: Array
@@ -191,6 +184,7 @@ def _backward(
     # Rows of [A K]ᵀ Ñ [A K] + [H I]ᵀ D⁻¹ [H I] hold N and U, and likewise for the vectors.
     through, direct = np.zeros((n, n + m)), np.zeros((m, n + m))
     moved, weighted = np.zeros((n, n + m)), np.zeros((n, n + m))
+    total, later, vector = np.empty((n + m, n + m)), np.empty((n + m, n + m)), np.empty(n + m)
     for k in range(cycles - 1, -1, -1):
         direct.fill(0.0)
         through.fill(0.0)
@@ -207,11 +201,12 @@ def _backward(
                 through[i, n + c] = -gains[k, i, c]
         for i in range(n):
             through[i, i] += 1.0
-        total, vector = direct.T @ direct, whitened[k] @ direct
+        multiply(direct.T, direct, total)
+        multiply(whitened[k], direct, vector)
         if k + 1 < cycles:
-            np.dot(M[k + 1], through, moved)
-            np.dot(N[k + 1], moved, weighted)
-            later = moved.T @ weighted
+            multiply(M[k + 1], through, moved)
+            multiply(N[k + 1], moved, weighted)
+            multiply(moved.T, weighted, later)
             for i in range(n + m):
                 for j in range(n + m):
                     total[i, j] += later[i, j]
