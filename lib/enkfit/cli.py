@@ -1,11 +1,13 @@
 """The `enkfit` command. Each subcommand imports what it needs, so that --help answers at once."""
 
+import gc
 import os
 import sys
 import traceback
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext, redirect_stdout
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -129,6 +131,18 @@ def _cluster(address: str | None) -> AbstractContextManager[Any]:
     return nullcontext() if address is None else dask_cluster(address)
 
 
+def _import_for_good(module: str) -> None:
+    """Keep the collector off the libraries' objects, which saves a quarter of a small fit."""
+    if module in sys.modules or not gc.isenabled():
+        return
+    gc.disable()
+    try:
+        import_module(module)
+        gc.freeze()  # before any of the user's code, whose open files must still be closed at exit
+    finally:
+        gc.enable()
+
+
 def _print(text: str) -> None:
     """Print even where the terminal cannot show a column's name."""
     encoding = sys.stdout.encoding or "utf-8"
@@ -181,10 +195,12 @@ def _output_to_stderr() -> Iterator[None]:
 @contextmanager
 def _progress() -> Iterator[Callable[[str, int, float], None]]:
     """A line of progress, shown only on a terminal, and warnings as plain lines above it."""
+    _import_for_good("enkfit.study.study")
+    from numba.core.event import install_listener
     from tqdm import tqdm
 
     from enkfit.statespace.dynamics import watching
-    from enkfit.study.progress import ProgressLine
+    from enkfit.study.progress import CompilingNotice, ProgressLine
 
     def warn(message: Any, category: Any, filename: str, *rest: Any, **more: Any) -> None:
         if Path(filename).is_relative_to(Path(__file__).parent):
@@ -196,6 +212,7 @@ def _progress() -> Iterator[Callable[[str, int, float], None]]:
     with (
         tqdm(desc="loading", bar_format=layout, disable=None, leave=False, miniters=1) as bar,
         warnings.catch_warnings(),
+        install_listener("numba:compile", CompilingNotice()),
     ):
         warnings.showwarning = warn  # type: ignore[assignment]
         line = ProgressLine(bar)

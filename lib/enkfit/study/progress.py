@@ -1,9 +1,11 @@
-"""The line of progress that the commands show on a terminal."""
+"""What the commands say of their progress."""
 
 import math
+import sys
 from time import monotonic
 
 import numpy as np
+from numba.core.event import Event, Listener
 from tqdm import tqdm
 
 from enkfit.numerics.arrays import Array
@@ -43,3 +45,18 @@ class ProgressLine:
                 f"cycle {done + 1}/{len(self._starts)}, {tqdm.format_interval(left)} left in "
                 f"this pass; {self._passes}"
             )
+
+
+class CompilingNotice(Listener):
+    """Explains the wait, once, whether or not stderr is a terminal."""
+
+    is_given = False
+
+    def on_start(self, event: Event) -> None:
+        if not self.is_given:
+            self.is_given = True
+            notice = "Compiling, which takes some seconds. Later runs reuse enkfit's compiled code."
+            tqdm.write(notice, file=sys.stderr)
+
+    def on_end(self, event: Event) -> None:
+        pass
