@@ -52,6 +52,9 @@ def lake(desk, checked_config):
         ({"columns": "y1", "interval": 0.5}, {}, 1 + 4 * 299, 1 + 1),
         ({"columns": "y1"}, {"initial": {"mean": [0] * 9}}, 300, 9 + 1),
         ({}, {"model": {"parameters": {"a": {"mean": 0, "sd": 1, "per_site": True}}}}, 300, 90),
+        ({}, {"inputs": {"columns": ["y0", "y1"]}}, 300, 28 + 28),
+        ({"columns": "y1"}, {"model": {"variables": ["a", "b"]}, "forecast": 12}, 312, 2 + 1),
+        ({"columns": "y1", "series": "y0"}, {}, 300, 1 + 1),
         ({"columns": "absent"}, {}, 0, None),
     ],
 )

@@ -108,7 +108,7 @@ def _size(path: Path, rows: int | None) -> Work:
     from enkfit.study.size import study_size
 
     try:
-        size = study_size(path, _read(path)[0], rows)
+        size = study_size(path, rows)
     except InputError:  # the job will say why, and the other jobs need not wait for a remedy
         return {"cycles": 0}
     return {"cycles": size.cycles, "variables": size.variables + size.observed}

@@ -10,6 +10,7 @@ from enkfit.errors import InputError
 from enkfit.io.observations.reader import find_columns
 from enkfit.study.reading import ReaderSection
 from enkfit.study.schema import InputsSection, ObservationsSection, StudyFile
+from enkfit.study.yamlfile import locate
 
 # What another file shares with that of the observations, unless the study says otherwise.
 _CLOCK_KEYS = ("time", "time_format", "day_first")
@@ -23,10 +24,12 @@ class Tables:
     future_inputs: pd.DataFrame | None = None  # only where there are no times to tell them by
 
 
-def read_tables(study: StudyFile, path: Path, inputs_path: Path) -> Tables:
+def read_tables(study: StudyFile, study_path: Path, path: Path) -> Tables:
+    """`path` is that of the observations."""
     section, forcing = study.observations, study.inputs
     if forcing is None:
         return Tables(*_read_observed(path, section, []))
+    inputs_path = locate(study_path, forcing.path) if forcing.path else path
     same_file = inputs_path.resolve() == path.resolve()
     columns = [column or name for name, column in forcing.columns.items()]
     inputs = _read_inputs(inputs_path, forcing, columns, section, same_file)

@@ -10,7 +10,8 @@ import numpy as np
 
 from enkfit.statespace.problem import Problem
 from enkfit.statespace.records import Data, make_series
-from enkfit.study.schema import StudyFile
+from enkfit.study.data import read_tables
+from enkfit.study.schema import StudyFile, read_study_file
 from enkfit.study.yamlfile import locate
 
 
@@ -20,19 +21,18 @@ class Size(NamedTuple):
     variables: int  # with the parameters that the filter carries
 
 
-def study_size(path: Path, study: StudyFile, rows: int | None = None) -> Size:
+def study_size(path: Path, rows: int | None = None) -> Size:
     """`rows` replaces the study's own. Raises InputError if the data cannot be read."""
+    study = read_study_file(path, {"observations.rows": rows} if rows else None)
     section = study.observations
     with _without_warnings():
-        table = section.read(
-            locate(path, section.path or ""), section.columns, rows or section.rows
-        )
-    observed = table.shape[1] - (0 if section.columns else len(set(section.variances or ())))
+        table = read_tables(study, path, locate(path, section.path or "")).observations
     # The cycles depend on the times alone, so any model will do.
     still = Problem(
         model=lambda x, *_: x, initial_mean=[0.0], initial_covariance=1, interval=section.interval
     )
-    cycles = len(make_series(still, Data(table)).rows)
+    series, observed = make_series(still, Data(table)), table.shape[1]
+    cycles = len(series.rows) + (study.forecast or 0) * len(series.records)
     return Size(cycles, observed, _variables(study, observed))
 
 
@@ -41,7 +41,7 @@ def _variables(study: StudyFile, observed: int) -> int:
     model, initial = study.model, study.initial
     lists = initial.mean, initial.covariance, study.model_noise.start, model.observe
     lengths = [np.shape(each)[-1] for each in lists if isinstance(each, list)]
-    size = model.size or max(lengths, default=observed)
+    size = model.size or len(model.variables or ()) or max(lengths, default=observed)
     carried = [p for p in model.parameters.values() if np.any(p.sd) or p.walk or p.amplitude]
     return size + sum(size if p.per_site else np.size(p.mean) for p in carried)
 

@@ -148,8 +148,7 @@ def load_study(
         data_path = locate(path, study.observations.path)
     else:
         raise InputError(f"{path} names no data. Set `observations.path`, or pass --observations.")
-    own_file = study.inputs and study.inputs.path
-    tables = read_tables(study, data_path, locate(path, own_file) if own_file else data_path)
+    tables = read_tables(study, path, data_path)
     try:
         problem, options = build_problem(path, study, tables.observations), fit_options(study)
     except InputError as error:
