@@ -48,6 +48,23 @@ def test_the_refusal_is_short_and_says_why(desk, kind):
 
 
 @pytest.mark.parametrize(
+    "line",
+    [
+        f"members: [&a [{'1, ' * 99}], {'*a, ' * 99}]",
+        f"method: {'x' * 5000}",
+        f"initial: {{mean: 1{'0' * 400}}}",
+        f"observations: {{interval: 1{'0' * 400}}}",
+        f"? {'x' * 5000}\n: 1",
+    ],
+    ids=["list", "word", "number", "interval", "key"],
+)
+def test_a_long_value_within_the_limits_is_not_quoted_whole(desk, line):
+    (path := desk.folder / "study.yaml").write_text(f"model: {{builtin: lorenz63}}\n{line}")
+    refusal = desk.run("fit", path).stderr
+    assert "line 2" in refusal and " ... " in refusal and len(refusal) < 1000
+
+
+@pytest.mark.parametrize(
     ("text", "most"),
     [
         (nested, 20),

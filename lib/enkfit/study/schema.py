@@ -29,7 +29,7 @@ from enkfit.study.sections import (
     finite_number,
 )
 from enkfit.study.usercode import source_files
-from enkfit.study.yamlfile import line_of, locate, read_yaml, set_key
+from enkfit.study.yamlfile import line_of, locate, read_yaml, set_key, shortened
 
 
 def _is_function(value: Any) -> bool:
@@ -45,8 +45,8 @@ def _function(reference: str) -> str:
 
 def _interval(value: Any) -> float | str:
     try:
-        float(value)
-    except (TypeError, ValueError):
+        float(str(value))
+    except ValueError:
         return str(value)
     return finite_number(value)
 
@@ -300,5 +300,5 @@ def _describe(path: Path, document: Any, fault: Any) -> str:
     elif message.startswith("Input should"):
         message = f"{message.replace('Input should', 'must')}, not {fault['input']!r}"
     place = f"{path}, line {line}" if (line := line_of(document, keys)) else str(path)
-    name = ".".join(map(str, keys))
+    name, message = shortened(".".join(map(str, keys))), shortened(message)
     return f"{place}: {name + ': ' if name else ''}{message}{'' if message[-1] in '.?' else '.'}"

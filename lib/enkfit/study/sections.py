@@ -13,7 +13,7 @@ from pydantic_core import PydanticCustomError
 def finite_number(value: Any) -> float:
     try:
         number = math.nan if isinstance(value, bool) else float(value)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         number = math.nan
     if not math.isfinite(number):
         raise ValueError(f"expected a finite number, not {value!r}")

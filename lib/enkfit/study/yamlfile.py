@@ -15,7 +15,7 @@ from enkfit.io.text import read_text
 # Both hold with each alias written out, since a few lines of aliases can stand for gigabytes.
 MOST_LEVELS = 20
 MOST_CHARACTERS = 4_000_000
-LONGEST_MESSAGE = 300
+LONGEST_MESSAGE = 400
 
 _ADVICE = {"\\t": " Indent with spaces, not tabs.", "'`'": " Remove any ``` lines around it."}
 
