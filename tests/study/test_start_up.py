@@ -1,10 +1,15 @@
-"""What a command says and leaves undone in a process of its own."""
+"""What a command says as it starts, and the work that it spares."""
 
 import json
 import subprocess
 import sys
+from unittest.mock import patch
 
 import pytest
+
+from enkfit.assimilation.dense.smoother import DenseSmoother
+from enkfit.assimilation.filter import Filter
+from enkfit.fitting import resolved
 
 LOGGING_MODEL = """\
 log = open(__file__ + ".log", "w")  # never closed
@@ -36,3 +41,17 @@ def test_a_later_run_compiles_nothing_and_closes_the_models_files(desk):
     assert (later.returncode, later.stderr) == (0, b"")
     assert json.loads(later.stdout)["loglik"] == pytest.approx(first["loglik"], rel=1e-12)
     assert log.read_text().count("step") >= len(values) * first["passes"]
+
+
+@pytest.mark.parametrize("writes", [False, True])
+def test_one_pass_serves_however_large_and_only_files_need_the_smoother(desk, monkeypatch, writes):
+    monkeypatch.setattr(resolved, "MOST_BYTES_HELD", 0)
+    monkeypatch.setattr("enkfit.study.study.write_results", lambda fitted, _: fitted.states())
+    out = ["--out", desk.folder / "out"] * writes
+    with watched(Filter, "run") as passes, watched(DenseSmoother, "states") as smoothings:
+        desk.json("fit", desk.write(desk.walk(20), **desk.known()), *out)
+    assert (passes.call_count, smoothings.call_count) == (1, writes)
+
+
+def watched(owner, name):
+    return patch.object(owner, name, autospec=True, side_effect=getattr(owner, name))

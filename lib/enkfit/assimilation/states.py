@@ -2,7 +2,7 @@
 
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,10 +14,11 @@ from enkfit.assimilation.setup import check_first_guesses, input_notes, make_fil
 from enkfit.assimilation.tally import bound_notes
 from enkfit.errors import InputError
 from enkfit.models.parallel.spreading import spread
-from enkfit.numerics.arrays import Array
+from enkfit.numerics.arrays import Array, Indices
 from enkfit.numerics.linalg import one_blas_thread
 from enkfit.statespace.problem import Localization, Problem, prior_of
 from enkfit.statespace.records import Data
+from enkfit.statespace.series import Series
 from enkfit.statespace.statistics import Statistics
 
 
@@ -41,6 +42,14 @@ class Assimilation:
     innovations: Array  # (rows, observed) each over its own sd; NaN where missing
     ensembles: Array  # (rows, augmented, members) the analyses, from which `simulate` can start
     notes: tuple[str, ...]
+
+
+class OneStep(NamedTuple):
+    """The fields of an `Assimilation` by which a fit is judged."""
+
+    innovations: Array
+    predicted: Array
+    error_variances: Array
 
 
 def assimilate(
@@ -82,8 +91,7 @@ def estimate_states(
 ) -> Assimilation:
     """`run` is a pass at these statistics, if one is at hand."""
     layout, series = filter.unknowns.layout, filter.series
-    is_plain = np.array_equal(series.rows, np.arange(len(series.rows)))
-    rows = slice(None) if is_plain else series.ends  # a slice copies nothing
+    rows = _cycles_of_rows(series)
     with one_blas_thread(), np.errstate(all="ignore"):
         run = run or filter.run(statistics, keep=True)
         notes = (
@@ -97,9 +105,6 @@ def estimate_states(
             both = filter.smoother(run).states()
             smoothed, fitted = (Moments(each.mean[rows], each.sd[rows]) for each in both)
             smoothed = censored(smoothed, layout.low, layout.high)
-    predicted = run.forecast[rows, filter.observed_rows]
-    variances = run.variances[rows]
-    expected = moments_of(predicted)
     return Assimilation(
         loglik=run.loglik,
         loglik_terms=run.logliks[rows],
@@ -109,9 +114,20 @@ def estimate_states(
         analysis=moments_of(layout.shown(run.analysis[1:][rows], statistics.constants)),
         smoothed=smoothed,
         fitted=fitted,
-        predicted=predicted,
-        error_variances=variances,
-        innovations=(series.values - expected.mean) / np.sqrt(expected.sd**2 + variances),
+        **one_step_forecasts(filter, run)._asdict(),
         ensembles=run.analysis[1:][rows, : filter.size],
         notes=notes,
     )
+
+
+def one_step_forecasts(filter: Filter, run: Run) -> OneStep:
+    rows = _cycles_of_rows(filter.series)
+    predicted, variances = run.forecast[rows, filter.observed_rows], run.variances[rows]
+    expected = moments_of(predicted)
+    innovations = (filter.series.values - expected.mean) / np.sqrt(expected.sd**2 + variances)
+    return OneStep(innovations, predicted, variances)
+
+
+def _cycles_of_rows(series: Series) -> slice | Indices:
+    is_plain = np.array_equal(series.rows, np.arange(len(series.rows)))
+    return slice(None) if is_plain else series.ends  # a slice copies nothing

@@ -1,6 +1,9 @@
 """A problem as a fit really used it: with its interval, its time origin and its prior."""
 
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
@@ -10,8 +13,10 @@ import numpy as np
 from enkfit.assimilation.filter import Filter, Run
 from enkfit.assimilation.options import FilterOptions
 from enkfit.assimilation.setup import make_filter
+from enkfit.assimilation.states import OneStep, one_step_forecasts
 from enkfit.errors import Diverged, InputError
 from enkfit.numerics.arrays import Array
+from enkfit.numerics.linalg import one_blas_thread
 from enkfit.statespace.clock import Clock
 from enkfit.statespace.parameter import as_field, bounds_of
 from enkfit.statespace.problem import Problem, resolve
@@ -21,6 +26,17 @@ from enkfit.statespace.statistics import Prior, Statistics
 from enkfit.statespace.unknowns import Unknowns
 
 MOST_BYTES_HELD = 2**28  # of ensembles, in each Fit
+_holds_any = ContextVar("holds_any", default=False)
+
+
+@contextmanager
+def holding_runs() -> Iterator[None]:
+    """For a caller who will need the pass of each fit, and would else have to repeat it."""
+    token = _holds_any.set(True)
+    try:
+        yield
+    finally:
+        _holds_any.reset(token)
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +53,7 @@ class ResolvedProblem:
     run: Run | None  # the pass at the estimates, which spares the model another; never pickled
 
     def __post_init__(self) -> None:
-        if self.run and 3 * self.run.analysis.nbytes > MOST_BYTES_HELD:
+        if self.run and 3 * self.run.analysis.nbytes > MOST_BYTES_HELD and not _holds_any.get():
             self.take_run()
 
     def __getstate__(self) -> dict[str, Any]:
@@ -52,6 +68,14 @@ class ResolvedProblem:
     def rebuild(self) -> tuple[Filter, Statistics]:
         filter = make_filter(self.problem, self.series, self.options)
         return filter, filter.unknowns.statistics(self.theta, self.prior)
+
+    def one_step_forecasts(self) -> OneStep:
+        """The pass that they come from stays held, for a smoother that may follow."""
+        filter, statistics = self.rebuild()
+        with one_blas_thread(), np.errstate(all="ignore"):
+            run = self.run or filter.run(statistics, keep=True)
+        object.__setattr__(self, "run", run)
+        return one_step_forecasts(filter, run)
 
     def pass_on(self, unknowns: Unknowns) -> None:
         """Make the estimates the first guesses of a later fit."""

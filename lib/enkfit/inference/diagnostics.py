@@ -75,12 +75,11 @@ def diagnose(
     for j, name in enumerate(names):
         seen = np.isfinite(observations[:, j])
         values = observations[seen, j]
-        noise = np.sqrt(error_variances[seen, j, None]) * rng.standard_normal(
-            (len(values), members)
-        )
-        ensemble = predicted[seen, j] + noise
+        ensemble = rng.standard_normal((len(values), members))
+        ensemble *= np.sqrt(error_variances[seen, j, None])
+        ensemble += predicted[seen, j]
         ranks += np.bincount((ensemble < values[:, None]).sum(axis=1), minlength=members + 1)
-        settled = np.flatnonzero(seen) >= spin_up
+        settled = slice(np.count_nonzero(seen[:spin_up]), None)
         z = innovations[:, j]
         correlations, whiteness = ljung_box(z)
         column = ColumnDiagnostics(
@@ -145,7 +144,7 @@ def jarque_bera(sample: Array) -> float:
     if len(sample) < FEWEST or not np.ptp(sample):
         return np.nan
     z = (sample - sample.mean()) / sample.std()
-    statistic = len(z) / 6 * (np.mean(z**3) ** 2 + (np.mean(z**4) - 3) ** 2 / 4)
+    statistic = len(z) / 6 * (np.mean(z**2 * z) ** 2 + (np.mean((z**2) ** 2) - 3) ** 2 / 4)
     return float(special.chdtrc(2, statistic))
 
 

@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from operator import attrgetter
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from enkfit.assimilation.states import Assimilation
 from enkfit.errors import Diverged
 from enkfit.estimators.options import UNFINISHED
 from enkfit.fitting.forecast import Forecast
@@ -17,6 +19,7 @@ from enkfit.fitting.windows import Window
 from enkfit.inference.diagnostics import FEWEST, UNMOVED, Diagnostics, diagnose
 from enkfit.io.jsontext import to_json
 from enkfit.numerics.arrays import Array
+from enkfit.numerics.linalg import one_blas_thread
 from enkfit.statespace.tables import stamp_text
 from enkfit.study.description import (
     ESTIMATE_FIELDS,
@@ -38,9 +41,6 @@ class FittedStudy:
     settings: Mapping[str, Any]
     observations: pd.DataFrame
     windows: tuple[Window, ...]
-    names: tuple[str, ...]  # of the state variables, then the parameters
-    smoothed: tuple[Array, Array]  # mean and sd, (rows, names)
-    predictions: tuple[Array, Array]  # mean and sd, (rows, observed)
     innovations: Array
     diagnostics: Diagnostics
     forecast: Forecast | None = None
@@ -57,6 +57,26 @@ class FittedStudy:
     def fit(self) -> Fit:
         """The fit; with several windows, the last."""
         return self.windows[-1].fit
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """Those of the state variables, then the parameters."""
+        return self._states[0].names
+
+    @property
+    def smoothed(self) -> tuple[Array, Array]:
+        """Mean and sd, (rows, names)."""
+        return _joined(self._states, "smoothed.mean"), _joined(self._states, "smoothed.sd")
+
+    @property
+    def predictions(self) -> tuple[Array, Array]:
+        """Mean and sd, (rows, observed)."""
+        return _joined(self._states, "fitted.mean"), _joined(self._states, "fitted.sd")
+
+    @cached_property
+    def _states(self) -> list[Assimilation]:
+        """On demand: the summary needs no smoother, which can take longer than the fit."""
+        return [window.fit.assimilate() for window in self.windows]
 
     @property
     def loglik(self) -> float:
@@ -190,11 +210,8 @@ class FittedStudy:
 def assess(
     title: str, settings: Mapping[str, Any], observations: pd.DataFrame, windows: Sequence[Window]
 ) -> FittedStudy:
-    """Smooth each window at its estimates, and test the forecasts of the whole record."""
-    runs = [window.fit.assimilate() for window in windows]
-
-    def joined(attribute: str) -> Array:
-        return np.concatenate([attrgetter(attribute)(run) for run in runs])
+    """Test the forecasts of the whole record, each window's at its own estimates."""
+    joined = partial(_joined, [window.fit._resolved.one_step_forecasts() for window in windows])
 
     def row_name(row: int) -> str:
         """With its time, since the rows are sorted and the file's may not be."""
@@ -204,24 +221,28 @@ def assess(
         parts += [stamp_text(time)] if index.names[-1] else []
         return f"{row + 1} ({', '.join(parts)})" if parts else str(row + 1)
 
-    return FittedStudy(
-        title=title,
-        settings=settings,
-        observations=observations,
-        windows=tuple(windows),
-        names=tuple(runs[0].names),
-        smoothed=(joined("smoothed.mean"), joined("smoothed.sd")),
-        predictions=(joined("fitted.mean"), joined("fitted.sd")),
-        innovations=joined("innovations"),
-        diagnostics=diagnose(
+    with one_blas_thread():
+        diagnostics = diagnose(
             list(observations.columns),
             observations.to_numpy(),
             *map(joined, ["innovations", "predicted", "error_variances"]),
             seed=settings["seed"],
             row_name=row_name,
             is_log=windows[0].fit.problem.transform is not None,
-        ),
+        )
+    return FittedStudy(
+        title=title,
+        settings=settings,
+        observations=observations,
+        windows=tuple(windows),
+        innovations=joined("innovations"),
+        diagnostics=diagnostics,
     )
+
+
+def _joined(parts: Sequence[Any], attribute: str) -> Array:
+    arrays = list(map(attrgetter(attribute), parts))
+    return np.concatenate(arrays) if len(arrays) > 1 else arrays[0]
 
 
 def _long_table(series: Any, times: Any, names: Sequence[str], **columns: Array) -> pd.DataFrame:

@@ -15,6 +15,7 @@ import pandas as pd
 from enkfit.errors import InputError
 from enkfit.estimators.objective import Progress
 from enkfit.fitting.fit import fit
+from enkfit.fitting.resolved import holding_runs
 from enkfit.fitting.result import Fit
 from enkfit.fitting.windows import Window, fit_windows, on_one_clock
 from enkfit.io.text import read_bytes
@@ -77,7 +78,7 @@ class Study:
         workers: int | None = None,
         executor: Executor | None = None,
     ) -> FittedStudy:
-        """Do what `enkfit fit` does: fit, smooth, judge, forecast and, given `out`, write there."""
+        """Do what `enkfit fit` does: fit, judge, forecast and, given `out`, write there."""
         if cycles := self.settings["forecast"]:  # what it lacks is found before a long fit
             data = Data(self.observations, inputs=self.inputs)
             extended(on_one_clock(self.problem, data)[1], cycles, self._future_inputs)
@@ -85,14 +86,14 @@ class Study:
         if out is not None:
             digest = self._digest()
             checkpoint = prepare_folder(Path(out), self.files, digest, forecasts=bool(cycles))
-        with self._spread(workers, executor):
+        with self._spread(workers, executor), holding_runs():
             windows = self._windows({"checkpoint": checkpoint, "progress": progress})
             fitted = assess(study_name(self.path), self.settings, self.observations, windows)
             if cycles:
                 fitted = fitted.with_forecast(cycles, self._future_inputs)
-        if out is not None:
-            write_results(fitted, Path(out))
-            remove_checkpoints(Path(out))
+            if out is not None:
+                write_results(fitted, Path(out))
+                remove_checkpoints(Path(out))
         return fitted
 
     @property
