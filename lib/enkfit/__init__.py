@@ -18,6 +18,7 @@ if TYPE_CHECKING:
         Scalar,
     )
     from enkfit.errors import Diverged, InputError, ModelError
+    from enkfit.fitting.closures import fit_closure
     from enkfit.fitting.fit import fit
     from enkfit.fitting.result import Fit
     from enkfit.io.observations.reader import read_observations
@@ -45,6 +46,7 @@ __all__ = [
     "Scalar",
     "assimilate",
     "fit",
+    "fit_closure",
     "load_study",
     "models",
     "read_observations",
@@ -64,6 +66,7 @@ _MODULES = {
         "Scalar",
     ],
     "errors": ["Diverged", "InputError", "ModelError"],
+    "fitting.closures": ["fit_closure"],
     "fitting.fit": ["fit"],
     "fitting.result": ["Fit"],
     "io.observations.reader": ["read_observations"],

@@ -11,14 +11,13 @@ import numpy as np
 from numba.core.errors import NumbaError
 
 from enkfit.errors import InputError
-from enkfit.models.codegen.lanes import compile_lanes
-from enkfit.models.codegen.tracing import trace
+from enkfit.models.codegen.lanes import Integrate, compile_lanes
+from enkfit.models.codegen.tracing import Formula, trace
 from enkfit.numerics.arrays import Array
 from enkfit.numerics.checks import check_number, checked_output
 from enkfit.numerics.compilation import OPTIONS
 
 Tendency = Callable[[Array, float, Any], Array]
-Integrate = Callable[[Array, float, float, int, dict[str, Any]], Array]
 Bounds = tuple[Array, Array]  # low and high, each (variables, 1)
 
 
@@ -64,16 +63,24 @@ class RK4:
         return self._integrators[key]
 
     def _checked_tendency(self, x: Array, t: float, p: Any) -> Array:
-        tendency = getattr(self.tendency, "py_func", self.tendency)
         # The copies guard against tendencies that overwrite their input or reuse their output.
         seen = x.copy() if self._bounds is None else np.clip(x, *self._bounds)
-        return checked_output(tendency(seen, t, p), x.shape, "The tendency").copy()
+        return self._slope(seen, t, p).copy()
+
+    def _slope(self, x: Array, t: float, p: Any) -> Array:
+        return checked_output(self._in_python(x, t, p), x.shape, "The tendency")
+
+    @property
+    def _in_python(self) -> Tendency:
+        return getattr(self.tendency, "py_func", self.tendency)
+
+    def _traced(self, variables: int, values: dict[str, Any]) -> Formula | None:
+        shapes = {name: np.shape(value)[:-1] for name, value in values.items()}
+        return trace(self._in_python, variables, shapes)
 
     def _compile(self, variables: int, values: dict[str, Any]) -> Integrate:
-        tendency = getattr(self.tendency, "py_func", self.tendency)
-        formula = trace(tendency, variables, {name: np.shape(v)[:-1] for name, v in values.items()})
-        if formula is None:
-            return _compile_whole(tendency, list(values), self._bounds)
+        if (formula := self._traced(variables, values)) is None:
+            return _compile_whole(self._in_python, list(values), self._bounds)
         if self._bounds is not None:
             formula = formula.within(*map(np.ravel, self._bounds))
         return compile_lanes(formula)

@@ -17,6 +17,8 @@ from enkfit.models.codegen.tracing import Formula
 from enkfit.numerics.arrays import Array
 from enkfit.numerics.compilation import cache_root, digest
 
+Integrate = Callable[[Array, float, float, int, dict[str, Any]], Array]
+
 LANES = 8  # doubles in the widest vector register
 
 TEMPLATE = """\
@@ -59,8 +61,13 @@ def integrate(rows, start, h, steps):
 """
 
 
-def compile_lanes(formula: Formula) -> Callable[[Array, float, float, int, dict[str, Any]], Array]:
-    compiled = _load(_source(formula))
+def compile_lanes(formula: Formula) -> Integrate:
+    return from_source(_source(formula), formula)
+
+
+def from_source(source: str, formula: Formula, *more: Any) -> Integrate:
+    """Its `integrate(rows, start, h, steps, *more)` moves a table of the formula's inputs."""
+    compiled = _load(source)
     variables = len(formula.results)
 
     def integrate(x: Array, t: float, h: float, steps: int, values: dict[str, Any]) -> Array:
@@ -71,7 +78,7 @@ def compile_lanes(formula: Formula) -> Callable[[Array, float, float, int, dict[
             rows[at] = (
                 value.reshape(-1, value.shape[-1]) if getattr(value, "ndim", 0) > 2 else value
             )
-        compiled(rows, t, h, steps)
+        compiled(rows, t, h, steps, *more)
         return rows[:variables]
 
     return integrate
@@ -104,7 +111,7 @@ def _source(formula: Formula) -> str:
 
 
 @cache
-def _load(source: str) -> Callable[[Array, float, float, int], None]:
+def _load(source: str) -> Callable[..., None]:
     name = f"enkfit_rk4_{digest([source.encode()])}"
     path = cache_root() / name / "rk4.py"
     path.parent.mkdir(exist_ok=True)
