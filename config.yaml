@@ -99,7 +99,7 @@ accuracy:  # enkfit's methods on the paper's experiments, whose sections above g
   nr: {max_passes: 3000, tolerance: 0.001}  # NEWUOA with exact sampling: the optimum to reach
 
 selection:  # which parameterization best explains two-scale nature; `filter` gives K, Ne and αR
-  candidates: [degree0, degree1, additive, degree3, shared_walk, shared_ar1, local_ar1]  # any of these
+  candidates: [degree0, degree1, additive, degree3, shared_walk, shared_ar1, local_ar1, stencil]  # or stencil_sloped
   replicates: 5  # independent data sets
   heldout: 500  # cycles after the fitted window, on which each fit is tested
   prior_mean: [18.0, 0.0, 0.0, 0.0]  # of a0 to a3: the forcing alone, with no subgrid term
@@ -122,6 +122,32 @@ selection:  # which parameterization best explains two-scale nature; `filter` gi
       shared_walk: {walk: [0.11, 0.011, 0.00045]}  # section 4.2's, which stay finite unclipped
       shared_ar1: {amplitude: [1.4, 0.15, 0.015], memory: [0.5, 0.5, 0.5]}  # about as fitted to nature
       local_ar1: {amplitude: [1.7], memory: [0.5]}  # those of the subgrid residual
+  stencil:  # the candidate whose terms also see the neighbours, and are chosen by the evidence
+    library: {radius: 3, degree: 2, own_degree: 4}  # the most that it may use
+    width: 2.0  # of the first prior: about what each term may add to the tendency
+    members: 100  # in place of filter.members, since the filter carries every coefficient
+    pruning:  # a twin whose truth has a few of the library's terms
+      replicates: 10  # data sets
+      replicates_per_job: 5  # changes no result
+      terms: [[], [0], [0, 0], [-1, 1], [2]]  # by their offsets: [-1, 1] is z(n−1) z(n+1)
+      coefficients: [-4.5, -5.0, 1.0, 1.0, -1.0]  # one for each, added to the forcing prior_mean[0]
+      centre: 3.5  # z = (X − centre) / scale
+      scale: 4.5
+      Q: 0.005  # per cycle; about as fitted to nature
+
+brajard:  # the set-up of Brajard et al. (2021); only the target `brajard` runs it
+  model: {size: 36, dt: 0.01, interval: 0.05}  # the slow variables alone, their RK4 step, and a cycle
+  truth: {fast: 10, forcing: 10.0, h: 1.0, b: 10.0, c: 10.0, dt: 0.005, spin_up: 400}  # as nature.two_scale
+  alpha_r: 0.01  # every slow variable is observed with an sd of 0.1
+  cycles: 500  # from which the closure is learnt
+  replicates: 5  # independent data sets
+  library: {radius: 2, degree: 2, own_degree: 4}  # the most that the closure may use
+  width: 1.0  # of the first prior
+  members: 150  # Ne
+  start: 0.001  # the first guess of Q is this times I
+  stopping: {max_passes: 50, tolerance: 0.01}  # of the method gradient; the tolerance is in nats
+  forecasts: {count: 500, every: 20, leads: 100}  # from later true states; the last two are in cycles
+  climate: 20000  # cycles of the free run that gives a model's variance
 
 scaling:  # large states and long windows; only the target `scaling` runs these
   threads: 2  # of the two fits below, if --cores allows

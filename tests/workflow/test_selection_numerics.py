@@ -91,7 +91,7 @@ def test_hellinger_distances_are_those_of_two_gaussians(job, monkeypatch):
     x, subgrid = rng.normal(0.0, 4.0, (2, 25_000, 8, 1))
     monkeypatch.setattr(climate, "free_run", lambda *_: (x + 3, subgrid + 4))
     bins = np.diff(stats.norm(0, 4).cdf(edges(1.0)))
-    found, _ = climate_scores(job, "additive", {}, np.outer(bins, bins))
+    found, *_ = climate_scores(job, "additive", {}, np.outer(bins, bins))
     # Binning adds 1/12 to each variance. Sampling adds (occupied bins) / 8n to H², under 0.001.
     for name, shift in (("hellinger_x", 3), ("hellinger_joint", 5)):
         expected = 1 - np.exp(-(shift**2) / (8 * (16 + 1 / 12)))
@@ -117,7 +117,7 @@ def test_a_walk_is_clipped_and_additive_noise_counts_as_a_forcing(job):
 
 def test_a_free_run_that_blows_up_is_recorded(job):
     numbers = MEANS | {"a2.mean": 1.0, "Q": 0.01}
-    found, _ = climate_scores(job, "additive", numbers, np.ones((100, 100)))
+    found, *_ = climate_scores(job, "additive", numbers, np.ones((100, 100)))
     assert found == {"stable": False, "hellinger_x": 1.0, "hellinger_joint": 1.0}
 
 

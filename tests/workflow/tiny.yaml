@@ -33,13 +33,27 @@ scorecard:
   replicates: {likelihood: 1, noise: 1, parameters: 1, identification: 1}
   trials: 3
 selection:
-  candidates: [additive, shared_walk, local_ar1]
+  candidates: [additive, shared_walk, local_ar1, stencil]
   replicates: 1
   heldout: 10
   stopping: {max_passes: 4}
   forecasts: {every: 3, leads: 3}
   autocorrelation: {cycles: 200, lags: 3}
   twins: {truths: [local_ar1], replicates: 1}
+  stencil:
+    library: {radius: 1, degree: 1, own_degree: 2}
+    members: 24
+    pruning: {replicates: 1, terms: [[], [0], [1]], coefficients: [-4.5, -5.0, 1.0]}
+brajard:
+  model: {size: 8}
+  truth: {spin_up: 20}
+  cycles: 20
+  replicates: 1
+  library: {radius: 1, degree: 1, own_degree: 2}
+  members: 24
+  stopping: {max_passes: 4}
+  forecasts: {count: 3, leads: 40}
+  climate: 200
 accuracy:
   intervals: {replicates: 1}
   searches: {replicates: 1, seeds: 2, plain_iterations: 6}

@@ -1,6 +1,7 @@
 """What the plans of all stages share."""
 
 import json
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -14,6 +15,12 @@ COEFFICIENTS = 3  # a0, a1 and a2 of the paper's quadratic, which augment the st
 
 def pick(section: Mapping[str, Any], *keys: str) -> Settings:
     return {key: section[key] for key in keys}
+
+
+def most_terms(library: Mapping[str, int]) -> int:
+    """Of a closure with this radius and these degrees."""
+    sites, degree = 2 * library["radius"] + 1, library["degree"]
+    return math.comb(sites + degree, degree) + max(0, library["own_degree"] - degree)
 
 
 class Plan:

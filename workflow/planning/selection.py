@@ -6,12 +6,14 @@ from snakemake.exceptions import WorkflowError
 from snakemake.io import expand
 
 from planning.paths import batches, unbatch
-from planning.plan import COEFFICIENTS, Plan, Settings, pick
+from planning.plan import COEFFICIENTS, Plan, Settings, most_terms, pick
 from planning.resources import Wildcards, Work
 
 SELECTION_PART = "results/selection/parts/{part}_r{{replicate}}.parquet"
 TWIN_PART = "results/selection/parts/{part}_{{truth}}_r{{replicates}}.parquet"
+PRUNING_PART = "results/selection/parts/{part}_pruning_r{{replicates}}.parquet"
 
+STENCILS = {"stencil", "stencil_sloped"}
 LIMIT_OVER_USUAL_PASSES = 10  # max_passes is a safeguard, which few candidates come near
 
 
@@ -32,7 +34,24 @@ class Selection(Plan):
     def fit_settings(self, **more: Any) -> Settings:
         keys = "candidates", "prior_mean", "prior_sd", "start", "stopping"
         shared = self.config["filter"] | pick(self.config["selection"], *keys)
-        return self.settings(model=self.model_settings(), **shared, **more)
+        return self.settings(model=self.model_settings(), **shared | self._stencil() | more)
+
+    def pruning_files(self, pattern: str) -> list[str]:
+        if not self._stencil():
+            return []
+        twins = self.config["selection"]["stencil"]["pruning"]
+        return expand(pattern, replicates=batches(twins["replicates"], twins["replicates_per_job"]))
+
+    def pruning_settings(self, wildcards: Wildcards) -> Settings:
+        stencil = self.config["selection"]["stencil"]
+        twin = pick(stencil["pruning"], "terms", "coefficients", "centre", "scale", "Q")
+        return self.fit_settings(
+            candidates=["stencil"],
+            stencil=stencil | {"pruning": twin},
+            truth="stencil",
+            spin_up=self.config["nature"]["spin_up"],
+            replicates=unbatch(wildcards["replicates"]),
+        )
 
     def twin_settings(self, wildcards: Wildcards) -> Settings:
         selection, truth = self.config["selection"], wildcards["truth"]
@@ -42,6 +61,8 @@ class Selection(Plan):
                 "Add it there, or drop it here."
             )
         return self.fit_settings(
+            candidates=[name for name in selection["candidates"] if name not in STENCILS],
+            stencil=None,
             truth=truth,
             noise=selection["twins"]["noise"][truth],
             coefficients=selection["twins"]["coefficients"],
@@ -56,6 +77,7 @@ class Selection(Plan):
             spin_up=self.config["nature"]["spin_up"],
             autocorrelation=self.config["selection"]["autocorrelation"],
             **pick(self.config["climate"], "cycles", "limit"),
+            **self._stencil(),
         )
 
     def weather_settings(self, wildcards: Wildcards) -> Settings:
@@ -72,6 +94,7 @@ class Selection(Plan):
             **pick(selection, "prior_mean", "prior_sd"),
             **pick(self.config["climate"], "limit"),
             **selection["forecasts"],
+            **self._stencil(),
         )
 
     def fit_work(self, wildcards: Wildcards) -> Work:
@@ -79,8 +102,8 @@ class Selection(Plan):
         fits = len(selection["candidates"]) * len(unbatch(wildcards.get("replicates", "0-0")))
         return {
             "cycles": self._cycles,
-            "members": self.config["filter"]["members"],
-            "variables": self._variables,
+            "members": self._stencil().get("stencil", self.config["filter"])["members"],
+            "variables": self._variables + self._terms,
             "passes": fits * selection["stopping"]["max_passes"] // LIMIT_OVER_USUAL_PASSES,
         }
 
@@ -88,8 +111,24 @@ class Selection(Plan):
         return {
             "cycles": self.config["climate"]["cycles"],
             "variables": self._variables,
-            "passes": len(self.config["selection"]["candidates"]) + 1,  # and the offline reference
+            "passes": len(self.config["selection"]["candidates"]) + 2,  # and the references
         }
+
+    def _stencil(self) -> Settings:
+        """Its settings, if a candidate needs them."""
+        selection = self.config["selection"]
+        if not STENCILS & set(selection["candidates"]):
+            return {}
+        if "stencil" not in selection:
+            raise WorkflowError(
+                "selection.candidates has a stencil, but selection.stencil is missing. Copy that "
+                "section from the config.yaml that `enkfit init` writes."
+            )
+        return {"stencil": pick(selection["stencil"], "library", "width", "members")}
+
+    @property
+    def _terms(self) -> int:
+        return most_terms(stencil["stencil"]["library"]) if (stencil := self._stencil()) else 0
 
     @property
     def _cycles(self) -> int:

@@ -1,6 +1,6 @@
 # Model selection: which parameterization best explains the noisy slow variables of two-scale nature.
 
-from planning.selection import SELECTION_PART, TWIN_PART, Selection
+from planning.selection import PRUNING_PART, SELECTION_PART, TWIN_PART, Selection
 
 SELECTION = Selection(config)
 
@@ -40,6 +40,7 @@ rule selection_climate:
     output:
         distances=SELECTION_PART.format(part="distances"),
         autocorrelation=SELECTION_PART.format(part="autocorrelation"),
+        densities=SELECTION_PART.format(part="densities"),
     log:
         "results/logs/selection/climate_r{replicate}.log",
     conda:
@@ -94,6 +95,25 @@ rule selection_twins:
         "../scripts/selection/twins.py"
 
 
+rule selection_pruning:
+    input:
+        code=imported_by("selection/pruning.py"),
+    output:
+        observations=PRUNING_PART.format(part="observations"),
+        table=PRUNING_PART.format(part="terms"),
+    log:
+        "results/logs/selection/pruning_r{replicates}.log",
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=memory_for(SELECTION.fit_work),
+        runtime=runtime_for(SELECTION.fit_work),
+    params:
+        settings=SELECTION.pruning_settings,
+    script:
+        "../scripts/selection/pruning.py"
+
+
 rule selection_summary:
     input:
         scores=SELECTION.replicate_files(rules.selection_fit.output.scores),
@@ -104,6 +124,7 @@ rule selection_summary:
         forecasts=SELECTION.replicate_files(rules.selection_weather.output.table),
         twins=SELECTION.twin_files(rules.selection_twins.output.scores),
         twin_estimates=SELECTION.twin_files(rules.selection_twins.output.estimates),
+        pruning=SELECTION.pruning_files(rules.selection_pruning.output.table),
         nature=NATURE.format(
             system="two_scale",
             cycles=config["selection"]["autocorrelation"]["cycles"],
@@ -118,6 +139,7 @@ rule selection_summary:
         autocorrelation="results/selection/autocorrelation.parquet",
         twins="results/selection/twins.parquet",
         twin_estimates="results/selection/twin_estimates.parquet",
+        pruning="results/selection/pruning.parquet",
         targets="results/selection/targets.parquet",
     log:
         "results/logs/selection/summary.log",
@@ -154,11 +176,32 @@ rule selection_figure:
         "../scripts/selection/figure.py"
 
 
+rule selection_densities:
+    input:
+        densities=SELECTION.replicate_files(rules.selection_climate.output.densities)[0],
+        truth=CLIMATE.format(scheme="truth"),
+        code=imported_by("selection/densities.py"),
+    output:
+        **figure_files("selection_densities", "Selection"),
+    log:
+        "results/logs/figures/selection_densities.log",
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=memory_for(),
+        runtime=runtime_for(),
+    params:
+        settings=settings(),
+    script:
+        "../scripts/selection/densities.py"
+
+
 rule selection:
-    """The ranking of the parameterizations, its twin experiments and its figure."""
+    """The ranking of the parameterizations, its twin experiments and its figures."""
     input:
         rules.selection_summary.output,
         rules.selection_figure.output,
+        rules.selection_densities.output,
 
 
 DEFAULT_TARGETS.extend(rules.selection.input)

@@ -4,7 +4,7 @@ required: [candidates, replicates, heldout, prior_mean, prior_sd, start, stoppin
 properties:
   candidates:
     type: array
-    items: {enum: [degree0, degree1, additive, degree3, shared_walk, shared_ar1, local_ar1]}
+    items: {enum: [degree0, degree1, additive, degree3, shared_walk, shared_ar1, local_ar1, stencil, stencil_sloped]}
     minItems: 1
     uniqueItems: true
   replicates: {$ref: "types#/$defs/count"}
@@ -41,6 +41,26 @@ properties:
       replicates_per_job: {$ref: "types#/$defs/count"}
       coefficients: {$ref: "types#/$defs/three_numbers"}
       noise: {$ref: "#/$defs/noises"}
+  stencil:
+    type: object
+    additionalProperties: false
+    required: [library, width, members, pruning]
+    properties:
+      library: {$ref: "types#/$defs/library"}
+      width: {$ref: "types#/$defs/positive"}
+      members: {$ref: "types#/$defs/members"}
+      pruning:
+        type: object
+        additionalProperties: false
+        required: [replicates, replicates_per_job, terms, coefficients, centre, scale, Q]
+        properties:
+          replicates: {$ref: "types#/$defs/count"}
+          replicates_per_job: {$ref: "types#/$defs/count"}
+          terms: {type: array, items: {type: array, items: {type: integer}}, minItems: 1}
+          coefficients: {type: array, items: {type: number}, minItems: 1}
+          centre: {type: number}
+          scale: {$ref: "types#/$defs/positive"}
+          Q: {$ref: "types#/$defs/positive"}
 $defs:
   memory: {type: number, minimum: 0, exclusiveMaximum: 1}
   noises:

@@ -20,6 +20,14 @@ $defs:
     properties:
       max_passes: {$ref: "types#/$defs/count"}
       tolerance: {type: number, minimum: 0}
+  library:
+    type: object
+    additionalProperties: false
+    required: [radius, degree, own_degree]
+    properties:
+      radius: {type: integer, minimum: 0}
+      degree: {type: integer, minimum: 0}
+      own_degree: {type: integer, minimum: 0}
   method:
     type: object
     additionalProperties: false

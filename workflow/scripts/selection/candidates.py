@@ -18,7 +18,10 @@ class Scheme(NamedTuple):
     noise: str
 
 
-REFERENCE = "offline"  # no candidate: it is regressed on the true subgrid term
+# No candidates: they are regressed on the true subgrid term.
+REFERENCE, STENCIL_REFERENCE = REFERENCES = "offline", "offline_stencil"
+STENCIL, SLOPED = "stencil", "stencil_sloped"
+STENCILS = STENCIL, SLOPED, STENCIL_REFERENCE  # whose further terms are in stencil.py
 SCHEMES = {
     "degree0": Scheme(0, "additive"),
     "degree1": Scheme(1, "additive"),
@@ -27,7 +30,10 @@ SCHEMES = {
     "shared_walk": Scheme(2, "shared_walk"),
     "shared_ar1": Scheme(2, "shared_ar1"),
     "local_ar1": Scheme(2, "local_ar1"),
+    STENCIL: Scheme(0, "additive"),
+    SLOPED: Scheme(0, "local_ar1"),
     REFERENCE: Scheme(2, "local_ar1"),
+    STENCIL_REFERENCE: Scheme(0, "local_ar1"),
 }
 
 
@@ -74,11 +80,12 @@ def fitted_schemes(estimates: Table) -> Iterable[tuple[str, dict[str, float]]]:
 
 
 def regress_offline(x: np.ndarray, subgrid: np.ndarray) -> dict[str, float]:
-    """A quadratic by least squares, and the AR(1) with its residual's sd and lag-one correlation.
-
-    Both arrays are (cycles, sites).
-    """
+    """A quadratic by least squares, and an AR(1) for the rest. Arrays are (cycles, sites)."""
     means = np.polynomial.polynomial.polyfit(x.ravel(), subgrid.ravel(), SCHEMES[REFERENCE].degree)
-    residual = subgrid - np.polynomial.polynomial.polyval(x, means)
+    return named(mean=means) | ar1_of(subgrid - np.polynomial.polynomial.polyval(x, means))
+
+
+def ar1_of(residual: np.ndarray) -> dict[str, float]:
+    """The process with this sd and lag-one correlation."""
     memory = np.vdot(residual[1:], residual[:-1]) / np.vdot(residual, residual)
-    return named(mean=means, amplitude=[residual.std()], memory=[max(memory, 0.0)])
+    return named(amplitude=[residual.std()], memory=[max(memory, 0.0)])

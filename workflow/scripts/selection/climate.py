@@ -1,5 +1,6 @@
 """Long free runs of one replicate's fitted schemes, set against nature's climate."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -10,22 +11,40 @@ from support.systems import one_scale, spin_up
 
 from enkfit import Diverged, simulate
 from enkfit.io.tables import read_table
-from selection.candidates import fitted_schemes, parts, walk_limits
+from enkfit.models import Closure
+from selection.candidates import SCHEMES, SLOPED, fitted_schemes, walk_limits
+from selection.stencil import scheme_parts, sloped_part
 from selection.verification import autocorrelation
 
 # The model advances this many paths for the price of one, so they share a run's cycles.
 PATHS = 8
-UNBROKEN = "local_ar1"  # but this scheme has to show that it lasts the whole run
+PIECE = 2**15  # values whose subgrid term is worked out at a time, within the processor's cache
+UNBROKEN = "local_ar1", "stencil"  # but these have to show that they last the whole run
+
+
+def with_coefficients(closure: Closure, coefficients: Any, paths: int) -> Callable[..., np.ndarray]:
+    """The step with them built in, since a run would keep a copy of a parameter for each cycle."""
+    columns = np.outer(coefficients, np.ones(paths))
+
+    def step(x: np.ndarray, t: float, dt: float, p: Any) -> np.ndarray:
+        p.closure = columns
+        return closure(x, t, dt, p)
+
+    return step
 
 
 def free_run(job: Job, name: str, numbers: dict[str, float]) -> tuple[np.ndarray, np.ndarray]:
     """X, and the forcing that acts on it in the next cycle, each (cycles, sites, paths)."""
     settings, model = job.settings, job.settings["model"]
     identity = "selection", name, settings["replicate"]
-    paths = 1 if name == UNBROKEN else PATHS
+    paths = 1 if name in UNBROKEN else PATHS
     state = spin_up(model, [numbers["a0.mean"]], 1, job.seed("spin-up", *identity))
+    scheme = scheme_parts(settings, name, numbers)
+    if closure := scheme.get("model"):
+        coefficients = scheme["parameters"].pop("closure").mean
+        scheme["model"] = with_coefficients(closure, coefficients, paths)
     path = simulate(
-        replace(one_scale(model, state, {}), **parts(name, numbers)),
+        replace(one_scale(model, state, {}), **scheme),
         settings["spin_up"] + settings["cycles"] // paths,
         seed=job.seed("climate", *identity),
         members=paths,
@@ -35,15 +54,21 @@ def free_run(job: Job, name: str, numbers: dict[str, float]) -> tuple[np.ndarray
     # Additive noise counts as the steady forcing that would move X as far in one cycle.
     kicks = np.random.default_rng(job.seed("kicks", *identity)).standard_normal(x.shape)
     subgrid = kicks * (np.sqrt(numbers.get("Q", 0.0)) / model["interval"])
-    for power, values in enumerate(path.parameters.values()):
-        subgrid += values[settings["spin_up"] :].reshape(len(x), -1, paths) * x**power
+    a = {k: v[settings["spin_up"] :].reshape(len(x), -1, paths) for k, v in path.parameters.items()}
+    for part in np.array_split(np.arange(len(x)), 1 + x.size // PIECE):
+        at = slice(part[0], part[-1] + 1)
+        subgrid[at] += sum(a[f"a{j}"][at] * x[at] ** j for j in range(SCHEMES[name].degree + 1))
+        if closure:
+            subgrid[at] += closure.evaluate(x[at].swapaxes(0, 1), coefficients).swapaxes(0, 1)
+        if name == SLOPED:
+            subgrid[at] += sloped_part(x[at], a["a0"][at], numbers["slope"], numbers)
     return x, subgrid
 
 
 def climate_scores(
     job: Job, name: str, numbers: dict[str, float], truth: np.ndarray
-) -> tuple[Any, Any]:
-    """A row of distances, and a block of autocorrelations."""
+) -> tuple[Any, Any, Any]:
+    """A row of distances, a block of autocorrelations, and one of counts."""
     lags = job.settings["autocorrelation"]["lags"]
     try:
         x, subgrid = free_run(job, name, numbers)
@@ -51,8 +76,10 @@ def climate_scores(
         print(f"{name}: {error}")
         # A run that escapes to infinity shares nothing with nature's climate.
         distances = {"stable": False, "hellinger_x": 1.0, "hellinger_joint": 1.0}
-        return distances, {"lag": np.arange(lags + 1), "x": np.nan, "subgrid": np.nan}
-    counts: Any = stack(count_bins(x, subgrid))
+        no_counts = {"x": [], "subgrid": [], "count": np.zeros(0, dtype=int)}
+        return distances, {"lag": np.arange(lags + 1), "x": np.nan, "subgrid": np.nan}, no_counts
+    counts: Any = count_bins(x, subgrid, parts=1)[0]
+    del counts["block"]
     joint = gridded(counts, COMPARED_WIDTH)
     distances = {
         "stable": True,
@@ -62,19 +89,21 @@ def climate_scores(
     part = slice(max(job.settings["autocorrelation"]["cycles"] // x.shape[2], 2 * lags))
     series = {"x": x[part], "subgrid": subgrid[part]}
     correlations = {key: autocorrelation(values, lags) for key, values in series.items()}
-    return distances, {"lag": np.arange(lags + 1), **correlations}
+    return distances, {"lag": np.arange(lags + 1), **correlations}, counts
 
 
 def main(job: Job) -> None:
     truth = gridded(read_table(job.input.truth), COMPARED_WIDTH)
-    rows, blocks = [], []
+    rows, blocks, densities = [], [], []
     for name, numbers in fitted_schemes(read_table(job.input.estimates)):
         which = {"candidate": name, "replicate": job.settings["replicate"]}
-        distances, correlations = climate_scores(job, name, numbers, truth)
+        distances, correlations, counts = climate_scores(job, name, numbers, truth)
         rows.append(which | distances)
         blocks.append(which | correlations)
+        densities.append(which | counts)
     job.write(job.output.distances, stack(rows))
     job.write(job.output.autocorrelation, stack(blocks))
+    job.write(job.output.densities, stack(densities))
 
 
 if __name__ == "__main__":

@@ -8,13 +8,15 @@ from support.frames import read_frame
 from support.job import Job, run
 from support.style import COLOURS, TRUTH, add_title, panels, save, shared_legend
 
-# The other degrees appear only in the first row, in grey.
+# The other schemes appear only in the first row, in grey.
 LINES: dict[str, dict[str, Any]] = {
     "additive": {"color": COLOURS[2], "linestyle": "-"},
     "shared_walk": {"color": COLOURS[0], "linestyle": (0, (5, 1))},
     "shared_ar1": {"color": COLOURS[5], "linestyle": (0, (4, 1, 1, 1))},
     "local_ar1": {"color": COLOURS[1], "linestyle": (0, (2, 1))},
+    "stencil": {"color": COLOURS[4], "linestyle": "-", "linewidth": 1.8},
     "offline": {"color": COLOURS[3], "linestyle": ":"},
+    "offline_stencil": {"color": "0.3", "linestyle": (0, (1, 0.8))},
 }
 
 
@@ -50,7 +52,7 @@ def main(job: Job) -> None:
     correlations, forecasts = read_frame(job.input.autocorrelation), read_frame(job.input.forecasts)
     forecasts = forecasts[np.isfinite(forecasts.rmse)].eval("reliability = spread / rmse")
 
-    figure, axes = panels(3, 3, height=2.0)
+    figure, axes = panels(3, 3, height=2.1)
     draw_scores(axes[0], scores, "shortfall", 0)
     axes[0].set_xscale("symlog", linthresh=10)
     reach = 1.5 * scores.shortfall.min() - 1, 1.5 * scores.shortfall.max() + 10
@@ -72,7 +74,7 @@ def main(job: Job) -> None:
     ]
     for panel, title in zip(axes, titles, strict=True):
         add_title(panel, title)
-    shared_legend(figure)
+    shared_legend(figure, columns=4)
     save(figure, job)
 
 

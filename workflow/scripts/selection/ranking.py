@@ -31,14 +31,14 @@ def fit_candidate(
     )
 
 
-def likelihoods(job: Job, replicate: int, problem: Problem, table: Table) -> Row:
+def likelihoods(job: Job, replicate: int, problem: Problem, table: Table, members: int = 0) -> Row:
     """The log-likelihood of the fitted window and of any later rows, and its sd over seeds."""
     first, split = job.seed("filter", "selection", replicate), job.settings["cycles"]
     terms = logliks_over_seeds(
         problem,
         site_values(table, "y", replicate)[1:],
         seeds=range(first, first + SEEDS),
-        members=job.settings["members"],
+        members=members or job.settings["members"],
     )
     fitted, later = terms[:, :split].sum(axis=1), terms[:, split:].sum(axis=1)
     scores = {"loglik": fitted[0], "loglik_se": fitted.std(ddof=1)}
@@ -51,7 +51,7 @@ def ranking(job: Job, replicate: int, fits: dict[str, Fit], table: Table) -> lis
     """A row for each candidate. Those `selected` have the best AIC, or tie with it."""
     rows: list[Row] = [
         {"candidate": name, "replicate": replicate}
-        | likelihoods(job, replicate, fit.problem, table)
+        | likelihoods(job, replicate, fit.problem, table, fit.members)
         | {key: getattr(fit, key) for key in ("aic", "bic", "n_parameters", "status", "passes")}
         for name, fit in fits.items()
     ]

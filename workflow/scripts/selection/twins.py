@@ -1,6 +1,7 @@
 """Selection where the truth is a candidate: is it picked, and do the error bars cover it?"""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from support.estimates import estimate_rows, with_truth
@@ -16,15 +17,15 @@ from selection.candidates import named, parts, prior
 from selection.ranking import fit_candidate, likelihoods, ranking
 
 
-def observe_twin(job: Job, replicate: int) -> Row:
+def observe_twin(job: Job, replicate: int, means: list[float], scheme: dict[str, Any]) -> Row:
     """Observations of the true scheme from cycle 0, laid out as those of nature are."""
     settings, truth = job.settings, job.settings["truth"]
-    model, means = settings["model"], settings["coefficients"]
+    model = settings["model"]
     state = spin_up(model, means, settings["spin_up"], job.seed("spin-up", truth, replicate))
     nature = replace(
         one_scale(model, state, {}),
         observation_noise=Fixed(settings["alpha_r"]),
-        **parts(truth, named(mean=means, **settings["noise"])),
+        **scheme,
     )
     seed = job.seed("nature", truth, "twin", replicate)
     observed = simulate(nature, settings["cycles"] + 1, seed=seed).observations
@@ -37,9 +38,10 @@ def observe_twin(job: Job, replicate: int) -> Row:
 
 def main(job: Job) -> None:
     truth, numbers = job.settings["truth"], named(**job.settings["noise"])
-    job.write(
-        job.output.observations, stack(observe_twin(job, r) for r in job.settings["replicates"])
-    )
+    means = job.settings["coefficients"]
+    nature = parts(truth, named(mean=means) | numbers)
+    twins = (observe_twin(job, r, means, nature) for r in job.settings["replicates"])
+    job.write(job.output.observations, stack(twins))
     table = read_table(job.output.observations)
     scores, recovered = [], []
     for replicate in job.settings["replicates"]:

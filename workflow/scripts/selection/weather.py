@@ -9,7 +9,8 @@ from support.series import site_values
 
 from enkfit import Diverged, Problem, assimilate, simulate
 from enkfit.io.tables import read_table
-from selection.candidates import REFERENCE, fitted_schemes, parts, prior, walk_limits
+from selection.candidates import REFERENCES, SLOPED, STENCIL, fitted_schemes, walk_limits
+from selection.stencil import scheme_parts
 from selection.verification import forecast_scores
 
 
@@ -35,14 +36,13 @@ def main(job: Job) -> None:
             "limits": walk_limits(numbers, settings["limit"]),
         }
         # The filter learns a candidate's coefficients afresh, as it did in the fit.
-        numbers |= {} if name == REFERENCE else prior(settings)
-        problem, observations = estimation_problem(
-            settings, table, replicate, **parts(name, numbers)
-        )
+        scheme = scheme_parts(settings, name, numbers, learning=name not in REFERENCES)
+        problem, observations = estimation_problem(settings, table, replicate, **scheme)
+        members = (settings["stencil"] if name in (STENCIL, SLOPED) else settings)["members"]
         states = assimilate(
             problem,
             observations,
-            members=settings["members"],
+            members=members,
             seed=job.seed("filter", "selection", replicate),
             smooth=False,
         )

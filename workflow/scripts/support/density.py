@@ -12,15 +12,25 @@ BLOCKS = 10  # a run is counted in consecutive parts, whose spread gives a stati
 REACH = 50  # half the side of the square that `gridded` covers
 
 
-def count_bins(x: np.ndarray, subgrid: np.ndarray) -> list[dict[str, Any]]:
+def count_bins(x: np.ndarray, subgrid: np.ndarray, parts: int = BLOCKS) -> list[dict[str, Any]]:
     """Blocks of rows for a run of (cycles, sites), with the sites pooled. No value is left out."""
     blocks = []
-    for block, cycles in enumerate(np.array_split(np.arange(len(x)), BLOCKS)):
-        bins = np.floor(x[cycles] / WIDTH) + 1j * np.floor(subgrid[cycles] / WIDTH)
-        occupied, counts = np.unique(bins, return_counts=True)
+    pairs = zip(np.array_split(x, parts), np.array_split(subgrid, parts), strict=True)
+    for block, pair in enumerate(pairs):
+        occupied, counts = _occupied(*(np.floor(each.ravel() / WIDTH) for each in pair))
         centres = {"x": (occupied.real + 0.5) * WIDTH, "subgrid": (occupied.imag + 0.5) * WIDTH}
         blocks.append({"block": block, **centres, "count": counts})
     return blocks
+
+
+def _occupied(columns: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each bin as column + i row, in order, and its count."""
+    corner, height = columns.min() + 1j * rows.min(), np.ptp(rows) + 1
+    if not (np.ptp(columns) + 1) * height < len(rows):  # too scattered to tally, so sort them
+        return np.unique(columns + 1j * rows, return_counts=True)
+    counts = np.bincount(((columns - corner.real) * height + rows - corner.imag).astype(int))
+    occupied = np.flatnonzero(counts)
+    return corner + occupied // height + 1j * (occupied % height), counts[occupied]
 
 
 def edges(width: float) -> np.ndarray:

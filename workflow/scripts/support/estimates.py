@@ -4,16 +4,23 @@ An estimate may have an interval and no standard error, so coverage asks the int
 """
 
 import math
+from statistics import NormalDist
 
 from enkfit import Fit
 from support.targets import Row
 
 ERROR_BAR = ("se", "low", "high")
+Z_95 = NormalDist().inv_cdf(0.975)
 
 
 def bare_row(name: str, value: float, note: str = "") -> Row:
     """A number with no error bar."""
     return {"name": name, "value": value, **dict.fromkeys(ERROR_BAR, math.nan), "note": note}
+
+
+def interval_row(name: str, value: float, se: float) -> Row:
+    """A number with a Gaussian error, and its 95% interval."""
+    return bare_row(name, value) | {"se": se, "low": value - Z_95 * se, "high": value + Z_95 * se}
 
 
 def estimate_rows(fit: Fit) -> list[Row]:

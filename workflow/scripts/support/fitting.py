@@ -6,14 +6,17 @@ from enkfit import Fit, Problem, fit
 from support.job import Job
 
 
-def resumable_fit(job: Job, label: str, problem: Problem, observations: Any, **options: Any) -> Fit:
-    """Fit with a checkpoint named `label`, which must differ between the fits of one job."""
+def resumable(job: Job, label: str) -> dict[str, Any]:
+    """Options of a fit, with a checkpoint named `label`. It must differ between a job's fits."""
 
     def progress(stage: str, passes: int, loglik: float) -> None:
         print(f"{label}: {stage}, pass {passes}, log-likelihood {loglik:.3f}", flush=True)
 
     job.checkpoints.mkdir(parents=True, exist_ok=True)
-    checkpoint = job.checkpoints / label
-    result = fit(problem, observations, checkpoint=checkpoint, progress=progress, **options)
+    return {"checkpoint": job.checkpoints / label, "progress": progress}
+
+
+def resumable_fit(job: Job, label: str, problem: Problem, observations: Any, **options: Any) -> Fit:
+    result = fit(problem, observations, **resumable(job, label), **options)
     print(f"{label}: {result.message}", *result.notes, sep="\n", flush=True)
     return result
