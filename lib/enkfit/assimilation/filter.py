@@ -194,10 +194,10 @@ class Filter:
         layout, tally = self.unknowns.layout, self.tally(statistics)
 
         before, moved, noisy, after = analysis[0], propagated[0], forecast[0], analysis[1]
-        for k, cycle in enumerate(cycles):
+        rows = zip(y, variances, covariances, strict=True)
+        for k, (cycle, observed) in enumerate(zip(cycles, rows, strict=True)):
             if keep:
                 moved, noisy, after = propagated[k], forecast[k], analysis[k + 1]
-            observed = y[k], variances[k], covariances[k]
             logliks[k], before = step(cycle, before, observed, moved, noisy, after), after
             if adjust and not np.isnan(y[k]).all():
                 adjust(after)
@@ -219,14 +219,17 @@ class Filter:
         def step(
             k: int, before: Array, observed: Observed, moved: Array, noisy: Array, after: Array
         ) -> float:
-            schedule.advance(dynamics, k, before, moved)
+            if restarts := k in schedule.restarts:
+                schedule.advance(dynamics, k, before, moved)
+            else:  # the same, less a call in every cycle
+                dynamics.advance(before, series.cycle(k), moved)
             if first_wild_member(moved, limit) >= 0 and (wild := _astray(moved, limit)) >= 0:
                 where = self._where(k, wild)
                 raise Diverged(
                     explain_blow_up(self.unknowns, schedule, where, k, before, moved, wild)
                 )
             root = schedule.root(k)
-            if series.restarts[k]:
+            if restarts:
                 rank, rng = root.shape[1], np.random.default_rng([self.options.seed, 5, stream, k])
                 fresh = rng.standard_normal((rank, self.options.members))
                 scheme.add_noise(moved, root, fresh, scheme.level_for(size, rank), noisy)

@@ -78,7 +78,8 @@ class Dynamics:
         if not dt:
             out[:] = ensemble[: len(out)]
             return
-        x, p = self._state(ensemble), self._parameters(ensemble, inputs)
+        x = ensemble[:variables].copy() if self._bounds is None else self._state(ensemble)
+        p = self._parameters(ensemble, inputs) if self._views else SimpleNamespace()
         if self._watcher is not None:
             self._watcher.reach(t)
         moved = _call("The model", self._step, x, t, dt, p)

@@ -26,6 +26,7 @@ class Schedule:
     Attributes:
         Q, R: What the functions gave, or None where there is no function. Q is zero in a cycle
             of no length, and R in one that ends on no row.
+        restarts: The cycles in which the state is drawn from the prior.
 
     Raises:
         Diverged: A function gave no covariance, as it may at the settings of a trial.
@@ -48,20 +49,22 @@ class Schedule:
             timeline.rows[at] >= 0,
             starts + lengths,
         )
+        self.restarts = set((cycles.start + np.flatnonzero(timeline.restarts[at])).tolist())
         self._priors: dict[bytes, Prior] = {}  # by the inputs of the restart
 
     def advance(self, dynamics: Dynamics, k: int, ensemble: Array, out: Array) -> None:
         """The forecast of cycle k, before its noise."""
         dynamics.advance(ensemble, self._timeline.cycle(k), out)
-        if self._timeline.restarts[k]:
+        if k in self.restarts:
             fresh = ~self._layout.is_constant
             out[fresh] = self.prior(k).mean[fresh, None]
 
     def root(self, k: int) -> Matrix:
         """The root (augmented, rank) of the noise that is added in cycle k."""
-        if self._timeline.restarts[k]:
+        if k in self.restarts:
             return self.prior(k).root
-        root = self.statistics.noise_root_over(self._timeline.shares.item(k))
+        share, statistics = self._timeline.shares.item(k), self.statistics
+        root = statistics.noise_root if share == 1 else statistics.noise_root_over(share)
         return root if self.Q is None else _beside(self.Q.roots[k - self.cycles.start], root)
 
     def roots(self, cycles: range) -> Array:

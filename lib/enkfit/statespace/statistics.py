@@ -40,6 +40,4 @@ class Statistics:
 
     def noise_root_over(self, share: float) -> Matrix:
         """The root of the noise in a cycle that lasts `share` of an interval."""
-        if share == 1:
-            return self.noise_root
         return self.noise_root * self.noise_scale(np.array([share])).T

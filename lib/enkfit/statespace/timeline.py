@@ -13,6 +13,8 @@ import numpy as np
 from enkfit.numerics.arrays import Array, Indices
 from enkfit.statespace.cycles import Cycles, cut_into_cycles
 
+_NO_INPUTS = np.empty(0)
+
 
 class Cycle(NamedTuple):
     t: float  # at its beginning
@@ -37,7 +39,9 @@ class Timeline:
 
     def cycle(self, k: int) -> Cycle:
         share = self.shares.item(k)
-        return Cycle(self.starts.item(k), share * self.interval, share, self.inputs[k])
+        inputs = self.inputs[k] if self.input_names else _NO_INPUTS
+        # In half the time of Cycle(...), which shows in the passes of a cheap model.
+        return tuple.__new__(Cycle, (self.starts.item(k), share * self.interval, share, inputs))
 
     @property
     def first_step(self) -> int:
