@@ -12,9 +12,9 @@ from scipy import special
 
 from enkfit.inference.outliers import find_outliers
 from enkfit.numerics.arrays import Array, ratio
+from enkfit.numerics.fills import suspected_fills
 
 LAGS = 10
-COMMON_FILLS = (-99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -99999, 9999, 99999)
 FEWEST = 12  # innovations that make a test worth reporting
 # A warning needs an effect that is both large and, over all columns, this unlikely by chance.
 FALSE_ALARM = 1e-3
@@ -179,13 +179,11 @@ def _faults(
             "The first value of {} is over 5 standard deviations from its forecast, which distorts "
             "the estimates. Correct `initial.mean`, or widen `initial.covariance`."
         )
-    if (
-        len(values)
-        and (
-            np.isin(values, COMMON_FILLS) & (np.abs(values) > 10 * np.median(np.abs(values)))
-        ).any()
-    ):
-        yield "Some values of {} look like a mark for missing data; if so, set `fill_value`."
+    if fills := " and ".join(f"{fill:.10g}" for fill in suspected_fills(values)):
+        yield (
+            f"Some values of {{}} ({fills}) look like a mark for missing data; "
+            "if so, set `fill_value`."
+        )
     if len(z) < FEWEST:
         return
     changes = np.flatnonzero(np.diff(values, prepend=np.nan, append=np.nan))
