@@ -18,16 +18,6 @@ TIMES = [0.05, 0.1, 0.15]
 VALUES = [[1.5, -2], [0, NAN], [1200.25, 0.001]]
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read(content, **options):
-        path = tmp_path / "data.csv"
-        path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read_observations(path, **options)
-
-    return read
-
-
 def assert_clean(frame):
     np.testing.assert_array_equal(frame.index, TIMES)
     np.testing.assert_array_equal(frame, VALUES)

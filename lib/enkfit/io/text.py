@@ -1,16 +1,19 @@
 """Text from a file, whatever encoding and line ends it was saved with."""
 
 import codecs
+import io
 import logging
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import IO
 
 from enkfit.errors import InputError
 
 _log = logging.getLogger(__name__)
 
+BLOCK_BYTES = 2**20
 # The mark of UTF-32 begins with that of UTF-16, so it must be tried first.
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -26,30 +29,60 @@ _CODE_PAGES = (
 
 
 def read_bytes(path: Path) -> bytes:
+    with open_bytes(path) as file:
+        return file.read()
+
+
+def open_bytes(path: Path) -> IO[bytes]:
     try:
-        return path.read_bytes()
+        return path.open("rb")
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from error
 
 
-def read_text(path: Path, *, encoding: str | None = None, expected: Sequence[str] = ()) -> str:
-    """The file's text, with "\\n" line ends. `expected` words help to tell code pages apart."""
-    content = read_bytes(path)
-    marked = next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
-    encoding = marked or encoding or _detect(path, content, expected)
+def read_text(path: Path) -> str:
+    """The file's text, with "\\n" line ends."""
+    return "".join(text_blocks(path, io.BytesIO(read_bytes(path))))
+
+
+def text_blocks(
+    path: Path, file: IO[bytes], encoding: str | None = None, expected: Sequence[str] = ()
+) -> Iterator[str]:
+    """The text in blocks of whole lines. `expected` words help to tell code pages apart."""
+    file.seek(0)
+    start = file.read(4)
+    marked = next((name for mark, name in _MARKS.items() if start.startswith(mark)), None)
+    encoding = marked or encoding or _detect(path, file, expected)
     try:
-        text = content.decode(encoding)
+        "".encode(encoding)
     except LookupError:
         raise InputError(f"Unknown encoding {encoding!r}. Try utf-8, utf-16 or cp1252.") from None
-    except UnicodeDecodeError as error:
-        line = content.count(b"\n", 0, error.start) + 1
-        raise InputError(
-            f"{path}, line {line}: this is not {encoding} text. Save the file as UTF-8."
-        ) from None
-    text = text.replace("\ufeff", "").rstrip("\x1a\x00")
-    if "\x00" in text:
-        raise InputError(f"{path} is not a text file, or is damaged.")
-    return re.sub(r"\r*\n|[\r\u2028]", "\n", text)
+    decoder = codecs.getincrementaldecoder(encoding)()
+    file.seek(0)
+    rest = ""
+    while True:
+        content = file.read(BLOCK_BYTES)
+        try:
+            text = rest + decoder.decode(content, final=not content).replace("\ufeff", "")
+        except UnicodeError as error:
+            before = file.tell() - len(content) + getattr(error, "start", 0)
+            file.seek(0)
+            line = file.read(before).count(b"\n") + 1
+            raise InputError(
+                f"{path}, line {line}: this is not {encoding} text. Save the file as UTF-8."
+            ) from None
+        if content:
+            # The "\n" that belongs to a last "\r" may open the next block.
+            end = max(text.rfind("\n"), text.rstrip("\r").rfind("\r")) + 1
+            text, rest = text[:end], text[end:]
+        else:
+            text = text.rstrip("\x1a\x00")
+        if "\x00" in text:
+            raise InputError(f"{path} is not a text file, nor a format that enkfit reads.")
+        if text:
+            yield _with_newlines(text)
+        if not content:
+            return
 
 
 def plain(name: str) -> str:
@@ -58,12 +91,27 @@ def plain(name: str) -> str:
     return " ".join("".join(visible).casefold().split())
 
 
-def _detect(path: Path, content: bytes, expected: Sequence[str]) -> str:
-    even, odd = content[0::2].count(0), content[1::2].count(0)
-    if max(even, odd) > len(content) / 4:
+def _with_newlines(text: str) -> str:
+    if "\r" in text:
+        text = text.replace("\r\n", "\n")  # the usual case, and far quicker than a pattern
+    return re.sub(r"\r+\n|[\r\u2028]", "\n", text) if "\r" in text or "\u2028" in text else text
+
+
+def _detect(path: Path, file: IO[bytes], expected: Sequence[str]) -> str:
+    file.seek(0)
+    start = file.read(4096)
+    even, odd = start[0::2].count(0), start[1::2].count(0)
+    if max(even, odd) > len(start) / 4:
         return "utf-16-be" if even > odd else "utf-16-le"
-    if _decoded(content, "utf-8") is not None:
+    file.seek(0)
+    while content := file.read(BLOCK_BYTES) + file.readline():
+        if _decoded(content, "utf-8") is None:
+            break
+    else:
         return "utf-8"
+    if b"\x00" in content.rstrip(b"\x00"):
+        return "latin-1"  # it is no text, and will be refused as such
+    content = b"\n".join(line for line in content.splitlines() if not line.isascii())
     readings = {page: text for page in _CODE_PAGES if (text := _decoded(content, page))}
     if telling := [plain(word) for word in expected if not word.isascii()]:
         for page, text in readings.items():
@@ -80,8 +128,7 @@ def _likeliest_code_page(content: bytes, pages: list[str]) -> str:
     # A stray accent or unit sign is too little for statistics, and is nearly always Western.
     if "cp1252" in pages and not re.search(rb"[\x80-\xff]{3}", content):
         return "cp1252"
-    words = b"\n".join(line for line in content.splitlines() if not line.isascii())
-    best = from_bytes(words, cp_isolation=pages).best()
+    best = from_bytes(content, cp_isolation=pages).best()
     return best.encoding if best else pages[0]
 
 

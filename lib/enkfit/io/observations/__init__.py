@@ -1,1 +1,6 @@
-"""Reading a table of observations from text, a workbook, Parquet or NetCDF."""
+"""Reading a table of observations from text, a workbook, Parquet or NetCDF.
+
+`formats` opens a file as a `Table`, which knows its columns' names and loads those asked for. For
+text and workbooks, `layout` finds the header and `body` the last row. Then `times` and `numbers`
+convert whole columns, `arrange` puts the rows in order, and `hints` points out what looks unmeant.
+"""

@@ -1,49 +1,46 @@
-"""Columns of cells as a file holds them, and the numbers in them."""
+"""What a single cell holds: nothing, a number, a date or a word."""
 
+import datetime
 import math
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
-from pathlib import Path
+from functools import lru_cache
+from numbers import Number
+from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
+import pandas as pd
 
-from enkfit.errors import InputError
+Cell = str | float  # binary formats give numbers as numbers
 
-Cell = str | float  # binary formats give numbers as numbers, and dates as ISO text
+MISSING = ("", "NA", "N/A", "n.a.", "#N/A", "<NA>", "NaN", "-NaN", "NaT", "null", "None")
+MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 
-_MISSING = {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "-nan", "nat", "null", "none"}
-_SPELLINGS = str.maketrans({"\u2212": "-", "\u200b": None, "\u200e": None, "d": "e", "D": "e"})
+_MISSING = {word.lower() for word in MISSING}
+_UNSEEN = "\u200b\u200e"
 _GROUPS = "'\u2019\u00a0\u202f\u2009 "
-
-
-def _number_pattern(decimal: str, other: str) -> re.Pattern[str]:
-    whole = rf"(\d+|[1-9]\d{{0,2}}([{other}{_GROUPS}]\d{{3}})+)"
-    return re.compile(rf"[+-]?({whole}([{decimal}]\d*)?|[{decimal}]\d+)([eE][+-]?\d+)?", re.ASCII)
-
-
-_NUMBER = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
-# Nearly every cell is of this form, which is several times quicker to read.
-_PLAIN = {mark: re.compile(rf"-?\d+([{mark}]\d+)?([eE][+-]?\d+)?", re.ASCII) for mark in ".,"}
+_SPELLINGS = {"\u2212": "-", "d": "e", "D": "e", ",": "."} | dict.fromkeys(_UNSEEN + _GROUPS)
 _TO_PYTHON = {
-    ".": str.maketrans("", "", "," + _GROUPS),
-    ",": str.maketrans(",", ".", "." + _GROUPS),
+    ".": str.maketrans(_SPELLINGS | {",": None}),
+    ",": str.maketrans(_SPELLINGS | {".": None}),
 }
 
 
-@dataclass(frozen=True)
-class Column:
-    path: Path
-    name: str
-    cells: Sequence[Cell]
-    lines: Sequence[int]
-    line_word: str = "line"
-    named: bool = True  # False: the header has a gap here, and `name` is the position
+def _number_pattern(decimal: str, other: str) -> str:
+    whole = rf"(\d+|[1-9]\d{{0,2}}([{other}{_GROUPS}]\d{{3}})+)"
+    size = rf"({whole}([{decimal}]\d*)?|[{decimal}]\d+)"
+    sign = "[+\u2212-]?"
+    return rf"^[{_UNSEEN}]*{sign}{size}([eEdD]{sign}\d+)?[{_UNSEEN}]*$"
 
-    def error(self, row: int, complaint: str) -> InputError:
-        place = f"{self.path}, {self.line_word} {self.lines[row]}, column {self.name!r}"
-        return InputError(f"{place}: {complaint}")
+
+# By decimal mark. Arrow matches these too, so they keep to the syntax that both know.
+NUMBER = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
+_NUMBER = {mark: re.compile(pattern, re.ASCII) for mark, pattern in NUMBER.items()}
+_MONTH = f"({'|'.join(MONTHS)})[a-z]*"
+_CLOCK = r"\d\d?:\d\d[\d:.]*( ?[ap]m)?( ?[a-z]{1,4})?( ?[+-][\d:]+)?"
+_DATE = re.compile(
+    rf"(\d{{1,4}}[-/.]\d\d?[-/.]\d{{1,4}}|(\d\d?[- ]?)?{_MONTH}[- ]?(\d\d?,? )?\d+)([t _]{_CLOCK})?"
+    rf"|\d{{1,4}}[-/]\d\d?|\d\d?/\d{{4}}|\d{{4}}-?q\d|{_CLOCK}",
+    re.IGNORECASE,
+)
 
 
 def is_missing(cell: Cell) -> bool:
@@ -51,64 +48,49 @@ def is_missing(cell: Cell) -> bool:
 
 
 def is_number(cell: Cell) -> bool:
-    return not isinstance(cell, str) or bool(_PLAIN["."].fullmatch(cell) or _possible_marks(cell))
+    return not isinstance(cell, str) or any(form.match(cell) for form in _NUMBER.values())
 
 
-def decimal_mark(columns: Sequence[Column], separator: str | None) -> str:
-    """The decimal mark of a file: what its first telling number shows."""
-    doubtful: dict[str, tuple[Column, int]] = {}
-    for column in columns:
-        for row, cell in enumerate(column.cells):
-            if isinstance(cell, str) and ("," in cell or "." in cell):
-                marks = _possible_marks(cell)
-                if len(marks) == 1:
-                    return marks[0]
-                if marks:
-                    doubtful.setdefault("," if "," in cell else ".", (column, row))
-    # All that is left is of the form 1,234 or 1.234. Semicolons go with decimal commas.
-    customary = "," if separator == ";" else "."
-    for mark, (column, row) in doubtful.items():
-        if mark != customary:
-            raise column.error(
-                row,
-                f"{column.cells[row]!r} could have a decimal mark or a thousands separator. "
-                "Set `decimal` to '.' or ','.",
-            )
-    return customary
+def is_date(cell: Cell) -> bool:
+    """Whether the cell looks like a date or a time of day."""
+    return isinstance(cell, str) and bool(_DATE.fullmatch(cell))
 
 
-def read_numbers(column: Column, decimal: str, fill_value: float | None) -> NDArray[np.float64]:
-    """The column's numbers, with NaN where one is missing."""
-    values = np.empty(len(column.cells))
-    for row, cell in enumerate(column.cells):
-        if not isinstance(cell, str):
-            values[row] = cell
-        elif _PLAIN[decimal].fullmatch(cell):
-            values[row] = float(cell.replace(",", "."))
-        elif is_missing(cell):
-            values[row] = np.nan
-        elif _NUMBER[decimal].fullmatch(text := cell.translate(_SPELLINGS)):
-            values[row] = float(text.translate(_TO_PYTHON[decimal]))
-        elif is_number(cell):
-            raise column.error(
-                row, f"{cell!r} does not use the file's decimal mark, {decimal!r}. Correct it."
-            )
-        else:
-            raise column.error(
-                row,
-                f"{cell[:40]!r} is not a number. Correct it, empty the cell if the value is "
-                "missing, or choose other columns with `time` and `columns`.",
-            )
-    if fill_value is not None:
-        # Binary files often hold the fill value in single precision.
-        values[(values == fill_value) | (values == float(np.float32(fill_value)))] = np.nan
-    if np.isinf(values).any():
-        raise column.error(
-            int(np.argmax(np.isinf(values))), "the value is infinite. Correct it, or remove it."
-        )
-    return values
+@lru_cache(maxsize=2**16)  # each candidate for a separator or a header asks again
+def is_value(cell: Cell) -> bool:
+    return is_number(cell) or is_date(cell)
 
 
-def _possible_marks(cell: str) -> list[str]:
-    text = cell.translate(_SPELLINGS)
-    return [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(text)]
+def is_year(cell: Cell) -> bool:
+    return bool(re.fullmatch(r"(1[6-9]|2[01])\d\d", spell(cell)))
+
+
+def to_number(cell: Cell, decimal: str = ".") -> float | None:
+    if not isinstance(cell, str):
+        return cell
+    return float(cell.translate(_TO_PYTHON[decimal])) if _NUMBER[decimal].match(cell) else None
+
+
+def to_cell(value: Any) -> Cell:
+    """Any Python value as a cell. Dates become ISO text."""
+    if value is None or value is pd.NA or value is pd.NaT:
+        return ""
+    if isinstance(value, Number) and not isinstance(value, bool | complex):
+        number = float(value)  # type: ignore[arg-type]
+        # A long identifier would lose its last digits.
+        return str(value) if isinstance(value, int) and abs(number) >= 1e15 else number
+    if isinstance(value, datetime.date):
+        return value.isoformat().removesuffix("T00:00:00")
+    return (value.decode(errors="replace") if isinstance(value, bytes) else str(value)).strip()
+
+
+def spell(cell: Cell) -> str:
+    return cell if isinstance(cell, str) else f"{cell:.15g}"
+
+
+def month_number(name: str) -> int | None:
+    """From 1, for a month's English name or the start of it."""
+    names = "january february march april may june july august september october november december"
+    word = name.lower().rstrip(".")
+    found = (k for k, full in enumerate(names.split(), 1) if word[2:] and full.startswith(word))
+    return next(found, None)

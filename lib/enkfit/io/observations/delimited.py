@@ -1,87 +1,256 @@
-"""Text tables, separated by semicolons, tabs, bars, commas or runs of spaces."""
+"""Text tables. The first lines show the layout, and Arrow then cuts the rest a block at a time."""
 
-import csv
 import re
-from collections.abc import Sequence
-from pathlib import Path
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import chain, pairwise
+from typing import IO
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
 
 from enkfit.errors import InputError
-from enkfit.io.observations.cells import is_missing
-from enkfit.io.observations.layout import SAMPLE_ROWS, Row, find_header, is_value
+from enkfit.io.observations.body import FOOTER_ROWS, Body, Piece
+from enkfit.io.observations.layout import Layout
+from enkfit.io.observations.request import Request
+from enkfit.io.observations.splitting import (
+    COMMENT,
+    SEPARATORS,
+    SPREADSHEET_ERROR,
+    Line,
+    Splitter,
+    find_splitter,
+    is_numeric,
+)
+from enkfit.io.observations.table import Rows, Table, edge_bytes
+from enkfit.io.text import text_blocks
 
-_SEPARATORS = (";", "\t", "|", ",", " ")
-_COMMENT = re.compile(r"\s*(#(?!N/A|DIV/0!|VALUE!|REF!|NUM!|NAME\?|NULL!)|%|//)+")
-# A date and its time of day are one cell, although a space lies between them.
-_WORD = re.compile(r'"([^"]*)"|(\d+[-/.]\d+[-/.]\d+ \d+:\S+(?: [AP]M)?|\S+)')
-
-
-def split_rows(path: Path, text: str, wanted: Sequence[str]) -> tuple[list[Row], str | None]:
-    """The rows of a table, and its separator (None for a single column)."""
-    lines = text.split("\n")
-    if declared := re.fullmatch(r'"?sep=(.)"?\s*', lines[0]):
-        return _split(path, ["", *lines[1:]], declared[1]), declared[1]
-    separator = _find_separator(path, lines, wanted)
-    return _split(path, lines, separator), separator
-
-
-def _find_separator(path: Path, lines: Sequence[str], wanted: Sequence[str]) -> str | None:
-    """The separator that gives the most numbers and dates, under a header of the same width."""
-    sample = [*lines[: 5 * SAMPLE_ROWS], *lines[5 * SAMPLE_ROWS :][-SAMPLE_ROWS:]]
-    content = [line for line in sample if line.strip() and not _COMMENT.match(line)]
-    lower = [re.sub(r'"[^"]*"', "", line).strip(" ") for line in content[len(content) // 2 :]]
-    present = [s for s in _SEPARATORS if 2 * sum(s in line for line in lower) >= len(lower)]
-    if "\t" in present and " " not in present:
-        present.append(" ")
-    marks = [separator for separator in present if separator != " "]
-
-    def merit(separator: str | None) -> tuple[float, bool]:
-        rows = _split(path, sample, separator)
-        body = [row for row in rows if not row.empty and not row.comment]
-        body = body[len(body) // 2 :]
-        cells = [cell for row in body for cell in row.cells if not is_missing(cell)]
-        share = sum(map(is_value, cells)) / max(len(cells), 1)
-        header = find_header(rows, wanted)
-        # Only a lone name above them makes rows such as 1,5 a column with decimal commas.
-        lone = header and not header.comment and not any(s in header.names[0] for s in marks)
-        if separator is None and marks and not lone:
-            return -1.0, False
-        return share, bool(header and all(len(header.cells) == len(row.cells) for row in body))
-
-    return max([*present, None], key=merit)
+_HEAD_LINES = 2000  # at most, not counting comments
+_HEAD_ROWS = 100  # of numbers, which are enough to show the layout
+_HEAD_CHARACTERS = 50_000  # likewise, if the rows are long
+_CELL_LINES = 5  # that a quoted cell may go on for: a stray quote must not swallow data
+_EMPTY = rf'^[\s"{SEPARATORS}]*$'
 
 
-def _split(path: Path, lines: Sequence[str], separator: str | None) -> list[Row]:
-    rows = []
-    numbered = enumerate(lines, start=1)
-    for number, line in numbered:
-        comment = _COMMENT.match(line)
-        if comment:
-            line = line[comment.end() :]
-        elif separator and re.search(rf'(^|[{separator}])"[^"]*$', line) and line.count('"') % 2:
-            line += _rest_of_quoted_cell(lines, number)
-            for _ in range(line.count("\n")):
-                next(numbered)
-        try:
-            rows.append(Row(number, _cells(line, separator), bool(comment)))
-        except csv.Error as error:
-            raise InputError(f"{path}, line {number}: {error}. Is this a table?") from None
-    return rows
+@dataclass(frozen=True)
+class _Lines:
+    texts: pa.Array  # each with its line end
+    numbers: Rows
+
+    @classmethod
+    def of(cls, content: bytes, first: int) -> "_Lines":
+        ends = np.flatnonzero(np.frombuffer(content, np.uint8) == ord("\n")) + 1
+        lines = cls(_strings(content, ends), np.arange(first, first + len(ends)))
+        if b'"' not in content:
+            return lines
+        odd = np.flatnonzero(np.asarray(pc.count_substring(lines.texts, '"')) % 2)
+        ending, done = np.ones(len(ends), bool), -1
+        for one, other in pairwise(odd.tolist()):
+            text = lines.texts[one].as_py()
+            opens = re.search(rf'(^|[{SEPARATORS}])"[^"]*$', text) and not COMMENT.match(text)
+            if opens and done < one and other - one <= _CELL_LINES:
+                ending[one:other], done = False, other
+        return cls(_strings(content, ends[ending]), lines.numbers[np.roll(ending, 1)])
+
+    def __len__(self) -> int:
+        return len(self.numbers)
+
+    def __getitem__(self, part: slice) -> "_Lines":
+        return _Lines(self.texts[part], self.numbers[part])
+
+    def __iter__(self) -> Iterator[Line]:
+        return zip(self.numbers.tolist(), (text.as_py() for text in self.texts), strict=True)
+
+    def __bytes__(self) -> bytes:
+        _, offsets, content = self.texts.buffers()
+        bounds = np.frombuffer(offsets, np.int32, len(self) + 1, 4 * self.texts.offset)
+        return bytes(content[bounds[0] : bounds[-1]])
+
+    def where(self, kept: np.ndarray) -> "_Lines":
+        return self if kept.all() else _Lines(self.texts.filter(pa.array(kept)), self.numbers[kept])
+
+    def match(self, pattern: str) -> np.ndarray:
+        return np.asarray(pc.match_substring_regex(self.texts, pattern))
+
+    def filled_length(self) -> int:
+        """The length without the empty rows at the end, of which a spreadsheet may write many."""
+        if not self or not self[-1:].match(_EMPTY)[0]:
+            return len(self)
+        return int(np.flatnonzero(~self.match(_EMPTY)).max(initial=-1)) + 1
 
 
-def _rest_of_quoted_cell(lines: Sequence[str], start: int) -> str:
-    """The next few lines if a quoted cell ends in them. A stray quote must not swallow data."""
-    for count, line in enumerate(lines[start : start + 5], start=1):
-        if line.count('"') % 2:
-            return "\n" + "\n".join(lines[start : start + count])
-    return ""
+def text_table(file: IO[bytes], request: Request) -> Table:
+    blocks = text_blocks(request.path, file, request.encoding, request.wanted)
+    # A table of months is short, and its rows are judged together.
+    batches = _batches(blocks, held=10**9 if request.months else FOOTER_ROWS)
+    seen, head = _head(batches, request.header or 0)
+    splitter, found = find_splitter(head, request)
+    layout = found.layout("line")
+    above = [text for number, text in head if number < layout.first and re.search(r"[^\W\d]", text)]
+    return _Text(layout, splitter, chain(seen, batches), above).table()
 
 
-def _cells(line: str, separator: str | None) -> list[str]:
-    if not line.strip() and (separator != "\t" or "\t" not in line):
-        return []
-    if separator is None:
-        return [line.strip().strip('"').strip()]
-    if separator == " ":
-        return [(quoted or bare).strip() for quoted, bare in _WORD.findall(line)]
-    cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-    return [cell.strip() for cell in cells]
+class _Text(Body):
+    def __init__(
+        self,
+        layout: Layout,
+        splitter: Splitter,
+        batches: Iterable[tuple[_Lines, bool]],
+        above: Sequence[str],
+    ) -> None:
+        super().__init__(layout, splitter.separator)
+        self._splitter, self._batches = splitter, batches
+        self._above = pa.array(above, pa.string())  # long tables repeat their header
+
+    def pieces(self, positions: Sequence[int]) -> Iterator[Piece]:
+        request = self.layout.request
+        left = None if request.timed else request.leading_rows
+        for lines, last in self._batches:
+            lines = lines[int(np.searchsorted(lines.numbers, self.layout.first)) :]
+            lines = lines.where(~np.asarray(pc.is_in(lines.texts, self._above)))
+            if last:
+                backwards = chain.from_iterable(lines[k : k + 1] for k in range(len(lines))[::-1])
+                end = self.last_line(self._splitter.row(*line) for line in backwards)
+                lines = lines.where(lines.numbers <= end)
+            if lines := self._data(lines)[:left]:
+                cells = None if request.months else self._cut_at_once(lines, positions)
+                if cells is None:
+                    yield self.cut(self._splitter.rows(list(lines)), positions)
+                else:
+                    yield cells, lines.numbers
+            if left is not None and not (left := left - len(lines)):
+                return
+
+    def _data(self, lines: _Lines) -> _Lines:
+        """Without comments and blank lines."""
+        if (edge_bytes(lines.texts)[0] >= ord("0")).all():  # the marks and spaces come before it
+            return lines
+        skipped = lines.match(r"^\s*(#|%|//|$)")
+        if not skipped.any():
+            return lines
+        skipped = skipped & ~lines.match(rf"^\s*#({SPREADSHEET_ERROR})")
+        if self.separator == "\t":
+            skipped &= ~lines.match(r"^ *\t\s*$")
+        lone = len(self.layout.names) == 1 and not self.layout.request.timed
+        if lone and (blank := lines.match(r"^\s*$")).any():
+            raise InputError(
+                f"{self.layout.place(lines.numbers[np.argmax(blank)])}: in a single column without "
+                "times, a blank line may or may not be a missing value. Write NA there, or remove "
+                "the line."
+            )
+        return lines.where(~skipped)
+
+    def _cut_at_once(self, lines: _Lines, positions: Sequence[int]) -> list[pa.Array] | None:
+        """The cells, if every line has the usual number and nothing lies beyond the header."""
+        width = self.layout.width
+        if width < self.cells_needed(positions):
+            return None
+        surplus = range(len(self.layout.names), width)
+        present = sorted({k for k in positions if k < width} | set(surplus))
+        cells: list[pa.Array] | None
+        if self.separator is None:
+            cells = [_trimmed(lines.texts, quoted=True)]
+        elif self.separator == " ":
+            cells = _words(lines, self._splitter, width, present)
+        else:
+            cells = _fields(lines, self.separator, width, present)
+        if cells is None:
+            return None
+        found = dict(zip(present, cells, strict=True))
+        if any(pc.not_equal(found[k], "").true_count for k in surplus):
+            return None
+        return [found[k] if k < width else pa.repeat("", len(lines)) for k in positions]
+
+
+def _batches(blocks: Iterable[str], held: int) -> Iterator[tuple[_Lines, bool]]:
+    """The lines in batches. The last is marked, and has the `held` lines that may be a footer."""
+    rest = _Lines.of(b"", 1)
+    for block in blocks:
+        content = bytes(rest) + block.removesuffix("\n").encode() + b"\n"
+        lines = _Lines.of(content, rest.numbers[0] if rest else 1)
+        count = max(lines.filled_length() - held, 0)
+        rest = lines[count:]
+        yield lines[:count], False
+    yield rest[: rest.filled_length()], True
+
+
+def _head(
+    batches: Iterator[tuple[_Lines, bool]], header: int
+) -> tuple[list[tuple[_Lines, bool]], list[Line]]:
+    """Enough lines to show the layout, and the batches that were taken to find them."""
+    seen, head = [], []
+    lines = rows = characters = 0
+    for batch in batches:
+        seen.append(batch)
+        for number, text in batch[0]:
+            head.append((number, text))
+            if number > header and text.strip() and not COMMENT.match(text):
+                lines += 1
+                if is_numeric(text):
+                    rows, characters = rows + 1, characters + len(text)
+            long = rows >= 8 and characters >= _HEAD_CHARACTERS
+            if long or rows >= _HEAD_ROWS or lines >= _HEAD_LINES:
+                return seen, head
+    return seen, head
+
+
+def _fields(
+    lines: _Lines, separator: str, width: int, positions: Sequence[int]
+) -> list[pa.Array] | None:
+    content, names = bytes(lines), [str(k) for k in positions]
+    quoted = b'"' in content
+    try:
+        table = pyarrow.csv.read_csv(
+            pa.BufferReader(content),
+            pyarrow.csv.ReadOptions(
+                use_threads=False,
+                block_size=len(content) + 1,
+                column_names=[str(k) for k in range(width)],
+            ),
+            pyarrow.csv.ParseOptions(delimiter=separator, newlines_in_values=quoted),
+            pyarrow.csv.ConvertOptions(
+                check_utf8=False, include_columns=names, column_types=dict.fromkeys(names, "string")
+            ),
+        )
+    except ValueError:
+        return None
+    # Arrow knows a quote only at the very start of a cell.
+    if len(table) != len(lines) or (quoted and f'{separator} "'.encode() in content):
+        return None
+    return [_trimmed(table[name].chunk(0)) for name in names]
+
+
+def _words(
+    lines: _Lines, splitter: Splitter, width: int, positions: Sequence[int]
+) -> list[pa.Array] | None:
+    """The cells between spaces, if every line has its words as the first one has."""
+    quoted = b'"' in bytes(lines)
+    if quoted and lines.match(r'(^|\s)"[^"\s]*\s').any():
+        return None
+    counts = [len(cell.split()) or 1 for cell in splitter.row(*next(iter(lines))).names]
+    words = pc.ascii_split_whitespace(pc.ascii_trim_whitespace(lines.texts))
+    if len(counts) != width or (np.asarray(words.value_lengths()) != sum(counts)).any():
+        return None
+    starts, flat = np.cumsum([0, *counts]), words.flatten()
+    steps = np.arange(len(lines)) * starts[-1]
+    cells = []
+    for k in positions:
+        parts = [flat.take(steps + word) for word in range(starts[k], starts[k + 1])]
+        if parts[1:] and pc.match_substring(parts[1], ":").false_count:
+            return None
+        cells.append(pc.binary_join_element_wise(*parts, " ") if parts[1:] else parts[0])
+    return [_trimmed(column, quoted=True) for column in cells] if quoted else cells
+
+
+def _trimmed(cells: pa.Array, *, quoted: bool = False) -> pa.Array:
+    if any(((edge <= ord(" ")) | (edge > 127)).any() for edge in edge_bytes(cells)):
+        cells = pc.utf8_trim_whitespace(cells)
+    return pc.utf8_trim_whitespace(pc.utf8_trim(cells, '"')) if quoted else cells
+
+
+def _strings(content: bytes, ends: Rows) -> pa.Array:
+    """The pieces of `content` up to each end, without a copy."""
+    offsets = np.concatenate([[0], ends]).astype(np.int32)
+    return pa.StringArray.from_buffers(len(ends), pa.py_buffer(offsets), pa.py_buffer(content))

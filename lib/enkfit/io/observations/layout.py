@@ -1,26 +1,28 @@
-"""Where the header and the data lie among the rows of a text file or a worksheet."""
+"""Where the header lies among the first rows of a text file or a worksheet, and the data start."""
 
 import logging
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
+from functools import cached_property
+from itertools import pairwise, takewhile
 
 from enkfit.errors import InputError
-from enkfit.io.observations.cells import Cell, Column, is_missing, is_number
-from enkfit.io.text import plain
+from enkfit.io.observations.cells import Cell, is_date, is_missing, is_value, is_year, spell
+from enkfit.io.observations.names import holds
+from enkfit.io.observations.request import Request
 
 _log = logging.getLogger(__name__)
 
-SAMPLE_ROWS = 200
-_MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
-_CLOCK = r"([t ]\d\d?:[\d:.]+( ?([ap]m|z|utc|[+-][\d:]+))?)?"
-_DATE = re.compile(
-    rf"\d{{1,4}}[-/.]\d\d?([-/.]\d{{1,4}}{_CLOCK})?|\d\d?/\d{{4}}|\d{{4}}-?q\d"
-    rf"|(\d\d?[- ])?{_MONTH}[- ](\d\d?,? )?\d+{_CLOCK}",
-    re.IGNORECASE,
-)
 _SPOILT = re.compile(r"^(#|\W+$|[+-]?inf(inity)?$|\W*\d)|\d[.,]\d+$", re.IGNORECASE)
+# Units, a logger's processing, the widths and types of RDB, and a ruled line.
+_UNIT = re.compile(
+    r"[(\[].*[)\]]|°.*|%|[a-zA-Zµμ]{1,4}[\d^]*(/| (?=\w+-\d))[\w^/ -]{1,8}|\d+[sdn]|[-=_]{2,}"
+    r"|(?i:deg(rees?)?[ _]?([cfkt]|north|east|true)?|utc|hpa|kpa|mb|mbar|psu|pp[mbt]|volts|meters)"
+    r"|yr|mo|dy|hr|mn|sec|[mck]m|ft|nmi|kg|mV|TS|RN|Avg|Smp|Tot"
+)
+_PURE_UNIT = re.compile(r"1|1[eE]-0?\d|0\.001")
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,7 @@ class Row:
     line: int
     cells: Sequence[Cell]  # none at all on a blank line
     comment: bool = False
+    spans: Sequence[tuple[int, int]] = ()  # where each cell stands, if spaces separate them
 
     @property
     def empty(self) -> bool:
@@ -35,140 +38,275 @@ class Row:
 
     @property
     def names(self) -> list[str]:
-        return [cell if isinstance(cell, str) else f"{cell:.15g}" for cell in self.cells]
+        return list(map(spell, self.cells))
 
 
-def is_value(cell: Cell) -> bool:
-    return is_number(cell) or bool(_DATE.fullmatch(str(cell)))
+@dataclass(frozen=True)
+class Layout:
+    request: Request
+    line_word: str
+    header: Row | None
+    names: Sequence[str]  # as in the header, with its gaps
+    first: int  # the line of the first row of data
+    width: int  # of most rows
+    numeric: Sequence[int]  # the columns of numbers or dates
+    dated: Sequence[int]
+    spaced: bool
+
+    def place(self, line: int) -> str:
+        return f"{self.request.path}, {self.line_word} {line}"
 
 
-def find_header(rows: Sequence[Row], wanted: Sequence[str]) -> Row | None:
-    """The row that names the columns: by the `wanted` names, or else by its look."""
-    filled = [row for row in rows if not row.empty]
-    body = [row for row in filled if not row.comment][-SAMPLE_ROWS:]
-    if not body:
-        return None
-    width = len(body[-1].cells) if len(body) < 4 else _usual_width(body)
-    numeric = _numeric_positions(body, width)
-    start = next((k for k, row in enumerate(filled) if _is_data(row, numeric, width)), len(filled))
-    above = filled[:start]
-    if names := {plain(name) for name in wanted}:
-        # Names may be numbers, such as those of stations, so the first data row is a candidate.
-        positions = {str(k + 1) for k in range(width)}
-        for row in reversed(above if names <= positions else filled[: start + 1]):
-            if names <= {plain(name) for name in row.names}:
-                return row
-    fitting = [row for row in above if len(row.cells) >= width or _spans(row, numeric)]
-    for pool in ([row for row in fitting if not row.comment], fitting):
-        worded = [row for row in pool if _is_worded(row, numeric)]
-        mixed = [row for row in pool if not row.comment and _spans(row, numeric)]
-        # Under another candidate, "about 3" or "#DIV/0!" is a spoilt value and not a name.
-        while len(worded) > 1 and any(map(_SPOILT.search, worded[-1].names)):
-            worded.pop()
-        if worded or mixed:
-            return worded[-1] if worded else mixed[0]
-    if start + 1 < len(filled) and _numbers_the_columns(filled[start], body):
-        return filled[start]
-    return None
+class Head:
+    """The first rows of a table, and what they show of it."""
 
+    def __init__(self, rows: Sequence[Row], request: Request) -> None:
+        self._rows, self._request = rows, request
+        self._filled = [row for row in rows if not row.empty]
+        body = [r for r in self._filled if not r.comment and r.line > (request.header or 0)]
+        self.width = _usual_width(body)
+        body = [row for row in body if len(row.cells) == self.width]
+        body = [row for row in body if any(map(is_value, row.cells))] or body
+        self._lower = body[len(body) // 2 :]  # clear of any titles
+        self._numeric = [k for k in range(self.width) if _has_values(k, self._lower, body)]
+        data = (k for k, row in enumerate(self._filled) if self._is_data(row))
+        self._start = next(data, len(self._filled))
 
-def to_columns(
-    path: Path, rows: Sequence[Row], wanted: Sequence[str], *, timed: bool, line_word: str
-) -> list[Column]:
-    """Cut the rows under the header into columns. Without times, an empty row holds its place."""
-    header = find_header(rows, wanted)
-    body = [row for row in rows if not row.comment and (not header or row.line > header.line)]
-    while body and body[-1].empty:
-        body.pop()
-    while body and not body[0].cells:
-        body.pop(0)
-    if not body:
-        raise InputError(f"{path} has no rows of data.")
-    if header is None:
-        _log.warning(
-            "%s has no header: the data start at %s %d, and the columns are named 1, 2, ...",
-            *(path, line_word, body[0].line),
-        )
-    elif not wanted and any(_could_be_header(row, header) for row in rows):
-        _log.warning("%s: %s %d is taken as the header.", path, line_word, header.line)
-    names = header.names if header else [""] * _usual_width(body)
-    if not timed and len(names) == 1 and (blank := [row for row in body if not row.cells]):
-        raise InputError(
-            f"{path}, {line_word} {blank[0].line}: in a single column without times, a blank line "
-            "may or may not be a missing value. Write NA there, or remove the line."
-        )
-    body = [row for row in body if row.cells and not (timed and row.empty)]
-    if timed and len(body) > 1 and _gives_units(body[0]):
-        # With neither a time nor a number it cannot be an observation.
-        _log.warning("%s, %s %d: skipped as a row of units.", path, line_word, body.pop(0).line)
-    needed = max((k + 1 for k, name in enumerate(names) if name), default=len(names))
-    for row in body:
-        surplus = any(cell != "" for cell in row.cells[len(names) :])
-        if surplus or (len(row.cells) < needed and not row.empty):
+    @cached_property
+    def header(self) -> Row | None:
+        """The row that names the columns: as given, by the wanted names, or else by its look."""
+        if self._request.header is not None:
+            return next((row for row in self._filled if row.line == self._request.header), None)
+        found = (self._header_by_names() or self._header_by_look()) if self._lower else None
+        # A long table repeats its header.
+        return found and next(row for row in self._filled if row.cells == found.cells)
+
+    @property
+    def header_fits(self) -> bool:
+        return self.header is not None and len(self.header.cells) == self.width
+
+    @property
+    def has_wanted_names(self) -> bool:
+        wanted = [name for name in self._request.wanted if not name.isdecimal()]
+        return bool(wanted and self.header and holds(self.header.names, wanted))
+
+    def layout(self, line_word: str) -> Layout:
+        """Settle where the data start, and warn of all that is passed over or in doubt."""
+        request, header = self._request, self.header
+        path = request.path
+        if request.header and header is None:
             raise InputError(
-                f"{path}, {line_word} {row.line}: expected {needed} cells but found "
-                f"{len(row.cells)}. Write NA for a missing value, quote text that holds the "
-                "separator, and start a remark with #."
+                f"{path}: `header` is {request.header}, but that {line_word} is empty."
             )
-    lines = [row.line for row in body]
-    columns = []
-    for k, name in enumerate(names):
-        cells = [row.cells[k] if k < len(row.cells) else "" for row in body]
-        if name or not header or not all(map(is_missing, cells)):
-            named = bool(name) or not header
-            columns.append(Column(path, name or str(k + 1), cells, lines, line_word, named))
-    return columns
+        rows = [r for r in self._rows if r.cells and not r.comment]
+        rows = [row for row in rows if header is None or row.line > header.line]
+        preamble = self._continues_header if header else self._is_title
+        skipped = list(takewhile(preamble, (row for row in rows if not row.empty)))
+        # Empty rows hold their place in time, unless more of the header follows them.
+        rows = [row for row in rows if not skipped or row.line > skipped[-1].line]
+        if not rows:
+            raise InputError(f"{path} has no rows of data.")
+        if header is None and (skipped or request.header is None):
+            _log.warning(
+                "%s has no header: the data start at %s %d, and the columns are named 1, 2, ...%s",
+                *(path, line_word, rows[0].line),
+                " If a line above names them, set `header`." if rows[0].line > 1 else "",
+            )
+        elif header and skipped:
+            _log.warning(
+                "%s, %s: skipped as units or more of the header.",
+                *(path, span(line_word, skipped[0].line, skipped[-1].line)),
+            )
+        if header and request.header is None and self._is_doubtful(header):
+            _log.warning(
+                "%s: %s %d is taken as the header. Set `header` to choose another.",
+                *(path, line_word, header.line),
+            )
+        names = header.names if header else [""] * self.width
+        spaced = any(row.spans for row in self._lower)
+        return Layout(
+            *(request, line_word, header, names, rows[0].line, self.width),
+            *(self._numeric, self._dated(len(names)), spaced),
+        )
+
+    def _header_by_names(self) -> Row | None:
+        wanted = set(self._request.wanted)
+        positions = {str(k + 1) for k in range(self.width)}
+        rows = self._filled[: self._start][::-1]
+        if not wanted <= positions:
+            # Names may be numbers, such as those of stations, and a title may look like data.
+            rows = [
+                *self._filled[self._start : self._start + 1],
+                *rows,
+                *self._filled[self._start :],
+            ]
+        rows = [row for row in rows if not row.comment or self._sits_over_columns(row)]
+        for names in (wanted, wanted - positions):
+            for row in rows if names else ():
+                if holds(row.names, names):
+                    return row
+        return None
+
+    def _header_by_look(self) -> Row | None:
+        above = self._filled[: self._start]
+        fitting = [
+            row for row in above if not row.comment and self._covers(row) and self._is_heading(row)
+        ]
+        worded = [row for row in fitting if self._is_worded(row)]
+        if worded or fitting:
+            header = self._without_units(worded) or fitting[0]
+            prose = header.spans and len(header.cells) > self.width
+            return None if prose else header
+        # Any of a long run of comments might have as many words as there are columns.
+        comments = []
+        for row in reversed(above):
+            if row.comment and self._sits_over_columns(row) and self._is_worded(row):
+                comments.append(row)
+            elif row.comment and re.search(r"\w", "".join(row.names)) and not _gives_units(row):
+                break
+        if comments:
+            return self._without_units(comments[::-1])
+        rows = self._filled[self._start :]
+        return rows[0] if rows[1:] and _numbers_the_columns(rows[0], rows[1:]) else None
+
+    def _without_units(self, rows: list[Row]) -> Row | None:
+        """The last candidate, unless it gives units, or spoilt values such as "about 3"."""
+        while len(rows) > 1 and (
+            _gives_units(rows[-1])
+            or any(map(_SPOILT.search, rows[-1].names))
+            or all(map(self._request.is_missing, rows[-1].cells))
+        ):
+            rows = rows[:-1]
+        return rows[-1] if rows else None
+
+    def _sits_over_columns(self, comment: Row) -> bool:
+        """Whether there is a word for each column, and no column under a gap left on purpose."""
+        if len(comment.cells) < self.width or any(comment.cells[self.width :]):
+            return False
+        words, columns = comment.spans, self._lower[0].spans
+        if not words or len(columns) < 2:
+            return True
+        if words[0][0] > 3 and words[0][0] >= columns[1][0]:
+            return False
+        gaps = [(left[1], right[0]) for left, right in pairwise(words) if right[0] - left[1] > 3]
+        bare = any(low <= start and end <= high for low, high in gaps for start, end in columns)
+        return not bare or not any(
+            _overlap(word, other) and not _overlap(word, own)
+            for word, own in zip(words, columns, strict=True)
+            for other in columns
+        )
+
+    def _figures(self, row: Row) -> list[Cell]:
+        """What the row has in the columns of numbers and dates."""
+        cells = (row.cells[k] for k in self._numeric if k < len(row.cells))
+        return [cell for cell in cells if not is_missing(cell)]
+
+    def _is_data(self, row: Row) -> bool:
+        if row.comment or len(row.cells) <= max(self._numeric, default=self.width):
+            return False
+        return bool(figures := self._figures(row)) and all(map(is_value, figures))
+
+    def _covers(self, row: Row) -> bool:
+        """Whether it has something over each numeric column but the first, an index perhaps."""
+        return all(k < len(row.cells) and row.cells[k] != "" for k in self._numeric if k)
+
+    def _is_heading(self, row: Row) -> bool:
+        """Unlike "2001 MM 3.5", which is data with a mark for a missing value."""
+        figures = self._figures(row) or [cell for cell in row.cells if not is_missing(cell)]
+        if not figures:
+            return False
+        words = [cell for cell in figures if not is_value(cell)]
+        return not is_value(figures[0]) or 2 * len(set(words)) > len(figures)
+
+    def _is_worded(self, row: Row) -> bool:
+        cells = [row.cells[k] for k in self._numeric if k < len(row.cells)] or row.cells
+        return (
+            self._covers(row) and not any(map(is_value, cells)) and not all(map(is_missing, cells))
+        )
+
+    def _continues_header(self, row: Row) -> bool:
+        figures = [cell for cell in self._figures(row) if not self._request.is_missing(cell)]
+        words = [spell(cell) for cell in figures if not is_value(cell)]
+        if not words:
+            return not figures and row.cells[0] == "" and _gives_units(row)
+        if len(words) == len(figures):
+            prose = len(row.cells) != self.width or not all(map(_SPOILT.search, words))
+            return _gives_units(row) or (prose and not any(word[0].isdigit() for word in words))
+        # The unit of a pure number is 1 or 1e-3.
+        if not all(_PURE_UNIT.fullmatch(spell(cell)) for cell in figures if is_value(cell)):
+            return False
+        over_dates = [row.cells[k] for k in self._dated(len(row.cells))]
+        return any(spell(cell).isalpha() for cell in over_dates if not is_missing(cell)) or (
+            row.names[0] != "1" and any(map(_UNIT.fullmatch, words))
+        )
+
+    def _is_title(self, row: Row) -> bool:
+        """In a file without a header."""
+        if len(row.cells) == 2 and self.width >= 13:  # the years that a table of months spans
+            return all(map(is_year, row.cells)) or not is_value(row.cells[0])
+        cells = [cell for cell in row.cells if not self._request.is_missing(cell)]
+        if len(row.cells) != self.width:
+            return 2 * sum(map(is_value, cells)) <= len(cells) and not is_value(row.cells[0])
+        figures = [cell for cell in self._figures(row) if not self._request.is_missing(cell)]
+        return bool(figures) and not is_value(figures[0]) and self._is_heading(row)
+
+    def _is_doubtful(self, header: Row) -> bool:
+        """Whether what looks like data lies above it, or a row as wide and no name to go by."""
+        if any(row.line < header.line for row in self._filled[self._start :]):
+            return True
+        return not self._request.wanted and any(
+            row.line == header.line - 1 and sum(map(bool, row.names)) >= len(header.cells)
+            for row in self._filled
+            if not row.comment
+        )
+
+    def _dated(self, width: int) -> list[int]:
+        """The columns of dates, and a first column of years that has no name to tell by."""
+        found = [k for k in self._numeric if any(is_date(row.cells[k]) for row in self._lower)]
+        if self.header is None and self.width > 1:
+            starts = [row.names[0] for row in self._lower if is_value(row.cells[0])]
+            ordered = starts in (sorted(starts), sorted(starts, reverse=True))
+            if 0 not in found and starts and ordered and all(is_year(s[:4]) for s in starts):
+                found.insert(0, 0)
+        return [k for k in found if k < width]
+
+
+def span(line_word: str, first: int, last: int) -> str:
+    return f"{line_word} {first}" if first == last else f"{line_word}s {first} to {last}"
 
 
 def _usual_width(rows: Sequence[Row]) -> int:
-    widths = [len(row.cells) for row in reversed(rows) if row.cells]
-    return max(dict.fromkeys(widths), key=widths.count)
+    """The width of the rows that hold the most values, or else of the last."""
+    values: Counter[int] = Counter()
+    for row in reversed(rows):
+        values[len(row.cells)] += sum(is_value(c) or is_missing(c) for c in row.cells)
+    return max(values, key=values.__getitem__, default=0)
 
 
-def _numeric_positions(rows: Sequence[Row], width: int) -> list[int]:
-    """The columns that hold numbers or dates, judged on the lower rows to keep clear of titles."""
-    lower = [row for row in rows[len(rows) // 2 :] if len(row.cells) == width]
-    return [k for k in range(width) if any(is_value(row.cells[k]) for row in lower)]
+def _has_values(column: int, lower: Sequence[Row], rows: Sequence[Row]) -> bool:
+    """Judged on the lower rows, unless they are silent."""
+    silent = all(is_missing(row.cells[column]) for row in lower)
+    return any(is_value(row.cells[column]) for row in (rows if silent else lower))
 
 
-def _is_data(row: Row, numeric: Sequence[int], width: int) -> bool:
-    if row.comment or len(row.cells) <= max(numeric, default=width):
-        return False
-    cells = [row.cells[k] for k in numeric if not is_missing(row.cells[k])]
-    return bool(cells) and all(map(is_value, cells))
-
-
-def _spans(row: Row, numeric: Sequence[int]) -> bool:
-    """Whether the row has something over each numeric column but the first, an index perhaps."""
-    return all(k < len(row.cells) and row.cells[k] != "" for k in numeric if k)
-
-
-def _is_worded(row: Row, numeric: Sequence[int]) -> bool:
-    cells = [row.cells[k] for k in numeric if k < len(row.cells)] or row.cells
-    return (
-        _spans(row, numeric) and not any(map(is_value, cells)) and not all(map(is_missing, cells))
-    )
-
-
-def _could_be_header(row: Row, header: Row) -> bool:
-    """Whether the row lies directly above the header, and is as wide."""
-    width = sum(map(bool, row.names)) if row.line == header.line - 1 and not row.comment else 0
-    return width >= len(header.cells)
+def _overlap(one: tuple[int, int], other: tuple[int, int]) -> bool:
+    return one[0] < other[1] and other[0] < one[1]
 
 
 def _gives_units(row: Row) -> bool:
-    return not all(map(is_missing, row.cells)) and not any(
-        is_value(name) or name[:1].isdigit() for name in row.names
-    )
+    names = [name for name in row.names if name]
+    units = sum(bool(_UNIT.fullmatch(name)) for name in names)
+    # A single letter may be a unit or a name, so it counts for neither.
+    return units > 0 and 2 * units >= sum(len(name) > 1 for name in names)
 
 
-def _numbers_the_columns(row: Row, body: Sequence[Row]) -> bool:
+def _numbers_the_columns(row: Row, below: Sequence[Row]) -> bool:
     """Whether the row is the header 0, 1, 2, ... that pandas writes above unnamed decimals."""
     names = [name for name in row.names if name]
-    below = (name for other in body if other is not row for name in other.names)
+    below = [other for other in below if not other.comment]
     return (
         all(isinstance(cell, str) for cell in row.cells)
         and names == [str(k) for k in range(len(names))]
-        and any("." in name for name in below)
-        and not any(name.isdigit() for name in body[-1].names[-len(names) :])
+        and any("." in name for other in below for name in other.names)
+        and not any(name.isdigit() for name in below[-1].names[-len(names) :])
     )

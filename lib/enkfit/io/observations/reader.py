@@ -1,189 +1,168 @@
 """Observations from a file, as a table of numbers in order of time."""
 
-import difflib
 import os
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from enkfit.errors import InputError
-from enkfit.io.observations.binary import netcdf_columns, parquet_columns, workbook_rows
-from enkfit.io.observations.cells import Column, decimal_mark, read_numbers
-from enkfit.io.observations.delimited import split_rows
-from enkfit.io.observations.layout import to_columns
+from enkfit.io.observations import hints
+from enkfit.io.observations.arrange import (
+    Arrangement,
+    Labels,
+    arrange,
+    arrange_untimed,
+    matching,
+    timed_rows,
+)
+from enkfit.io.observations.choice import Choice
+from enkfit.io.observations.formats import open_table
+from enkfit.io.observations.months import monthly
+from enkfit.io.observations.names import find_columns
+from enkfit.io.observations.numbers import decimal_mark, read_numbers
+from enkfit.io.observations.request import Request, cells_by_column, header_line, listed
+from enkfit.io.observations.table import Column, Rows
 from enkfit.io.observations.times import read_times
-from enkfit.io.text import plain, read_bytes, read_text
+from enkfit.numerics.arrays import Array
 
-_NETCDF_MARKS = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
-_SAME_TIME = 1e-9  # as a share of the typical gap
+__all__ = ["find_columns", "read_observations"]
+
+Name = str | int
+Values = float | str | Sequence[float | str]
 
 
 def read_observations(
     path: str | os.PathLike[str],
     *,
-    time: str | None = None,
-    columns: Sequence[str] | None = None,
-    fill_value: float | None = None,
+    time: Name | Sequence[Name] | None = None,
+    columns: Sequence[Name] | None = None,
+    time_format: str | None = None,
+    fill_value: Values | Mapping[str, Values] | None = None,
+    header: int | None = None,
+    where: Mapping[str, Values] | None = None,
+    pivot: str | None = None,
+    months: bool = False,
+    series: str | None = None,
+    rows: int | None = None,
     day_first: bool | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
-    series: str | None = None,
-    rows: int | None = None,
 ) -> pd.DataFrame:
-    """Read CSV, TSV, whitespace-separated text, xlsx, Parquet or NetCDF.
+    """Read CSV, TSV, whitespace-separated text, xlsx, Parquet or NetCDF, compressed or not.
 
     The result has a row for each time and a float column for each name in `columns` (by default,
-    every column but `time`), with NaN where a value is missing or equals `fill_value`. Its index
-    holds the sorted times, as floats or dates; without `time` it numbers the rows.
+    every column that no option names), with NaN where a value is missing. Its index holds the
+    sorted times, as floats or dates; without `time` it numbers the rows.
+
+    - `time`: a column, or several such as `["YY", "MM", "DD"]`. `time_format` is like `"%Y%j"`.
+    - `fill_value`: numbers or words that mean missing, for all columns or as `{column: values}`.
+    - `header`: the line that holds the names, from 1, or False. A position can stand for a name.
+    - `where`: keeps the rows with these values, as `{"station": "A"}`.
+    - `pivot`: gives a column for each value in this one.
+    - `months`: reads a table of years by months as one series.
+    - `series`: the column that labels independent records, and the index's first level.
+    - `rows`: keeps only the first so many, by time.
 
     The other options settle what a file leaves open. Where one is needed and not given, the
     InputError names it, with the file, line and column.
     """
-    path = Path(path)
-    if decimal not in (None, ".", ","):
-        raise InputError(f"`decimal` must be '.' or ',', not {decimal!r}.")
-    time = None if time is None else str(time)
-    asked = [columns] if isinstance(columns, str) else list(map(str, columns or ()))
-    wanted = [name for name in (time, series, *asked) if name is not None]
-    available, separator = _read_columns(path, time, wanted, encoding, sheet)
-    clock = None if time is None else available[find_columns(path, _names(available), time)[0]]
-    labels = None
-    if series is not None:
-        labels = available.pop(find_columns(path, _names(available), series)[0])
-    chosen = _choose(path, available, asked, clock)
-    decimal = decimal or decimal_mark([*chosen, clock] if clock else chosen, separator)
-    values = np.column_stack([read_numbers(column, decimal, fill_value) for column in chosen])
-    frame = pd.DataFrame(values, columns=_labels(chosen, asked))
-    if clock is not None:
-        frame.index = read_times(clock, decimal, day_first).rename(time)
-    if labels is not None:
-        frame = _by_record(frame, labels, clock).rename_axis([series, time])
-    elif clock is not None:
-        frame = _in_order(frame, clock)
-    if frame.empty:
-        raise InputError(f"{path} has no rows of data.")
-    return frame.iloc[:rows]
-
-
-def find_columns(path: Path, names: Sequence[str], name: str) -> list[int]:
-    """The position of a column, or the positions of all of an array's: `u[0]`, `u[1]`, ..."""
-    if names.count(name) == 1:
-        return [names.index(name)]
-    found = [k for k, other in enumerate(names) if plain(other) == plain(name)]
-    if len(found) > 1:
-        raise InputError(f"{path} has {len(found)} columns named {name!r}. Rename all but one.")
-    found = found or [k for k, other in enumerate(names) if _is_site_of(other, name)]
-    if not found:
-        close = difflib.get_close_matches(name, names, n=1)
-        shown = ", ".join(repr(other[:40]) for other in names[:12])
-        raise InputError(
-            f"{path} has no column {name!r}. Its columns are {shown}"
-            + (", ..." if len(names) > 12 else ".")
-            + (f" Did you mean {close[0]!r}?" if close else "")
-        )
-    return found
-
-
-def _is_site_of(column: str, array: str) -> bool:
-    stem, _, site = plain(column).partition("[")
-    return stem == plain(array) and site.removesuffix("]").replace(",", "").isdigit()
-
-
-def _names(columns: Sequence[Column]) -> list[str]:
-    return [column.name for column in columns]
-
-
-def _read_columns(
-    path: Path, time: str | None, wanted: Sequence[str], encoding: str | None, sheet: str | None
-) -> tuple[list[Column], str | None]:
-    """Tell the format by the first bytes, since an extension often lies."""
-    start = read_bytes(path)[:4]
-    timed = time is not None
-    if start == b"PK\x03\x04":
-        rows = workbook_rows(path, wanted, sheet)
-        return to_columns(path, rows, wanted, timed=timed, line_word="row"), None
-    if start == b"PAR1":
-        return parquet_columns(path, time), None
-    if start in _NETCDF_MARKS:
-        return netcdf_columns(path, time, wanted), None
-    if start == b"\xd0\xcf\x11\xe0":
-        raise InputError(f"{path} is an old or encrypted workbook. Save it as plain xlsx or CSV.")
-    if start.startswith(b"\x1f\x8b"):
-        raise InputError(f"{path} is compressed. Unpack it first.")
-    rows, separator = split_rows(path, read_text(path, encoding=encoding, expected=wanted), wanted)
-    return to_columns(path, rows, wanted, timed=timed, line_word="line"), separator
-
-
-def _choose(
-    path: Path, available: list[Column], asked: Sequence[str], clock: Column | None
-) -> list[Column]:
-    names = _names(available)
-    if asked:
-        chosen = [available[k] for name in asked for k in find_columns(path, names, name)]
-    else:
-        chosen = [column for column in available if column is not clock]
-        if chosen and chosen[0] is available[0] and _numbers_the_rows(chosen[0]):
-            del chosen[0]
-        for column in chosen:
-            if not column.named:
-                raise column.error(0, "the column has no name. Name it, or list the `columns`.")
-    if not chosen:
-        raise InputError(f"{path} has no column of observations.")
-    seen = set()
-    for name in _names([*chosen, clock] if clock else chosen):
-        if name in seen:
-            raise InputError(f"{path}: the column {name!r} occurs twice. Each needs its own name.")
-        seen.add(name)
-    return chosen
-
-
-def _numbers_the_rows(column: Column) -> bool:
-    """Whether this is the nameless index that pandas and R put first."""
-    return not column.named and all(
-        cell.isdigit() if isinstance(cell, str) else cell.is_integer() for cell in column.cells
+    fills = fill_value if isinstance(fill_value, Mapping) else {None: fill_value}
+    request = Request(
+        path=Path(path),
+        time=list(map(str, listed(time))),
+        columns=list(map(str, listed(columns))),
+        fills=cells_by_column("fill_value", fills),
+        where=cells_by_column("where", {} if where is None else where),
+        time_format=time_format,
+        header=header_line(header),
+        pivot=None if pivot is None else str(pivot),
+        series=None if series is None else str(series),
+        months=months,
+        day_first=day_first,
+        decimal=decimal,
+        encoding=encoding,
+        sheet=sheet,
+        rows=rows,
     )
+    with open_table(request) as table:
+        choice = Choice(table, request)
+        hints.warn_of_layout(table, request, choice.keys, choice.observed)
+        loaded = choice.load()
+    frame = _frame(choice, loaded)
+    hints.warn_of_fills(frame, request)
+    return frame
 
 
-def _labels(chosen: Sequence[Column], asked: Sequence[str]) -> list[str]:
-    """Columns take the caller's spelling, so that the case of a header changes nothing."""
-    spelling = {plain(name): name for name in asked}
-    exact = set(asked)
-    return [name if name in exact else spelling.get(plain(name), name) for name in _names(chosen)]
+def _frame(choice: Choice, columns: dict[int, Column]) -> pd.DataFrame:
+    request = choice.request
+    for k, kept in choice.where.items():
+        columns = _take(columns, np.sort(matching(columns[k], kept)))
+    used = [columns[k] for k in (*choice.observed, *choice.time)]
+    decimal = request.decimal or decimal_mark(used, choice.table.separator)
+    times = None
+    if choice.time:
+        clock = [columns[k] for k in choice.time]
+        times = read_times(clock, decimal, request)
+        hints.warn_of_unused_hours(choice.table, request, choice.keys, times)
+        if request.months:
+            clock[0].refuse(np.asarray((times % 1 > 0) | (abs(times) > 9999)), "{} is not a year.")
+        if (rows := timed_rows(times, clock[0], used[: len(choice.observed)])) is not None:
+            columns, times = _take(columns, rows), times[rows]
+    observed = [columns[k] for k in choice.observed]
+    if not len(observed[0]):
+        raise InputError(f"{request.path} has no rows of data.")
+    records = None if choice.series is None else Labels.of(columns[choice.series])
+    sites = None
+    if choice.pivot is not None:
+        sites = Labels.of(columns[choice.pivot]).in_order(choice.where.get(choice.pivot, []))
+    if times is None:
+        order = arrange_untimed(len(observed[0]), records)
+    else:
+        order = arrange(times, [columns[k] for k in choice.time], observed, records, sites)
+
+    index = order.index[: request.rows]
+    values = _values(choice, observed, decimal, order, sites, len(index))
+    if request.months:
+        index = monthly(index)
+        values = values.transpose(1, 2, 0).reshape(1, -1, len(index))
+    frame = pd.DataFrame(values.reshape(-1, len(index)).T, index, copy=False)
+    frame = choice.named(frame, sites.names if sites else None)
+    name = request.time[0] if len(request.time) == 1 and not request.months else "time"
+    name_of_times = name if request.timed else None
+    frame.index.names = [request.series, name_of_times] if records else [name_of_times]
+    return frame.iloc[: request.rows]
 
 
-def _by_record(frame: pd.DataFrame, labels: Column, clock: Column | None) -> pd.DataFrame:
-    texts = [cell if isinstance(cell, str) else f"{cell:.15g}" for cell in labels.cells]
-    if "" in texts:
-        raise labels.error(texts.index(""), "the row has no label. Give it one.")
-    whole = all(text.isdecimal() and text == str(int(text)) for text in texts)
-    records = {}
-    for text in dict.fromkeys(texts):
-        rows = [row for row, other in enumerate(texts) if other == text]
-        record = frame.iloc[rows].reset_index(drop=True)
-        if clock is not None:
-            cells, lines = [clock.cells[k] for k in rows], [clock.lines[k] for k in rows]
-            record = _in_order(frame.iloc[rows], replace(clock, cells=cells, lines=lines))
-        records[int(text) if whole else text] = record
-    return pd.concat(records)
+def _values(
+    choice: Choice,
+    observed: Sequence[Column],
+    decimal: str,
+    order: Arrangement,
+    sites: Labels | None,
+    count: int,
+) -> Array:
+    """The first `count` rows, as (columns, sites, rows). No other cell is converted."""
+    source, target = order.source, order.target
+    if source is None and count < len(observed[0]):
+        source = np.arange(count)
+    values = np.full((len(observed), len(sites.names) if sites else 1, count), np.nan)
+    places: tuple[int | Rows, slice | Rows] = (0, slice(None))
+    if source is not None:
+        target = np.arange(len(source)) if target is None else target
+        source, target = source[target < count], target[target < count]
+        # In the file's order, so that the first fault is the one reported.
+        by_line = np.argsort(source, kind="stable")
+        source, target = source[by_line], target[by_line]
+        places = (sites.codes[source] if sites else 0, target)
+    for block, k, column in zip(values, choice.observed, observed, strict=True):
+        if source is not None and len(source) < len(column):
+            column = column.take(source)
+        block[places] = read_numbers(column, decimal, choice.fills(k))
+    return values
 
 
-def _in_order(frame: pd.DataFrame, clock: Column) -> pd.DataFrame:
-    timeless = np.asarray(frame.index.isna())
-    if (orphans := timeless & frame.notna().any(axis=1).to_numpy()).any():
-        raise clock.error(int(np.argmax(orphans)), "the row has values but no time. Give it one.")
-    rows = np.flatnonzero(~timeless)
-    rows = rows[np.argsort(frame.index[rows], kind="stable")]
-    gaps = np.diff(frame.index[rows].to_numpy()).astype(float)
-    if gaps.size and (repeated := gaps <= _SAME_TIME * np.median(gaps)).any():
-        k = int(np.argmax(repeated))
-        first, second = sorted(rows[k : k + 2])
-        raise clock.error(
-            second,
-            f"the time {clock.cells[second]!r} is also on {clock.line_word} {clock.lines[first]}. "
-            "Merge the two rows, or put repeated measurements in columns of their own.",
-        )
-    return frame.iloc[rows]
+def _take(columns: dict[int, Column], rows: Rows) -> dict[int, Column]:
+    return {k: column.take(rows) for k, column in columns.items()}
