@@ -63,6 +63,16 @@ def test_a_study_is_sized_by_what_it_uses(lake, observations, keys, cycles, vari
     assert (work["cycles"], work.get("variables")) == (cycles, variables)
 
 
+@pytest.mark.parametrize(
+    ("observations", "size"), [({"where": {"site": "s3"}}, (50, 2)), ({"pivot": "site"}, (50, 12))]
+)
+def test_a_long_table_is_sized_as_it_is_read(lake, observations, size):
+    rows = [(t, f"s{site}", 1.5) for t in range(50) for site in range(6)]
+    table = pd.DataFrame(rows, columns=["t", "site", "y"])
+    work = lake(table, observations={"time": "t", "columns": "y", **observations}).fit_work(LAKE)
+    assert (work["cycles"], work["variables"]) == size
+
+
 def test_a_cell_is_sized_by_its_own_rows(lake):
     plan = lake(observations={"rows": 50})
     cycles = [plan.fit_work(LAKE | {"rows": rows})["cycles"] for rows in ("20", "80", "all")]
