@@ -71,6 +71,11 @@ CASES = {
         {},
         partial(pd.read_csv, index_col="t"),
     ),
+    "CSV, 17 digits": Case(
+        lambda frame, path: (frame / 3).reset_index(drop=True).to_csv(path, index_label="t"),
+        {},
+        partial(pd.read_csv, index_col="t"),
+    ),
     "CSV, ISO dates": Case(pd.DataFrame.to_csv, {}, dated),
     "CSV, gzip": Case(
         partial(pd.DataFrame.to_csv, compression={"method": "gzip", "compresslevel": 1}),
@@ -136,7 +141,7 @@ def main(rows: int, repeats: int, only: str) -> None:
                 costs.append(np.min([run.result()[:2] for run in runs], axis=0))
                 frames.append(runs[0].result()[2])
             np.testing.assert_array_equal(frames[0].index, frames[1].index)
-            np.testing.assert_allclose(frames[0], frames[1], rtol=1e-12)
+            np.testing.assert_allclose(frames[0], frames[1], atol=1e-14)
             shown = " | ".join(f"{seconds:.2g} s, {size:.0f} MB" for seconds, size in costs)
             ratios = " | ".join(f"{ratio:.1f}×" for ratio in costs[0] / costs[1].clip(1e-3))
             print(f"| {name} | {shown} | {ratios} |", flush=True)

@@ -101,6 +101,7 @@ def test_parquet_dates_keep_their_zone_and_an_unused_index_is_pointed_out(read, 
 @pytest.fixture
 def small_blocks(monkeypatch):
     monkeypatch.setattr("enkfit.io.text.BLOCK_BYTES", 997)
+    monkeypatch.setattr("enkfit.io.observations.delimited._BATCH_BYTES", 1500)
 
 
 @pytest.mark.usefixtures("small_blocks")
@@ -125,3 +126,12 @@ def test_blocks_join_without_a_seam(read, separator, encoding):
         with pytest.raises(InputError, match=f"line {line}{message}"):
             spoilt = text.replace(repr(values[400]), fault)
             read(spoilt.encode(encoding), time="t", columns=["débit"])
+
+
+@pytest.mark.usefixtures("small_blocks")
+def test_a_late_decimal_comma_holds_for_the_early_rows_too(read):
+    cells = ["1.000"] * 500 + ["0,5"] * 500 + ["broken"]
+    text = "t;x\n" + "".join(f"{k};{cell}\n" for k, cell in enumerate(cells))
+    assert list(read(text, time="t", rows=1000)["x"]) == [1000] * 500 + [0.5] * 500
+    with pytest.raises(InputError, match="line 1002, column 'x'"):
+        read(text, time="t")

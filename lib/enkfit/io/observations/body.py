@@ -2,50 +2,50 @@
 
 import logging
 import re
-from collections.abc import Iterable, Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 import pyarrow as pa
 
 from enkfit.errors import InputError
-from enkfit.io.observations.cells import Cell, is_value, is_year, spell
+from enkfit.io.observations.cells import Cell, is_number, is_value, is_year, spell
 from enkfit.io.observations.layout import Layout, Row, span
 from enkfit.io.observations.table import Column, Rows, Table, to_array
 
 _log = logging.getLogger(__name__)
 
 FOOTER_ROWS = 200
+_TOTALS = re.compile(r"(grand )?totals?|sum|mean|average|avg", re.IGNORECASE)
 Piece = tuple[list[pa.Array], Rows]  # some rows of the chosen columns, and their lines
 
 
-class Body:
+class Body(ABC):
     """A table with a known layout. Subclasses supply its rows."""
 
     def __init__(self, layout: Layout, separator: str | None = None) -> None:
         self.layout, self.separator = layout, separator
         self._footer: list[Row] = []
 
-    def pieces(self, positions: Sequence[int]) -> Iterable[Piece]:
-        raise NotImplementedError
+    @abstractmethod
+    def pieces(self, positions: Sequence[int]) -> Iterable[Piece]: ...
 
     def table(self) -> Table:
         layout = self.layout
         names = [name or str(k + 1) for k, name in enumerate(layout.names)]
 
-        def load(positions: Sequence[int]) -> list[Column]:
-            pieces = [piece for piece in self.pieces(positions) if len(piece[1])]
-            if not pieces:
-                raise InputError(f"{layout.request.path} has no rows of data.")
-            lines = np.concatenate([lines for _, lines in pieces])
-            by_column = zip(
-                positions, zip(*(cells for cells, _ in pieces), strict=True), strict=True
-            )
-            return [
-                Column(
-                    layout.request.path, names[k], pa.chunked_array(cells), lines, layout.line_word
-                )
-                for k, cells in by_column
-            ]
+        def load(positions: Sequence[int]) -> Iterator[list[Column]]:
+            for cells, lines in self.pieces(positions):
+                yield [
+                    Column(
+                        layout.request.path,
+                        names[k],
+                        pa.chunked_array([each]),
+                        lines,
+                        layout.line_word,
+                    )
+                    for k, each in zip(positions, cells, strict=True)
+                ]
 
         return Table(
             names,
@@ -140,7 +140,7 @@ class Body:
     def _footer_fill(self) -> list[Cell]:
         """NOAA's tables of months give their mark for a missing value on the next line."""
         cells = [cell for row in self._footer[:1] for cell in row.cells if cell != ""]
-        return cells if len(cells) == 1 and is_value(cells[0]) else []
+        return cells if len(cells) == 1 and is_number(cells[0]) and not is_year(cells[0]) else []
 
     def _figures(self, row: Row) -> list[Cell] | None:
         """What the row has in the columns of numbers and dates, if it has the table's width."""
@@ -163,10 +163,14 @@ class Body:
             return False
         if re.match(r"\D+:", cells[0]) or (len(row.cells) == 1 and self.layout.width > 2):
             return True
+        # With a column of times, a row of totals is refused there. Without, it would pass as data.
+        request = self.layout.request
+        if _TOTALS.fullmatch(cells[0]) and (request.months or not request.time):
+            return True
         if 2 * sum(map(is_value, cells)) > len(cells):
             return apart and not is_value(cells[0])
         figures = self._figures(row)
         if apart or figures is None:
             return True
         prose = any(re.search(r"[^\W\d]{3}|[-=_]{3}", cell) for cell in cells)
-        return prose and self.layout.width > 1 and not any(map(is_value, figures))
+        return prose and self.layout.width > 1 and not any(map(is_number, figures))

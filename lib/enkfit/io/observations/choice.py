@@ -8,6 +8,7 @@ import pandas as pd
 
 from enkfit.errors import InputError
 from enkfit.io.observations.cells import Cell, spell
+from enkfit.io.observations.gather import gather
 from enkfit.io.observations.months import find_months, find_year
 from enkfit.io.observations.names import Names, listing
 from enkfit.io.observations.request import Request
@@ -39,10 +40,18 @@ class Choice:
         self.observed = self._observed()
         self._fills = self._fills_by_position()
 
-    def load(self) -> dict[int, Column]:
-        """The columns in use. Those without a name drop out of the observed ones, if they can."""
+    def load(self) -> tuple[dict[int, Column], str | None]:
+        """The columns in use, and the decimal mark if they have shown it.
+
+        Columns without a name drop out of the observed ones, if they hold no observations.
+        """
         positions = list(dict.fromkeys([*self.keys, *self.observed]))
-        columns = dict(zip(positions, self.table.load(positions), strict=True)) if positions else {}
+        fills = {k: self.fills(each) for k, each in enumerate(positions) if each not in self.keys}
+        self._check_observed()
+        loaded, decimal = gather(self.table.load(positions), fills, self.request.decimal)
+        if not loaded:
+            raise InputError(f"{self.request.path} has no rows of data.")
+        columns = dict(zip(positions, loaded, strict=True))
         if self.request.months and (marks := self.table.footer_fill()):
             _log.warning(
                 "%s: the footer's %s is taken as missing.", self.request.path, spell(marks[0])
@@ -55,9 +64,8 @@ class Choice:
                         0, "the column has no name. Name it, or list the `columns`."
                     )
                 self.observed.remove(k)
-        if not self.observed:
-            raise InputError(f"{self.request.path} has no column of observations.")
-        return columns
+        self._check_observed()
+        return columns, decimal
 
     def fills(self, position: int) -> list[Cell]:
         return [*self._fills[None], *self._fills[position]]
@@ -93,11 +101,22 @@ class Choice:
             # Columns take the caller's spelling, so that the case of a header changes nothing.
             if len(found) == 1 and not table.names[found[0]].lower().startswith(f"{name}[".lower()):
                 self._spellings[found[0]] = name
+                if names.is_shortened(name):
+                    _log.warning(
+                        "%s: %r is taken to mean %r.", request.path, name, table.names[found[0]]
+                    )
         if not asked:
             unobserved = {*self.keys, *table.optional}
             chosen = [k for k in range(len(table.names)) if k not in unobserved]
         self._check_distinct([*chosen, *self.time])
         return chosen
+
+    def _check_observed(self) -> None:
+        if not self.observed:
+            raise InputError(
+                f"{self.request.path} has no column of observations. Its columns are "
+                f"{listing(self.table.names)}."
+            )
 
     def _check_distinct(self, positions: Sequence[int]) -> None:
         names = {k: self._spellings.get(k, self.table.names[k]) for k in positions}

@@ -30,6 +30,7 @@ from enkfit.io.text import text_blocks
 _HEAD_LINES = 2000  # at most, not counting comments
 _HEAD_ROWS = 100  # of numbers, which are enough to show the layout
 _HEAD_CHARACTERS = 50_000  # likewise, if the rows are long
+_BATCH_LINES, _BATCH_BYTES = 4000, 2**24
 _CELL_LINES = 5  # that a quoted cell may go on for: a stray quote must not swallow data
 _EMPTY = rf'^[\s"{SEPARATORS}]*$'
 
@@ -167,13 +168,24 @@ class _Text(Body):
 def _batches(blocks: Iterable[str], held: int) -> Iterator[tuple[_Lines, bool]]:
     """The lines in batches. The last is marked, and has the `held` lines that may be a footer."""
     rest = _Lines.of(b"", 1)
-    for block in blocks:
-        content = bytes(rest) + block.removesuffix("\n").encode() + b"\n"
-        lines = _Lines.of(content, rest.numbers[0] if rest else 1)
+    for block in _enlarged(blocks):
+        lines = _Lines.of(b"".join([bytes(rest), *block]), rest.numbers[0] if rest else 1)
         count = max(lines.filled_length() - held, 0)
         rest = lines[count:]
         yield lines[:count], False
     yield rest[: rest.filled_length()], True
+
+
+def _enlarged(blocks: Iterable[str]) -> Iterator[list[bytes]]:
+    """Several blocks together where lines are long, since each column of a batch has its cost."""
+    together: list[bytes] = []
+    for block in blocks:
+        together.append((block if block.endswith("\n") else block + "\n").encode())
+        line = len(block) - block.rfind("\n", 0, -1)
+        if sum(map(len, together)) >= min(_BATCH_LINES * line, _BATCH_BYTES):
+            yield together
+            together = []
+    yield together
 
 
 def _head(

@@ -9,7 +9,15 @@ from functools import cached_property
 from itertools import pairwise, takewhile
 
 from enkfit.errors import InputError
-from enkfit.io.observations.cells import Cell, is_date, is_missing, is_value, is_year, spell
+from enkfit.io.observations.cells import (
+    Cell,
+    is_date,
+    is_missing,
+    is_number,
+    is_value,
+    is_year,
+    spell,
+)
 from enkfit.io.observations.names import holds
 from enkfit.io.observations.request import Request
 
@@ -22,7 +30,7 @@ _UNIT = re.compile(
     r"|(?i:deg(rees?)?[ _]?([cfkt]|north|east|true)?|utc|hpa|kpa|mb|mbar|psu|pp[mbt]|volts|meters)"
     r"|yr|mo|dy|hr|mn|sec|[mck]m|ft|nmi|kg|mV|TS|RN|Avg|Smp|Tot"
 )
-_PURE_UNIT = re.compile(r"1|1[eE]-0?\d|0\.001")
+_SMALL_UNIT = re.compile(r"1e-\d")
 
 
 @dataclass(frozen=True)
@@ -225,20 +233,28 @@ class Head:
         )
 
     def _continues_header(self, row: Row) -> bool:
-        figures = [cell for cell in self._figures(row) if not self._request.is_missing(cell)]
-        words = [spell(cell) for cell in figures if not is_value(cell)]
-        if not words:
-            return not figures and row.cells[0] == "" and _gives_units(row)
-        if len(words) == len(figures):
-            prose = len(row.cells) != self.width or not all(map(_SPOILT.search, words))
-            return _gives_units(row) or (prose and not any(word[0].isdigit() for word in words))
-        # The unit of a pure number is 1 or 1e-3.
-        if not all(_PURE_UNIT.fullmatch(spell(cell)) for cell in figures if is_value(cell)):
+        """Whether the row gives units or the like. A faulty row of data must not pass for that."""
+        figures = [spell(c) for c in self._figures(row) if not self._request.is_missing(c)]
+        words = [cell for cell in figures if not is_value(cell)]
+        values = [cell for cell in figures if is_value(cell)]
+        first = row.names[0]
+        if first[:1].isdigit() and not _UNIT.fullmatch(first) and not _SMALL_UNIT.fullmatch(first):
             return False
-        over_dates = [row.cells[k] for k in self._dated(len(row.cells))]
-        return any(spell(cell).isalpha() for cell in over_dates if not is_missing(cell)) or (
-            row.names[0] != "1" and any(map(_UNIT.fullmatch, words))
-        )
+        if not figures:
+            return first == "" and _gives_units(row)
+        if not values:
+            timeless = self._request.timed and len(self._numeric) > 1
+            sound = len(row.cells) != self.width or not all(map(_SPOILT.search, words))
+            return timeless or sound or _gives_units(row)
+        over_dates = [row.names[k] for k in self._dated(len(row.cells))]
+        if any(word in over_dates and not re.search(r"\d", word) for word in words):
+            return True
+        # The unit of a pure number is 1 or 1e-3.
+        if all(map(_SMALL_UNIT.fullmatch, values)):
+            unlabelled = first == "" and 0 not in self._numeric and self._lower[0].cells[0] != ""
+            return unlabelled or not all(map(_SPOILT.search, words))
+        named = any(map(_UNIT.fullmatch, words)) or (self._request.timed and figures[0] in words)
+        return named and all(cell == "1" or _SMALL_UNIT.fullmatch(cell) for cell in values)
 
     def _is_title(self, row: Row) -> bool:
         """In a file without a header."""
@@ -262,7 +278,12 @@ class Head:
 
     def _dated(self, width: int) -> list[int]:
         """The columns of dates, and a first column of years that has no name to tell by."""
-        found = [k for k in self._numeric if any(is_date(row.cells[k]) for row in self._lower)]
+        found = [
+            k
+            for k in self._numeric
+            if any(is_date(row.cells[k]) for row in self._lower)
+            and not any(is_number(row.cells[k]) for row in self._lower)
+        ]
         if self.header is None and self.width > 1:
             starts = [row.names[0] for row in self._lower if is_value(row.cells[0])]
             ordered = starts in (sorted(starts), sorted(starts, reverse=True))

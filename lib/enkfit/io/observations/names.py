@@ -25,6 +25,9 @@ class Names:
         found = self._exact.get(name) or self._plain.get(key)
         return found or self._arrays.get(key) or self._stems.get(key, [])
 
+    def is_shortened(self, name: str) -> bool:
+        return _key(name) not in self._plain and _key(name) in self._stems
+
     def find(self, name: str) -> list[int]:
         """The position of a column, or the positions of all of an array's: `u[0]`, `u[1]`, ..."""
         found = self.matches(name) or self._by_position(name)

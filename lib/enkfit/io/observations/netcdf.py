@@ -106,7 +106,7 @@ class _Dataset:
         names, sources = list(entries), list(entries.values())
         return Table(
             names,
-            lambda positions: self._load([(names[k], *sources[k]) for k in positions]),
+            lambda positions: [self._load([(names[k], *sources[k]) for k in positions])],
             optional={k for k, name in enumerate(names) if name in optional},
             dated=[k for k, (each, _) in enumerate(sources) if self._is_dated(each)],
             selected=self._selected,

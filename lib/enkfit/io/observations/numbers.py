@@ -1,6 +1,6 @@
 """The numbers in a column. Arrow converts them, and Python sees only the cells that it cannot."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pyarrow as pa
@@ -13,42 +13,43 @@ from enkfit.numerics.arrays import Array
 _PLAIN = r"^-?\d+(\.\d+)?([eE][+-]?\d+)?$"
 
 
+def shown_mark(columns: Sequence[Column]) -> str | None:
+    """The decimal mark that the first telling number shows, if there is one."""
+    for _, _, chunk in _marked_chunks(columns):
+        for part in (chunk[:100], chunk):  # it is nearly always among the first
+            point, comma = (_matches(part, NUMBER[mark]) for mark in ".,")
+            if (point != comma).any():
+                return "." if point[np.argmax(point != comma)] else ","
+    return None
+
+
 def decimal_mark(columns: Sequence[Column], separator: str | None) -> str:
-    """The decimal mark of a file: what its first telling number shows."""
-    # Semicolons go with decimal commas.
-    customary, other = ",." if separator == ";" else ".,"
-    doubts = []
-    for column in columns:
-        start = 0
-        for chunk in column.cells.chunks if column.is_text else ():
-            if _may_hold(chunk, b".") or _may_hold(chunk, b","):
-                point, comma = (_matches(chunk, NUMBER[mark]) for mark in ".,")
-                if (point != comma).any():
-                    return "." if point[np.argmax(point != comma)] else ","
-                if point.any() and (marked := point & _matches(chunk, f"[{other}]")).any():
-                    doubts.append((column, start + int(np.argmax(marked))))
-            start += len(chunk)
-    for column, row in doubts:  # all that is left is of the form 1,234 or 1.234
-        raise column.error(
-            row,
-            f"{column.text(row)!r} could have a decimal mark or a thousands separator. "
-            "Set `decimal` to '.' or ','.",
-        )
+    if mark := shown_mark(columns):
+        return mark
+    # All that is left is of the form 1,234 or 1.234. Semicolons go with decimal commas.
+    customary, other = (",", ".") if separator == ";" else (".", ",")
+    for column, start, chunk in _marked_chunks(columns):
+        if (doubtful := _matches(chunk, NUMBER["."]) & _matches(chunk, f"[{other}]")).any():
+            row = start + int(np.argmax(doubtful))
+            raise column.error(
+                row,
+                f"{column.text(row)!r} could have a decimal mark or a thousands separator. "
+                "Set `decimal` to '.' or ','.",
+            )
     return customary
 
 
 def read_numbers(column: Column, decimal: str, fills: Sequence[Cell] = ()) -> Array:
     """The column's numbers, with NaN where one is missing or among the `fills`."""
-    values = np.empty(len(column))
-    if column.is_text:
-        words, start = [fill for fill in fills if isinstance(fill, str)], 0
-        for chunk in column.cells.chunks:
-            values[start : start + len(chunk)] = _convert(column, start, chunk, decimal, words)
-            start += len(chunk)
-    elif pa.types.is_timestamp(column.cells.type):
+    if pa.types.is_timestamp(column.cells.type):
         raise _not_a_number(column, 0, decimal)
-    else:
-        values[:] = column.cells.to_numpy()
+    values, start = np.empty(len(column)), 0
+    words = [fill for fill in fills if isinstance(fill, str)]
+    for chunk in column.cells.chunks:
+        values[start : start + len(chunk)] = (
+            _convert(column, start, chunk, decimal, words) if column.is_text else np.asarray(chunk)
+        )
+        start += len(chunk)
     for fill in fills:
         number = to_number(fill, decimal) if to_number(fill) is None else to_number(fill)
         if number is not None:
@@ -107,9 +108,15 @@ def _not_a_number(column: Column, row: int, decimal: str) -> Exception:
     return column.error(row, f"{cell!r} is not a number. {advice}")
 
 
-def _may_hold(chunk: pa.Array, mark: bytes) -> bool:
-    """A look at the raw characters, which spares whole numbers and dates a search by pattern."""
-    return len(chunk) > 0 and mark in bytes(chunk.buffers()[2] or b"")
+def _marked_chunks(columns: Sequence[Column]) -> Iterator[tuple[Column, int, pa.Array]]:
+    """The runs of text that have a point or a comma, each with its column and first row."""
+    for column in columns:
+        start = 0
+        for chunk in column.cells.chunks if column.is_text else ():
+            letters = bytes(chunk.buffers()[2] or b"")
+            if b"." in letters or b"," in letters:
+                yield column, start, chunk
+            start += len(chunk)
 
 
 def _matches(chunk: pa.Array, pattern: str) -> np.ndarray:

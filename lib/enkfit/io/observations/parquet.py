@@ -1,6 +1,5 @@
 """Parquet files, with the index that pandas may have stored in them."""
 
-from collections.abc import Sequence
 from typing import IO
 
 import numpy as np
@@ -36,12 +35,9 @@ def parquet_table(file: IO[bytes], request: Request) -> Table:
         cells = pa.chunked_array([_cells(values)])
         return Column(request.path, names[k].strip(), cells, lines, "row")
 
-    def load(positions: Sequence[int]) -> list[Column]:
-        return list(map(column, positions))
-
     return Table(
         [name.strip() for name in names],
-        load,
+        lambda positions: [list(map(column, positions))],
         optional=range(len(levels)),
         dated=[k for k, is_dated in enumerate(dated) if is_dated],
     )

@@ -90,23 +90,24 @@ def read_observations(
     with open_table(request) as table:
         choice = Choice(table, request)
         hints.warn_of_layout(table, request, choice.keys, choice.observed)
-        loaded = choice.load()
-    frame = _frame(choice, loaded)
+        loaded, decimal = choice.load()
+    frame = _frame(choice, loaded, decimal)
     hints.warn_of_fills(frame, request)
     return frame
 
 
-def _frame(choice: Choice, columns: dict[int, Column]) -> pd.DataFrame:
+def _frame(choice: Choice, columns: dict[int, Column], decimal: str | None) -> pd.DataFrame:
     request = choice.request
     for k, kept in choice.where.items():
         columns = _take(columns, np.sort(matching(columns[k], kept)))
     used = [columns[k] for k in (*choice.observed, *choice.time)]
-    decimal = request.decimal or decimal_mark(used, choice.table.separator)
+    decimal = decimal or decimal_mark(used, choice.table.separator)
     times = None
     if choice.time:
         clock = [columns[k] for k in choice.time]
         times = read_times(clock, decimal, request)
-        hints.warn_of_unused_hours(choice.table, request, choice.keys, times)
+        if not any(":" in part.text(0) for part in clock):
+            hints.warn_of_unused_hours(choice.table, request, choice.keys, times)
         if request.months:
             clock[0].refuse(np.asarray((times % 1 > 0) | (abs(times) > 9999)), "{} is not a year.")
         if (rows := timed_rows(times, clock[0], used[: len(choice.observed)])) is not None:

@@ -34,6 +34,10 @@ class Request:
             raise InputError(f"`decimal` must be '.' or ',', not {self.decimal!r}.")
         if self.rows is not None and not _is_count(self.rows):
             raise InputError(f"`rows` must be a whole number from 1, not {self.rows!r}.")
+        if not all(self.where.values()):
+            raise InputError("`where` needs at least one value for each of its columns.")
+        if self.time_format == "number" and len(self.time) > 1:
+            raise InputError("`time_format: number` needs a single column in `time`.")
         if self.time_format and not self.time:
             raise InputError("`time_format` needs `time`, the column that it describes.")
         if self.pivot and not self.timed:

@@ -15,7 +15,7 @@ SEPARATORS = ";\t|, "
 SPREADSHEET_ERROR = r"N/A|DIV/0!|VALUE!|REF!|NUM!|NAME\?|NULL!"
 COMMENT = re.compile(rf"\s*(#(?!{SPREADSHEET_ERROR})|%|//)+(?i: *(data_)?(columns|fields):)?")
 # In a table of fixed widths, a minus sign may take up the only space between two numbers.
-_WORD = r'"[^"]*"|-?\d*\.\d+(?=(?:-\d*\.\d+)+(?!\S))|\S+'
+_WORD = r'"[^"]*"|(?:-?\d*\.\d+|\d{4})(?=(?:-\d*\.\d+)+(?!\S))|\S+'
 _WORDS = {
     False: re.compile(_WORD),
     True: re.compile(rf"\d+[-/.]\d+[-/.]\d+ \d+:\S+(?: [AP]M)?|{_WORD}"),

@@ -1,6 +1,6 @@
 """What every format is opened as: named columns, whose cells are loaded only on demand."""
 
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from decimal import Decimal
@@ -68,7 +68,7 @@ class Column:
 @dataclass(frozen=True)
 class Table:
     names: Sequence[str]
-    load: Callable[[Sequence[int]], list[Column]]  # by position; called once
+    load: Callable[[Sequence[int]], Iterable[list[Column]]]  # by position, some rows at a time
     nameless: Collection[int] = ()  # gaps in the header, named by their position
     optional: Collection[int] = ()  # observed only if asked for
     dated: Collection[int] = ()  # those whose cells look like times
