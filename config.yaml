@@ -124,6 +124,8 @@ selection:  # which parameterization best explains two-scale nature; `filter` gi
       local_ar1: {amplitude: [1.7], memory: [0.5]}  # those of the subgrid residual
   stencil:  # the candidate whose terms also see the neighbours, and are chosen by the evidence
     library: {radius: 3, degree: 2, own_degree: 4}  # the most that it may use
+    centre: 3.5  # the terms are in z = (X − centre) / scale: about the observations' mean
+    scale: 4.5  # and their sd
     width: 2.0  # of the first prior: about what each term may add to the tendency
     members: 100  # in place of filter.members, since the filter carries every coefficient
     pruning:  # a twin whose truth has a few of the library's terms
@@ -131,8 +133,6 @@ selection:  # which parameterization best explains two-scale nature; `filter` gi
       replicates_per_job: 5  # changes no result
       terms: [[], [0], [0, 0], [-1, 1], [2]]  # by their offsets: [-1, 1] is z(n−1) z(n+1)
       coefficients: [-4.5, -5.0, 1.0, 1.0, -1.0]  # one for each, added to the forcing prior_mean[0]
-      centre: 3.5  # z = (X − centre) / scale
-      scale: 4.5
       Q: 0.005  # per cycle; about as fitted to nature
 
 brajard:  # the set-up of Brajard et al. (2021); only the target `brajard` runs it

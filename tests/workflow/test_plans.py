@@ -1,8 +1,10 @@
 """The files and settings that the stages plan, without starting Snakemake."""
 
 import pytest
+from planning.brajard import Brajard
+from planning.config import check_config
 from planning.estimate import Experiments
-from planning.paths import batches, unbatch
+from planning.paths import WORKFLOW, batches, unbatch
 from planning.plan import Plan
 from planning.selection import Selection
 from planning.studies import STUDY_CELL, Studies
@@ -52,6 +54,19 @@ def test_selection_refuses_settings_that_contradict_each_other(checked_config):
         plan.twin_settings({"truth": "local_ar1", "replicates": "0-0"})
     with pytest.raises(WorkflowError, match="past the held-out window"):
         plan.weather_settings({"replicate": "0"})
+
+
+def test_a_config_from_before_the_stencil_serves_what_it_served(checked_config):
+    config = checked_config(selection={"candidates": ["additive", "local_ar1"]})
+    del config["selection"]["stencil"], config["brajard"]
+    check_config(config, WORKFLOW / "schemas")
+    plan = Selection(config)
+    assert plan.pruning_files("{replicates}") == [] and "stencil" not in plan.fit_settings()
+    with pytest.raises(WorkflowError, match="no section `brajard`"):
+        Brajard(config).replicate_files("{replicate}")
+    config["selection"]["candidates"].append("stencil")
+    with pytest.raises(WorkflowError, match=r"selection\.stencil is missing"):
+        plan.fit_settings()
 
 
 def test_a_study_is_named_after_its_file_or_folder_and_no_two_alike(checked_config):

@@ -2,6 +2,7 @@
 
 import mmap
 import time
+from collections import Counter
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -9,17 +10,19 @@ import numpy as np
 import pandas as pd
 import pytest
 from accuracy.summary import against_newuoa
+from brajard.skill import relative_rmse
 from scaling.meter import meter
 from scaling.ring import observe_ring
 from scipy import signal, stats
-from selection import climate
 from selection.candidates import regress_offline
 from selection.climate import climate_scores, free_run
-from selection.summary import in_twins
+from selection.stencil import library, regress_on_terms
+from selection.summary import in_twins, of_pruning
+from selection.unbroken import unbroken_runs
 from selection.verification import autocorrelation, forecast_scores
 from selection.weather import forecast
 from support import systems
-from support.density import edges
+from support.density import count_bins, edges
 from support.estimates import estimate_rows, with_truth
 from support.job import Job
 from support.targets import target
@@ -35,6 +38,8 @@ MEANS = {"a0.mean": 17.0, "a1.mean": -1.2, "a2.mean": 0.046}
 def job():
     settings = {"seed": 0, "model": MODEL, "replicate": 0, "spin_up": 100, "cycles": 8000}
     settings |= {"limit": 4.0, "autocorrelation": {"cycles": 8000, "lags": 3}}
+    stencil = {"library": {"radius": 1, "degree": 1}, "centre": 3.5, "scale": 4.5}
+    settings |= {"stencil": stencil, "prior_mean": [18.0]}
     return Job(None, None, settings, Path())
 
 
@@ -86,12 +91,11 @@ def test_a_reliable_gaussian_forecast_has_the_known_scores():
     np.testing.assert_allclose(scores["crps"], sds / np.sqrt(np.pi), rtol=tolerance)
 
 
-def test_hellinger_distances_are_those_of_two_gaussians(job, monkeypatch):
+def test_hellinger_distances_are_those_of_two_gaussians(job):
     rng = np.random.default_rng(3)
     x, subgrid = rng.normal(0.0, 4.0, (2, 25_000, 8, 1))
-    monkeypatch.setattr(climate, "free_run", lambda *_: (x + 3, subgrid + 4))
     bins = np.diff(stats.norm(0, 4).cdf(edges(1.0)))
-    found, *_ = climate_scores(job, "additive", {}, np.outer(bins, bins))
+    found, *_ = climate_scores(job, (x + 3, subgrid + 4), np.outer(bins, bins))
     # Binning adds 1/12 to each variance. Sampling adds (occupied bins) / 8n to H², under 0.001.
     for name, shift in (("hellinger_x", 3), ("hellinger_joint", 5)):
         expected = 1 - np.exp(-(shift**2) / (8 * (16 + 1 / 12)))
@@ -100,11 +104,58 @@ def test_hellinger_distances_are_those_of_two_gaussians(job, monkeypatch):
 
 def test_a_local_free_run_is_unbroken_and_has_its_own_ar1_at_each_site(job):
     numbers = MEANS | {"a0.amplitude": 1.7, "a0.memory": 0.5}
-    x, subgrid = free_run(job, "local_ar1", numbers)
-    assert x.shape == (8000, 8, 1)
+    others = {1: numbers | {"a2.mean": 1.0}, 2: MEANS | {"a0.amplitude": 0.5, "a0.memory": 0.0}}
+    with np.errstate(all="ignore"):
+        (x, subgrid), blown_up, last = unbroken_runs(job, "local_ar1", {0: numbers} | others)
+    assert x.shape == (8000, 8, 1) and blown_up is None
+    np.testing.assert_array_equal(last, unbroken_runs(job, "local_ar1", {2: others[2]})[0])
     e = residual_of(x, subgrid)[..., 0]
     assert_is_ar1(e.std(), np.mean(e[1:] * e[:-1]) / e.var(), 1.7, 0.5, e.size)
     assert abs(np.corrcoef(e[:, 0], e[:, 1])[0, 1]) < 4 * np.sqrt(1.25 / 0.75 / len(e))
+
+
+@pytest.mark.parametrize("name", ["stencil", "stencil_sloped"])
+def test_a_stencils_subgrid_term_is_what_moved_its_run(job, name):
+    job.settings.update(cycles=2400, model=MODEL | {"dt": 1e-5, "interval": 1e-5})
+    noise = {"Q": 1e-10} if name == "stencil" else {"a0.amplitude": 1.7, "a0.memory": 0.5}
+    numbers = {"a0.mean": 18.0, "1.mean": -4.5, "z[n+1].mean": 2.0, "slope": 0.3} | noise
+    if name == "stencil":
+        (x, subgrid), _ = unbroken_runs(job, name, {0: numbers, 1: numbers | {"z[n].mean": 1.0}})
+    else:
+        x, subgrid = free_run(job, name, numbers)
+    resolved = np.roll(x, 1, axis=1) * (np.roll(x, -1, axis=1) - np.roll(x, 2, axis=1)) - x
+    np.testing.assert_allclose(np.diff(x, axis=0) / 1e-5, (resolved + subgrid)[:-1], atol=0.01)
+
+
+def test_the_offline_stencil_recovers_its_terms(job):
+    x = np.random.default_rng(4).normal(3.5, 4.5, (50, 8))
+    subgrid = 18 - 4.5 + 2 * (np.roll(x, -1, axis=1) - 3.5) / 4.5
+    found = regress_on_terms(library(job.settings, "stencil"), 18.0, x, subgrid)
+    means = [found[f"{term}.mean"] for term in ("1", "z[n-1]", "z[n]", "z[n+1]")]
+    np.testing.assert_allclose(means, [-4.5, 0, 0, 2], atol=1e-10)
+
+
+def test_pruning_counts_only_if_it_keeps_just_the_true_terms():
+    rows = [(0, 1.0, True), (1, 1.0, True), (1, 0.0, True), (2, 1.0, False), (3, 1.0, True)]
+    terms = pd.DataFrame(rows, columns=["replicate", "truth", "kept"]).assign(covered=True)
+    exact, kept, false, _ = of_pruning(terms)
+    assert (exact["measured"], exact["verdict"]) == (50, "missed")
+    assert (kept["measured"], false["measured"]) == (75, 0.25)
+
+
+def test_bins_are_counted_alike_however_far_the_values_lie():
+    x, subgrid = np.random.default_rng(5).normal(0, 1, (2, 2000, 4))
+    for outlier in (0.0, 1e12):
+        x[0, 0] = outlier
+        (block,) = count_bins(x, subgrid, parts=1)
+        centres = ((np.floor(each.ravel() * 4) + 0.5) / 4 for each in (x, subgrid))
+        found = zip(block["x"], block["subgrid"], block["count"], strict=True)
+        assert {(a, b): count for a, b, count in found} == Counter(zip(*centres, strict=True))
+
+
+def test_an_unrelated_forecast_has_a_relative_rmse_of_one():
+    truth, forecasts = np.random.default_rng(6).normal(2, 3, (2, 1, 8, 5000))
+    assert relative_rmse(forecasts, truth, 9.0) == pytest.approx(1, abs=4 / np.sqrt(2 * truth.size))
 
 
 def test_a_walk_is_clipped_and_additive_noise_counts_as_a_forcing(job):
@@ -117,7 +168,7 @@ def test_a_walk_is_clipped_and_additive_noise_counts_as_a_forcing(job):
 
 def test_a_free_run_that_blows_up_is_recorded(job):
     numbers = MEANS | {"a2.mean": 1.0, "Q": 0.01}
-    found, *_ = climate_scores(job, "additive", numbers, np.ones((100, 100)))
+    found, *_ = climate_scores(job, free_run(job, "additive", numbers), np.ones((100, 100)))
     assert found == {"stable": False, "hellinger_x": 1.0, "hellinger_joint": 1.0}
 
 

@@ -12,7 +12,10 @@ from planning.resources import Wildcards, Work
 SELECTION_PART = "results/selection/parts/{part}_r{{replicate}}.parquet"
 TWIN_PART = "results/selection/parts/{part}_{{truth}}_r{{replicates}}.parquet"
 PRUNING_PART = "results/selection/parts/{part}_pruning_r{{replicates}}.parquet"
+UNBROKEN_PART = "results/selection/parts/{part}_unbroken_{{scheme}}_r{{replicates}}.parquet"
 
+UNBROKEN = ["local_ar1", "stencil"]  # these have to show that they last a whole free run
+SIDE_BY_SIDE = 8  # replicates in such a job: as many as the model advances for the price of one
 STENCILS = {"stencil", "stencil_sloped"}
 LIMIT_OVER_USUAL_PASSES = 10  # max_passes is a safeguard, which few candidates come near
 
@@ -44,7 +47,7 @@ class Selection(Plan):
 
     def pruning_settings(self, wildcards: Wildcards) -> Settings:
         stencil = self.config["selection"]["stencil"]
-        twin = pick(stencil["pruning"], "terms", "coefficients", "centre", "scale", "Q")
+        twin = pick(stencil["pruning"], "terms", "coefficients", "Q")
         return self.fit_settings(
             candidates=["stencil"],
             stencil=stencil | {"pruning": twin},
@@ -70,10 +73,31 @@ class Selection(Plan):
             replicates=unbatch(wildcards["replicates"]),
         )
 
+    def climate_files(self, part: str, *, first: bool = False) -> list[str]:
+        """One part of all free runs, or the files that hold it for the `first` replicate."""
+        selection, count = self.config["selection"], 1 if first else None
+        every = batches(selection["replicates"], SIDE_BY_SIDE)
+        schemes = [name for name in UNBROKEN if name in selection["candidates"]]
+        shared = self.replicate_files(SELECTION_PART.format(part=part))[:count]
+        unbroken = UNBROKEN_PART.format(part=part)
+        return shared + expand(unbroken, scheme=schemes, replicates=every[:count])
+
+    def batch_estimates(self, wildcards: Wildcards) -> list[str]:
+        pattern = SELECTION_PART.format(part="estimates")
+        return expand(pattern, replicate=unbatch(wildcards["replicates"]))
+
     def free_run_settings(self, wildcards: Wildcards) -> Settings:
+        return self._climate_settings(replicate=int(wildcards["replicate"]), unbroken=UNBROKEN)
+
+    def unbroken_settings(self, wildcards: Wildcards) -> Settings:
+        replicates = unbatch(wildcards["replicates"])
+        return self._climate_settings(scheme=wildcards["scheme"], replicates=replicates)
+
+    def _climate_settings(self, **more: Any) -> Settings:
         return self.settings(
+            **more,
             model=self.model_settings(),
-            replicate=int(wildcards["replicate"]),
+            prior_mean=self.config["selection"]["prior_mean"],
             spin_up=self.config["nature"]["spin_up"],
             autocorrelation=self.config["selection"]["autocorrelation"],
             **pick(self.config["climate"], "cycles", "limit"),
@@ -114,6 +138,10 @@ class Selection(Plan):
             "passes": len(self.config["selection"]["candidates"]) + 2,  # and the references
         }
 
+    def unbroken_work(self, wildcards: Wildcards) -> Work:
+        variables = self.config["nature"]["size"] * len(unbatch(wildcards["replicates"]))
+        return {"cycles": self.config["climate"]["cycles"], "variables": variables, "passes": 2}
+
     def _stencil(self) -> Settings:
         """Its settings, if a candidate needs them."""
         selection = self.config["selection"]
@@ -124,7 +152,9 @@ class Selection(Plan):
                 "selection.candidates has a stencil, but selection.stencil is missing. Copy that "
                 "section from the config.yaml that `enkfit init` writes."
             )
-        return {"stencil": pick(selection["stencil"], "library", "width", "members")}
+        return {
+            "stencil": pick(selection["stencil"], "library", "centre", "scale", "width", "members")
+        }
 
     @property
     def _terms(self) -> int:

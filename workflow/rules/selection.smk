@@ -1,6 +1,6 @@
 # Model selection: which parameterization best explains the noisy slow variables of two-scale nature.
 
-from planning.selection import PRUNING_PART, SELECTION_PART, TWIN_PART, Selection
+from planning.selection import PRUNING_PART, SELECTION_PART, TWIN_PART, UNBROKEN_PART, Selection
 
 SELECTION = Selection(config)
 
@@ -52,6 +52,30 @@ rule selection_climate:
         settings=SELECTION.free_run_settings,
     script:
         "../scripts/selection/climate.py"
+
+
+rule selection_unbroken:
+    input:
+        estimates=SELECTION.batch_estimates,
+        truth=CLIMATE.format(scheme="truth"),
+        code=imported_by("selection/unbroken.py"),
+    output:
+        distances=UNBROKEN_PART.format(part="distances"),
+        autocorrelation=UNBROKEN_PART.format(part="autocorrelation"),
+        densities=UNBROKEN_PART.format(part="densities"),
+    log:
+        "results/logs/selection/unbroken_{scheme}_r{replicates}.log",
+    wildcard_constraints:
+        scheme="local_ar1|stencil",
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=memory_for(SELECTION.unbroken_work),
+        runtime=runtime_for(SELECTION.unbroken_work),
+    params:
+        settings=SELECTION.unbroken_settings,
+    script:
+        "../scripts/selection/unbroken.py"
 
 
 rule selection_weather:
@@ -119,8 +143,8 @@ rule selection_summary:
         scores=SELECTION.replicate_files(rules.selection_fit.output.scores),
         reference=SELECTION.replicate_files(rules.selection_fit.output.reference),
         estimates=SELECTION.replicate_files(rules.selection_fit.output.estimates),
-        distances=SELECTION.replicate_files(rules.selection_climate.output.distances),
-        correlations=SELECTION.replicate_files(rules.selection_climate.output.autocorrelation),
+        distances=SELECTION.climate_files("distances"),
+        correlations=SELECTION.climate_files("autocorrelation"),
         forecasts=SELECTION.replicate_files(rules.selection_weather.output.table),
         twins=SELECTION.twin_files(rules.selection_twins.output.scores),
         twin_estimates=SELECTION.twin_files(rules.selection_twins.output.estimates),
@@ -178,7 +202,7 @@ rule selection_figure:
 
 rule selection_densities:
     input:
-        densities=SELECTION.replicate_files(rules.selection_climate.output.densities)[0],
+        densities=SELECTION.climate_files("densities", first=True),
         truth=CLIMATE.format(scheme="truth"),
         code=imported_by("selection/densities.py"),
     output:

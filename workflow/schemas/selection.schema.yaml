@@ -44,22 +44,22 @@ properties:
   stencil:
     type: object
     additionalProperties: false
-    required: [library, width, members, pruning]
+    required: [library, centre, scale, width, members, pruning]
     properties:
       library: {$ref: "types#/$defs/library"}
+      centre: {type: number}
+      scale: {$ref: "types#/$defs/positive"}
       width: {$ref: "types#/$defs/positive"}
       members: {$ref: "types#/$defs/members"}
       pruning:
         type: object
         additionalProperties: false
-        required: [replicates, replicates_per_job, terms, coefficients, centre, scale, Q]
+        required: [replicates, replicates_per_job, terms, coefficients, Q]
         properties:
           replicates: {$ref: "types#/$defs/count"}
           replicates_per_job: {$ref: "types#/$defs/count"}
           terms: {type: array, items: {type: array, items: {type: integer}}, minItems: 1}
           coefficients: {type: array, items: {type: number}, minItems: 1}
-          centre: {type: number}
-          scale: {$ref: "types#/$defs/positive"}
           Q: {$ref: "types#/$defs/positive"}
 $defs:
   memory: {type: number, minimum: 0, exclusiveMaximum: 1}

@@ -4,26 +4,24 @@ from typing import Any
 
 from support.density import distance
 from support.density_panels import density_of, draw_densities
+from support.frames import read_frame
 from support.job import Job, run
 from support.style import panels, save, shared_legend
 
 from enkfit.io.tables import read_table
 
 # The first five of these that have a climate.
-SHOWN = {
-    "shared_walk": "shared_walk (the paper's)",
-    **{name: name for name in ("local_ar1", "offline", "stencil", "offline_stencil")},
-    **{name: name for name in ("stencil_sloped", "shared_ar1", "additive")},
-}
+SHOWN = ["shared_walk", "local_ar1", "offline", "stencil", "offline_stencil"]
+SHOWN += ["stencil_sloped", "shared_ar1", "additive"]
+TITLES = {"shared_walk": "shared_walk (the paper's)"}
 ROWS, COLUMNS = 2, 3
 
 
 def main(job: Job) -> None:
-    truth, every = read_table(job.input.truth), read_table(job.input.densities)
-    tables: dict[str, Any] = {}
-    for name, title in SHOWN.items():
-        if (rows := every["candidate"] == name).any() and len(tables) < ROWS * COLUMNS - 1:
-            tables[title] = {column: every[column][rows] for column in ("x", "subgrid", "count")}
+    truth, every = read_table(job.input.truth), read_frame(job.input.densities)
+    counts: dict[Any, Any] = dict(list(every[every.replicate == 0].groupby("candidate")))
+    shown = [name for name in SHOWN if name in counts][: ROWS * COLUMNS - 1]
+    tables = {TITLES.get(name, name): counts[name] for name in shown}
     notes = ["", *(f"Hellinger distance {distance(each, truth):.3f}" for each in tables.values())]
     tables = {"Two-scale nature": truth} | tables
 

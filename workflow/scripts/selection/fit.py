@@ -8,17 +8,16 @@ from support.series import site_values
 from enkfit.io.tables import read_table
 from selection.candidates import REFERENCE, STENCIL, STENCIL_REFERENCE, STENCILS, regress_offline
 from selection.ranking import fit_candidate, likelihoods, ranking
-from selection.stencil import basis_of, fit_stencil, regress_on_terms, scheme_parts, term_rows
+from selection.stencil import fit_stencil, regress_on_terms, scheme_parts, term_rows
 
 
 def main(job: Job) -> None:
     settings, table = job.settings, read_table(job.input.observations)
     replicate, window = settings["replicate"], slice(settings["cycles"] + 1)
-    basis = basis_of(site_values(table, "y", replicate)[window])
     fits, closures, estimates = {}, {}, {}
     for name in settings["candidates"]:
         if name in STENCILS:
-            closures[name] = found = fit_stencil(job, name, replicate, table, basis)
+            closures[name] = found = fit_stencil(job, name, replicate, table)
             fit, means = found.fit, term_rows(found)
         else:
             fit = fit_candidate(job, name, replicate, table, standard_errors=True)

@@ -12,13 +12,13 @@ from selection.stencil import fit_stencil, library, scheme_parts, term_rows
 from selection.twins import observe_twin
 
 
-def true_terms(job: Job, basis: dict[str, float]) -> dict[str, float]:
+def true_terms(job: Job) -> dict[str, float]:
     """The coefficients by name."""
     twin = job.settings["stencil"]["pruning"]
-    names = library(job.settings, STENCIL, basis, terms=twin["terms"]).names
+    names = library(job.settings, STENCIL, terms=twin["terms"]).names
     if len(names) != len(twin["coefficients"]) or not all(twin["coefficients"]):
         raise InputError("Give selection.stencil.pruning one coefficient, not 0, for each term.")
-    if beyond := set(names) - set(library(job.settings, STENCIL, basis).names):
+    if beyond := set(names) - set(library(job.settings, STENCIL).names):
         raise InputError(
             f"selection.stencil.library lacks the term {min(beyond)} of the pruning twin. Widen "
             "the library, or drop that term."
@@ -28,16 +28,15 @@ def true_terms(job: Job, basis: dict[str, float]) -> dict[str, float]:
 
 def main(job: Job) -> None:
     settings, twin = job.settings, job.settings["stencil"]["pruning"]
-    basis = {key: twin[key] for key in ("centre", "scale")}  # about another centre it is not sparse
-    truth = true_terms(job, basis)
-    numbers = truth | basis | named(mean=settings["prior_mean"][:1], Q=twin["Q"])
+    truth = true_terms(job)
+    numbers = truth | named(mean=settings["prior_mean"][:1], Q=twin["Q"])
     nature = scheme_parts(settings, STENCIL, numbers)
     twins = (observe_twin(job, r, [numbers["a0.mean"]], nature) for r in settings["replicates"])
     job.write(job.output.observations, stack(twins))
 
     table, rows = read_table(job.output.observations), list[Row]()
     for replicate in settings["replicates"]:
-        result = fit_stencil(job, STENCIL, replicate, table, basis, standard_errors=False)
+        result = fit_stencil(job, STENCIL, replicate, table, standard_errors=False)
         kept = {row["name"]: row for row in term_rows(result)[: len(result.coefficients)]}
         for name in kept | truth:
             dropped = {

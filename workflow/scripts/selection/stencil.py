@@ -1,7 +1,7 @@
 """The schemes whose terms also see the neighbours.
 
-Beside those of its noise, such a scheme's numbers are "centre", "scale", and for each term that
-it uses "z[n-1] z[n].mean" and "z[n-1] z[n].prior_sd". Its a0 is the known forcing.
+Beside those of its noise, such a scheme's numbers are two for each term that it uses, such as
+"z[n-1] z[n].mean" and "z[n-1] z[n].prior_sd". Its a0 is the known forcing.
 """
 
 from typing import Any
@@ -21,25 +21,22 @@ from selection.candidates import SCHEMES, SLOPED, STENCILS, ar1_of, named, parts
 Numbers = dict[str, float]
 
 
-def basis_of(observations: np.ndarray) -> Numbers:
-    return {"centre": float(observations.mean()), "scale": float(observations.std())}
-
-
-def sloped_part(x: Any, a0: Any, slope: Any, numbers: Numbers) -> Any:
+def sloped_part(settings: dict[str, Any], x: Any, a0: Any, slope: Any) -> Any:
     """What the noise in a0 gains if its amplitude is multiplied by 1 + slope z."""
-    return (a0 - numbers["a0.mean"]) * slope * ((x - numbers["centre"]) / numbers["scale"])
+    z = (x - settings["stencil"]["centre"]) / settings["stencil"]["scale"]
+    return (a0 - settings["prior_mean"][0]) * slope * z
 
 
-def library(settings: dict[str, Any], name: str, numbers: Numbers, **terms: Any) -> Closure:
+def library(settings: dict[str, Any], name: str, **terms: Any) -> Closure:
     plain = Lorenz96(settings["model"]["size"], dt=settings["model"]["dt"])
 
     def sloped(x: Any, t: float, p: Any) -> Any:
-        return plain.tendency(x, t, p) + sloped_part(x, p.a0, p.slope, numbers)
+        return plain.tendency(x, t, p) + sloped_part(settings, x, p.a0, p.slope)
 
     return Closure(
         RK4(sloped, dt=plain.dt, compiled=True) if name == SLOPED else plain,
-        centre=numbers["centre"],
-        scale=numbers["scale"],
+        centre=settings["stencil"]["centre"],
+        scale=settings["stencil"]["scale"],
         **terms or settings["stencil"]["library"],
     )
 
@@ -50,11 +47,11 @@ def scheme_parts(
     """The parts of any scheme's Problem. While `learning`, the coefficients have their prior."""
     if name not in STENCILS:
         return parts(name, numbers | (prior(settings) if learning else {}))
-    whole = library(settings, name, numbers)
+    whole = library(settings, name)
     used = [
         t for t, text in zip(whole.terms, whole.names, strict=True) if f"{text}.mean" in numbers
     ]
-    closure, own = library(settings, name, numbers, terms=used), parts(name, numbers)
+    closure, own = library(settings, name, terms=used), parts(name, numbers)
     values = np.array([numbers[f"{t}.{'prior_sd' if learning else 'mean'}"] for t in closure.names])
     given = Parameter(mean=0 * values, sd=values) if learning else Parameter(mean=values)
     own["parameters"]["closure"] = given
@@ -63,13 +60,11 @@ def scheme_parts(
     return own | {"model": closure}
 
 
-def fit_stencil(
-    job: Job, name: str, replicate: int, table: Table, basis: Numbers, **options: Any
-) -> Any:
+def fit_stencil(job: Job, name: str, replicate: int, table: Table, **options: Any) -> Any:
     """Choose and fit the terms on cycles 1 to K. Any later cycles stay unseen."""
     settings, stencil = job.settings, job.settings["stencil"]
-    guess = basis | named(mean=settings["prior_mean"][:1], **settings["start"][SCHEMES[name].noise])
-    closure, own = library(settings, name, guess), parts(name, guess)
+    guess = named(mean=settings["prior_mean"][:1], **settings["start"][SCHEMES[name].noise])
+    closure, own = library(settings, name), parts(name, guess)
     own["parameters"]["closure"] = closure.prior(stencil["width"])
     if name == SLOPED:
         own["parameters"]["slope"] = Parameter(mean=0.0, estimate=True)
@@ -90,7 +85,7 @@ def fit_stencil(
 def term_rows(result: Any) -> list[Row]:
     """The numbers of a fitted closure, but for those of its noise."""
     closure, parameters = result.closure, result.fit.problem.parameters
-    known = {"a0.mean": parameters["a0"].mean, "centre": closure.centre, "scale": closure.scale}
+    known = {"a0.mean": parameters["a0"].mean}
     sds = zip(closure.names, parameters["closure"].sd, strict=True)
     known |= {f"{term}.prior_sd": sd for term, sd in sds}
     found = zip(closure.names, result.coefficients, result.errors, strict=True)
@@ -106,5 +101,4 @@ def regress_on_terms(
     means = np.linalg.lstsq(np.column_stack(columns), subgrid.ravel() - forcing)[0]
     residual = subgrid - forcing - closure.evaluate(x.T, means).T
     numbers = {f"{term}.mean": mean for term, mean in zip(closure.names, means, strict=True)}
-    basis = {"centre": closure.centre, "scale": closure.scale}
-    return numbers | basis | named(mean=[forcing]) | ar1_of(residual)
+    return numbers | named(mean=[forcing]) | ar1_of(residual)

@@ -11,10 +11,10 @@ from support.series import site_columns
 from support.systems import one_scale, spin_up
 from support.targets import Row
 
-from enkfit import Fixed, simulate
+from enkfit import Fixed, assimilate, simulate
 from enkfit.io.tables import read_table
 from selection.candidates import named, parts, prior
-from selection.ranking import fit_candidate, likelihoods, ranking
+from selection.ranking import fit_candidate, ranking
 
 
 def observe_twin(job: Job, replicate: int, means: list[float], scheme: dict[str, Any]) -> Row:
@@ -49,13 +49,12 @@ def main(job: Job) -> None:
             name: fit_candidate(job, name, replicate, table, standard_errors=name == truth)
             for name in job.settings["candidates"]
         }
-        at_truth, _ = estimation_problem(
+        at_truth, observations = estimation_problem(
             job.settings, table, replicate, **parts(truth, prior(job.settings) | numbers)
         )
-        known = {
-            "truth": truth,
-            "true_loglik": likelihoods(job, replicate, at_truth, table)["loglik"],
-        }
+        same = {"members": fits[truth].members, "seed": fits[truth].seed}
+        true_loglik = assimilate(at_truth, observations, smooth=False, **same).loglik
+        known = {"truth": truth, "true_loglik": true_loglik}
         scores += [known | row for row in ranking(job, replicate, fits, table)]
         which = {"candidate": truth, "replicate": replicate}
         recovered += [
