@@ -6,6 +6,7 @@ Each run is a process of its own. The contenders take turns, so that they meet t
 import json
 import os
 import resource
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -19,6 +20,7 @@ import numpy as np
 from apart import HERE, LIBRARY, library_at, require
 
 NILE = HERE.parent / "examples" / "nile"
+FIRST_FITS = 3
 ROWS = 20_000
 
 STATSMODELS = """
@@ -80,10 +82,13 @@ def timed(code: str, *arguments: Any, library: Path, cache: Path) -> Timing:
 def nile(libraries: dict[str, Path], folder: Path, repeats: int) -> None:
     fit = "from enkfit.cli import main; main()", "fit", NILE / "study.yaml", "--json"
     runs: dict[str, list[Timing]] = {}
-    for turn in range(1 + repeats):
+    for turn in range(FIRST_FITS + repeats):
         for name, library in libraries.items():
-            timing = timed(*fit, library=library, cache=folder / f"cache of {name}")
-            runs.setdefault(f"{name}, {'later' if turn else 'first'}", []).append(timing)
+            cache, is_first = folder / f"cache of {name}", turn < FIRST_FITS
+            if is_first and cache.exists():
+                shutil.rmtree(cache)
+            timing = timed(*fit, library=library, cache=cache)
+            runs.setdefault(f"{name}, {'first' if is_first else 'later'}", []).append(timing)
         peer = timed(STATSMODELS, NILE / "flow.csv", library=LIBRARY, cache=folder)
         runs.setdefault("statsmodels", []).append(peer)
     # Its prior is diffuse and its search is coarse, so it stops a little way off.
