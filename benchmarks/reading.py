@@ -107,7 +107,8 @@ def resident(field: str) -> float:
 def measure(name: str, ours: bool, small: Path, large: Path) -> tuple[float, float, pd.DataFrame]:
     """In a fresh process. The small file first loads whatever code the reader needs."""
     case = CASES[name]
-    read: Reader = partial(read_observations, **{"time": "t"} | case.options) if ours else case.peer
+    options: dict[str, Any] = {"time": "t", **case.options}
+    read: Reader = partial(read_observations, **options) if ours else case.peer
     read(small)
     before, start = resident("VmRSS"), time.process_time()
     frame = read(large)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from enkfit import InputError
+from enkfit import InputError, load_study
 
 
 @pytest.fixture
@@ -75,3 +75,19 @@ def test_last_rows_with_only_inputs_are_kept(read, time):
 def test_refusals(read, long, options, message):
     with pytest.raises(InputError, match=message):
         read(long.to_csv(index=False), **options)
+
+
+def test_a_study_file_takes_the_same_options(tmp_path):
+    (tmp_path / "data.txt").write_text(
+        "Gauges\nid yr doy q q\nA 2020 1 0 1.5\nB 2020 1 0 MM\nC 2020 1 0 9\nA 2020 2 0 99\n"
+    )
+    (tmp_path / "model.py").write_text("def step(x, t, dt, p):\n    return x\n")
+    (tmp_path / "study.yaml").write_text(
+        "observations: {path: data.txt, header: 2, time: [yr, 3], time_format: '%Y %j',\n"
+        "  columns: [5], fill_value: {5: [99, MM]}, where: {id: [B, A]}, pivot: id}\n"
+        "model: {step: model.py:step}\ninitial: {mean: [0, 0], covariance: 1}\n"
+    )
+    frame = load_study(tmp_path / "study.yaml").observations
+    assert list(frame) == ["B", "A"]
+    assert list(frame.index) == list(pd.date_range("2020-01-01", periods=2))
+    np.testing.assert_array_equal(frame, [[np.nan, 1.5], [np.nan, np.nan]])

@@ -51,6 +51,7 @@ def path(tmp_path):
             | {"valid_range": np.float32([150, 350]), "missing_value": np.int16(32766)},
             [290, NAN, NAN],
         ),
+        (np.int8([1, -56, -2]), {"valid_range": np.int16([0, 250])}, [1, 200, NAN]),
         (np.int8([1, -56, -1]), {"_Unsigned": "true", "_FillValue": -1}, [1, 200, NAN]),
         (np.float32([1, 2, 3]), {"units": "years since planting"}, [1, 2, 3]),
         (np.float32([1, 2, 3]), {"units": "days since 2000-01-01"}, [1, 2, 3]),

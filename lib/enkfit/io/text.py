@@ -87,8 +87,10 @@ def text_blocks(
 
 def plain(name: str) -> str:
     """A name without the differences of case, spacing and Unicode form that people overlook."""
-    visible = (c for c in unicodedata.normalize("NFKC", name) if unicodedata.category(c) != "Cf")
-    return " ".join("".join(visible).casefold().split())
+    if not name.isascii():
+        name = unicodedata.normalize("NFKC", name)
+        name = "".join(c for c in name if unicodedata.category(c) != "Cf")
+    return " ".join(name.casefold().split())
 
 
 def _with_newlines(text: str) -> str:

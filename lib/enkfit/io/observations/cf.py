@@ -8,8 +8,10 @@ from typing import Any
 
 import netCDF4
 import numpy as np
+import pyarrow as pa
 
 from enkfit.errors import InputError
+from enkfit.io.observations.table import widened
 
 _log = logging.getLogger(__name__)
 
@@ -40,7 +42,11 @@ def unpack(path: Path, variable: Any, stored: np.ndarray) -> np.ndarray:
     """The values, with NaN for those that are marked as missing, invalid or never written."""
     kind = stored.dtype.newbyteorder("=")
     raw = stored.astype(kind, copy=False)
-    if kind.kind == "i" and str(attribute(variable, "_Unsigned")).lower() == "true":
+    limits = _numbers(variable, "valid_range")
+    # Older files show that their bytes are unsigned by a range such as 0 to 255.
+    wraps = kind == np.int8 and limits.size == 2 and (limits[1] > 127 or limits[1] < limits[0])
+    marked = str(attribute(variable, "_Unsigned")).lower() == "true"
+    if kind.kind == "i" and (marked or (wraps and limits.dtype.kind != "f")):
         raw = raw.view(f"u{kind.itemsize}")
     scale, offset = (_numbers(variable, name)[:1] for name in ("scale_factor", "add_offset"))
     packed = bool(scale.size or offset.size)
@@ -67,7 +73,6 @@ def unpack(path: Path, variable: Any, stored: np.ndarray) -> np.ndarray:
     if packed and marks.dtype.kind == "f" and kind.kind != "f":
         missing |= np.isin(values, marks.astype(values.dtype))
 
-    limits = _numbers(variable, "valid_range")
     low, high = (
         (limits[:1], limits[1:])
         if limits.size == 2
@@ -100,8 +105,7 @@ def decode_times(path: Path, variable: Any, values: np.ndarray) -> np.ndarray:
     """Dates where the unit and the calendar are those of the real world, and numbers otherwise."""
     units = str(attribute(variable, "units"))
     calendar = str(attribute(variable, "calendar")).strip().lower() or "standard"
-    if values.dtype == np.float32:  # 0.05, and not 0.050000000745
-        values = values.astype(str).astype(float)
+    values = np.asarray(widened(pa.array(values)))
     known = np.isfinite(values)
     if units.startswith("day as %Y%m%d") and known.any():
         values, units = _from_absolute(path, values, calendar), "days since 1970-01-01"

@@ -94,7 +94,10 @@ class Choice:
         asked = request.columns
         if request.pivot:  # `columns` may then name its values, alone or as in "flow[A]"
             stems = [name if names.matches(name) else name.partition("[")[0] for name in asked]
-            asked = [n for n in dict.fromkeys(stems) if names.matches(n) or not table.headed]
+            # Stations have numbers too, so one is a position only where a name would not do.
+            counts = Counter(table.names)
+            needed = {str(k + 1) for k, name in enumerate(table.names) if counts[name] > 1}
+            asked = [name for name in dict.fromkeys(stems) if names.matches(name) or name in needed]
         chosen = []
         for name in asked:
             chosen += (found := names.find(name))

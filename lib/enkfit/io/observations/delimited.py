@@ -38,12 +38,12 @@ _EMPTY = rf'^[\s"{SEPARATORS}]*$'
 @dataclass(frozen=True)
 class _Lines:
     texts: pa.Array  # each with its line end
-    numbers: Rows
+    numbers: np.ndarray
 
     @classmethod
     def of(cls, content: bytes, first: int) -> "_Lines":
         ends = np.flatnonzero(np.frombuffer(content, np.uint8) == ord("\n")) + 1
-        lines = cls(_strings(content, ends), np.arange(first, first + len(ends)))
+        lines = cls(_strings(content, ends), np.arange(first, first + len(ends), dtype=np.uint32))
         if b'"' not in content:
             return lines
         odd = np.flatnonzero(np.asarray(pc.count_substring(lines.texts, '"')) % 2)
@@ -231,7 +231,10 @@ def _fields(
     # Arrow knows a quote only at the very start of a cell.
     if len(table) != len(lines) or (quoted and f'{separator} "'.encode() in content):
         return None
-    return [_trimmed(table[name].chunk(0)) for name in names]
+    cells = [table[name].chunk(0) for name in names]
+    spaces = {b" ", b"\t"} - {separator.encode()}
+    padded = any(space in content for space in spaces) or not content.isascii()
+    return list(map(_trimmed, cells)) if padded else cells
 
 
 def _words(

@@ -143,11 +143,8 @@ class Head:
         rows = self._filled[: self._start][::-1]
         if not wanted <= positions:
             # Names may be numbers, such as those of stations, and a title may look like data.
-            rows = [
-                *self._filled[self._start : self._start + 1],
-                *rows,
-                *self._filled[self._start :],
-            ]
+            below = [row for row in self._filled[self._start :] if not self._is_data(row)]
+            rows = [*rows, *self._filled[self._start : self._start + 1], *below]
         rows = [row for row in rows if not row.comment or self._sits_over_columns(row)]
         for names in (wanted, wanted - positions):
             for row in rows if names else ():
@@ -180,7 +177,7 @@ class Head:
     def _without_units(self, rows: list[Row]) -> Row | None:
         """The last candidate, unless it gives units, or spoilt values such as "about 3"."""
         while len(rows) > 1 and (
-            _gives_units(rows[-1])
+            _gives_units_of(rows[-2], rows[-1])
             or any(map(_SPOILT.search, rows[-1].names))
             or all(map(self._request.is_missing, rows[-1].cells))
         ):
@@ -319,6 +316,13 @@ def _gives_units(row: Row) -> bool:
     units = sum(bool(_UNIT.fullmatch(name)) for name in names)
     # A single letter may be a unit or a name, so it counts for neither.
     return units > 0 and 2 * units >= sum(len(name) > 1 for name in names)
+
+
+def _gives_units_of(names: Row, row: Row) -> bool:
+    """A lone "ft" or "u/v" under a title is more likely a name."""
+    paired = names.line == row.line - 1 and len(names.cells) >= len(row.cells) > 1
+    bracketed = row.names[0].startswith(("(", "["))
+    return (paired or bracketed) and _gives_units(row)
 
 
 def _numbers_the_columns(row: Row, below: Sequence[Row]) -> bool:

@@ -99,6 +99,11 @@ def missing_texts(texts: pa.Array, words: Sequence[str] = ()) -> NDArray[np.bool
     return missing
 
 
+def widened(cells: pa.Array) -> pa.Array:
+    """Single precision by its shortest spelling: 0.05, and not 0.050000000745."""
+    return cells.cast(pa.string()).cast(pa.float64()) if cells.type == pa.float32() else cells
+
+
 def to_array(cells: Sequence[Cell]) -> pa.Array:
     """Numbers if all that is there are numbers, and text otherwise."""
     numbers = [cell for cell in cells if not isinstance(cell, str)]
@@ -127,6 +132,4 @@ def _without_mark(number: float) -> str:
 
 
 def _texts(cells: pa.Array) -> list[str]:
-    if cells.type == pa.float32():
-        cells = cells.cast(pa.string()).cast(pa.float64())  # 0.05, and not 0.050000000745
-    return [spell(to_cell(value)) for value in cells.to_pylist()]
+    return [spell(to_cell(value)) for value in widened(cells).to_pylist()]

@@ -15,7 +15,7 @@ from enkfit.io.observations.cells import is_missing, is_number, month_number
 from enkfit.io.observations.dates import Moments
 from enkfit.io.observations.numbers import read_numbers
 from enkfit.io.observations.request import Request
-from enkfit.io.observations.table import Column
+from enkfit.io.observations.table import Column, widened
 from enkfit.io.text import plain
 from enkfit.numerics.arrays import Array
 
@@ -89,10 +89,8 @@ def _holds_numbers(column: Column) -> bool:
 
 
 def _rounded(column: Column, decimal: str) -> Array:
-    """To 15 digits, so that 0.1 + 0.2 is 0.3; single precision, to its shortest spelling."""
-    if column.cells.type == pa.float32():
-        column = replace(column, cells=column.cells.cast(pa.string()).cast(pa.float64()))
-    numbers = read_numbers(column, decimal)
+    """To 15 digits, so that 0.1 + 0.2 is 0.3."""
+    numbers = read_numbers(replace(column, cells=widened(column.cells)), decimal)
     rows = np.flatnonzero(numbers != np.rint(numbers))
     places = 14 - np.floor(np.log10(np.abs(numbers[rows])))
     exact = (places >= 0) & (places <= 22)  # these powers of ten have no rounding error
