@@ -87,9 +87,11 @@ def _climb_once(
     box = np.inf
     survey = objective.consult(here, _bending)
     if survey["count"] >= SEVERAL:
-        here = levenberg.approach(
-            objective, here, max(tolerance, FINEST if survey["exact"] else NEAR) / 2
-        )
+        straight = propose(objective, here, tolerance, box=0.0)  # the rest need no small steps
+        if straight.gain > objective.filter.series.count:
+            here = max(here, objective.visit(straight.theta), key=lambda point: point.loglik)
+        finest = FINEST if survey["exact"] else NEAR
+        here = levenberg.approach(objective, here, max(tolerance, finest) / 2)
     while True:
         proposal = propose(objective, here, tolerance, box)
         check, promise = proposal.check, proposal.promise

@@ -33,6 +33,7 @@ def approach(objective: Objective, here: Point, tolerance: float) -> Point:
     found = objective.consult(here, _first_survey)
     is_log, reaches, steps = found["is_log"], found["reaches"], found["steps"] / FINER
     origin, damping, refusals = unknowns.natural(here.theta), 0.0, 0
+    gain = steepness = 0.0
     recent: deque[Evaluation] = deque(maxlen=REMEMBERED)  # in the logarithms
     while refusals < MOST_REFUSALS:
         point, slope = unknowns.natural(here.theta), found["slope"]
@@ -48,7 +49,10 @@ def approach(objective: Objective, here: Point, tolerance: float) -> Point:
         allowed = _within_a_step(region, point, sizes, is_log)
         if not tolerance < allowed.best_step(point, slope, found["fisher"]).gain < np.inf:
             break
-        damping = damping or FIRST_DAMPING * float(np.linalg.norm(slope * sizes))
+        before, steepness = steepness, float(np.linalg.norm(slope * sizes))
+        if gain > objective.filter.series.count:  # far out, the slope falls by orders of magnitude
+            damping *= min(1.0, steepness / before)
+        damping = damping or FIRST_DAMPING * steepness
         damped = information + np.diag(damping * ratio(1, sizes**2))
         move = allowed.best_step(point, slope, damped).move
         promised = slope @ move - move @ information @ move / 2

@@ -159,12 +159,18 @@ class StandIn:
         return ratio(bends, np.outer(steps.diagonal(), steps.diagonal()))
 
     def first_width(self, point: Array) -> float:
-        """½ Σ ln|D| over the first observed cycles: what they pay for a wide prior, if any."""
+        """What the first observed cycles pay for a wide prior, if any: their ½ Σ ln|D|.
+
+        That of as many later cycles is taken off, since a setting may widen all of them alike.
+        """
         system, filtered = self._filtered(point)
         if not has_wide_prior(filtered):
             return 0.0
-        first = np.flatnonzero(system.seen.any(axis=1))[: FIRST_CYCLES * self.filter.size]
-        return -float(np.log(filtered.whiteners[first].diagonal(0, 1, 2)[system.seen[first]]).sum())
+        observed, count = np.flatnonzero(system.seen.any(axis=1)), FIRST_CYCLES * self.filter.size
+        widths = -np.log(np.where(system.seen, filtered.whiteners.diagonal(0, 1, 2), 1.0))
+        first, later = observed[:count], observed[count:]
+        usual = ratio(widths[later].sum(axis=0), system.seen[later].sum(axis=0))
+        return float(np.sum(widths[first] - usual * system.seen[first]))
 
     def initial_gain(self) -> float:
         """The nats to be gained by the best initial state, among those that the prior allows."""

@@ -25,14 +25,17 @@ from enkfit.statespace.quantities import Kind
 from enkfit.statespace.unknowns import Block, Unknowns
 
 
-def conclude(objective: Objective, method: str, stop: Stop, *, standard_errors: bool) -> Fit:
-    """Whatever is said of the estimate comes from one pass at it."""
+def conclude(objective: Objective, method: str, stop: Stop, *, intervals: list[str] | None) -> Fit:
+    """Whatever is said of the estimate comes from one pass at it.
+
+    `intervals` names the estimates that get one. With None there are no error bars at all.
+    """
     filter, unknowns = objective.filter, objective.unknowns
     points, found = list(objective.points), stop.estimate or objective.best
     objective.stage, objective.prior = "error bars", found.prior
     best = found if found.cycle else _completed(objective, found, method)
-    standard_errors &= filter.scheme.spans_state and not found.cycle
-    estimates, notes = _estimates(objective, found, stop, standard_errors)
+    intervals = intervals if filter.scheme.spans_state and not found.cycle else None
+    estimates, notes = _estimates(objective, found, stop, intervals)
     Q, Q_se = _covariance_and_errors(unknowns, unknowns.Q, best.theta, estimates)
     R, R_se = _covariance_and_errors(unknowns, unknowns.R, best.theta, estimates)
     trace, carried = _trace(unknowns, points), carried_estimates(unknowns, best)
@@ -116,8 +119,9 @@ def _with_functions(
 
 
 def _estimates(
-    objective: Objective, point: Point, stop: Stop, standard_errors: bool
+    objective: Objective, point: Point, stop: Stop, intervals: list[str] | None
 ) -> tuple[tuple[Estimate, ...], list[str]]:
+    standard_errors = intervals is not None
     unknowns, notes = objective.unknowns, model_notes(objective, point) if standard_errors else []
     if stuck := np.array(unknowns.names)[~unknowns.is_free].tolist():
         notes.append(f"A variance whose first guess is zero stays zero: {', '.join(stuck)}.")
@@ -127,7 +131,9 @@ def _estimates(
             "a scalar or uniform structure has fewer."
         )
     elif standard_errors and unknowns.is_free.any() and stop.has_maximum:
-        estimates = with_error_bars(summit := Summit(objective, point), point.theta)
+        estimates = with_error_bars(
+            summit := Summit(objective, point), point.theta, intervals or ()
+        )
         notes += higher_maximum(summit)
         if stop.status in UNFINISHED:
             notes.append("The error bars assume a maximum, which the search did not reach.")

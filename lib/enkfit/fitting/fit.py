@@ -1,5 +1,6 @@
 """`fit`: check what is asked, run one search, and attach error bars."""
 
+from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 from pathlib import Path
@@ -18,6 +19,7 @@ from enkfit.estimators.search import usable
 from enkfit.estimators.starts import best_of_starts
 from enkfit.fitting.conclusion import conclude
 from enkfit.fitting.result import Fit
+from enkfit.inference.estimates import index_of
 from enkfit.inference.program_checks import program_notes
 from enkfit.models.parallel.spreading import spread
 from enkfit.numerics.linalg import one_blas_thread
@@ -44,7 +46,7 @@ def fit(
     accelerate: bool = SearchOptions.accelerate,
     horizon: int | None = None,
     starts: int = SearchOptions.starts,
-    standard_errors: bool = True,
+    standard_errors: bool | Sequence[str] = True,
     after: Fit | None = None,
     checkpoint: str | Path | None = None,
     progress: Progress | None = None,
@@ -72,6 +74,7 @@ def fit(
             the best. Each has a checkpoint of its own, named by `checkpoint` and its number.
         standard_errors: With them come intervals, and checks for common slips in a model. They
             cost few runs of the model or none, except in a localized or very large problem.
+            Given names of estimates, only those get intervals, which is quicker.
         after: An earlier fit of the same model, whose last analysis and estimates are the start.
             The model's clock runs on from it.
         checkpoint: A file from which a killed fit resumes. Remove it once the result is saved.
@@ -106,11 +109,12 @@ def fit(
             after._resolved.pass_on(filter.unknowns)
         identity = filter.problem, series, options, prior, filter.unknowns.start, asked
         objective = Objective(filter, Journal(checkpoint, identity), prior=prior, progress=progress)
+        intervals = _intervals(standard_errors, filter.unknowns.names)
         first_guess = filter.unknowns.statistics(filter.unknowns.start, prior)
         check_first_guesses(filter, first_guess)
         faults = program_notes(filter, first_guess) if after is None else []
         stop, maxima, remarks = best_of_starts(objective, search)
-        fitted = conclude(objective, search.method, stop, standard_errors=standard_errors)
+        fitted = conclude(objective, search.method, stop, intervals=intervals)
         statistics = filter.unknowns.statistics(fitted._resolved.theta, fitted._resolved.prior)
         notes = [*faults, *fitted.notes, *remainder_notes(filter, statistics)]
         notes += [*input_notes(series), *remarks]
@@ -120,6 +124,12 @@ def fit(
             f"{method}."
         )
     return replace(fitted, notes=tuple(notes), maxima=maxima)
+
+
+def _intervals(asked: bool | Sequence[str], names: list[str]) -> list[str] | None:
+    if not isinstance(asked, Sequence):
+        return names if asked else None
+    return [names[index_of(names, name)] for name in ([asked] if isinstance(asked, str) else asked)]
 
 
 def _check_after(problem: Problem, after: Fit) -> None:

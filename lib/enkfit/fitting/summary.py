@@ -53,7 +53,8 @@ def _rows(estimates: Sequence[Estimate]) -> list[str]:
 def _row(estimate: Estimate) -> str:
     head = f"{estimate.name:<22}{estimate.value:>14.5g}"
     if estimate.low is None or estimate.high is None:
-        return f"{head}    {estimate.note}".rstrip()
+        error = f"    {estimate.note}" if estimate.se is None else f" {estimate.se:>13.3g}"
+        return f"{head}{error}".rstrip()
     # The note says why there is no standard error, so it takes its place.
     error = estimate.note if estimate.se is None else f"{estimate.se:.3g}"
     tail = f"{estimate.low:>14.4g}{estimate.high:>14.4g}"

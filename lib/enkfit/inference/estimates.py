@@ -1,5 +1,6 @@
 """Estimates as the user sees them, with their error bars and profiles."""
 
+from collections.abc import Container
 from dataclasses import dataclass
 from difflib import get_close_matches
 from typing import Any
@@ -43,7 +44,8 @@ class Profile:
     high: float | None
 
 
-def with_error_bars(summit: Summit, theta: Array) -> tuple[Estimate, ...]:
+def with_error_bars(summit: Summit, theta: Array, wanted: Container[str]) -> tuple[Estimate, ...]:
+    """Only those that are `wanted` get an interval."""
     unknowns, estimates = summit.unknowns, []
     for i, value in enumerate(unknowns.values(theta).tolist()):
         quantity, note, se = unknowns.quantities[i], summit.notes[i], None
@@ -51,7 +53,8 @@ def with_error_bars(summit: Summit, theta: Array) -> tuple[Estimate, ...]:
             rate = quantity.power * summit.top.point[i] ** (1 - 1 / quantity.power)
             se = float(summit.errors[i] / rate)
         ends: tuple[float | None, float | None] = None, None
-        if summit.scales[i] > 0 and (note != NOT_IDENTIFIED or _may_be_bounded(summit, i)):
+        is_open = quantity.name in wanted and summit.scales[i] > 0
+        if is_open and (note != NOT_IDENTIFIED or _may_be_bounded(summit, i)):
             low, high = (float(end) ** (1 / quantity.power) for end in summit.interval(i))
             if not note or np.isfinite([low, high]).all() or note == AT_ZERO:
                 ends = min(low, value), max(high, value)

@@ -9,6 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
+from enkfit.errors import Diverged, ModelError
 from enkfit.estimators.convergence import Check
 from enkfit.estimators.objective import Objective, Point
 from enkfit.estimators.region import Region, flat_coordinates
@@ -28,6 +29,7 @@ NOT_IDENTIFIED = "not identified"
 TOUCHING = 1e-3  # standard errors from a boundary, at which a smooth top counts as on it
 SPENT = 0.01  # standard errors: a setting whose effect bends within these has run out of effect
 TOP_TOLERANCE = 1e-5  # nats
+LEAST_ERROR = 0.01  # standard errors: the R that leaves the members some spread
 SMALL = 0.03  # nats that change no error bar
 
 
@@ -44,7 +46,10 @@ class Summit:
 
     def __init__(self, objective: Objective, point: Point) -> None:
         self.unknowns, self.region = objective.unknowns, Region.of(objective.unknowns)
-        self.stand_in = objective.stand_in(point) if has_stand_in(objective.filter) else None
+        self.stand_in = None
+        if has_stand_in(objective.filter):
+            point = _with_spread(objective, point)
+            self.stand_in = objective.stand_in(point)
         self.surface: Surface = self.stand_in or FilterSurface(objective)
         if self.stand_in:
             self.top, self.fisher = self.stand_in.anchor, self.stand_in.anchor_information
@@ -201,3 +206,30 @@ class Summit:
             moves = (centre + reach) * np.expm1(moves / (centre + reach))
         low, high = np.clip(centre + moves, self.region.low[i], self.region.high[i])
         return low, high
+
+
+def _with_spread(objective: Objective, point: Point) -> Point:
+    """A pass with a little observation error, if a nonlinear model has been fitted with none.
+
+    Exact observations leave the members no spread, so the model's slopes along what was observed
+    are chance. A stand-in made of those would deny that R could be any larger.
+    """
+    stand_in, unknowns = objective.stand_in(point), objective.unknowns
+    block, filter = unknowns.R, objective.filter
+    if stand_in.is_exact or not block.factor.start.size:
+        return point
+    natural, rows = stand_in.anchor.point.copy(), len(filter.series.values)
+    least = LEAST_ERROR * np.sqrt(2 / rows) * stand_in.sharpest(natural) ** 2
+    effects = block.factor.basis.diagonal(0, 1, 2)
+    needed = np.where(effects > 0, ratio(least, effects), np.inf).min(axis=1)
+    lifted = np.isfinite(needed) & (natural[block.at] < needed / 2) & unknowns.is_free[block.at]
+    if not lifted.any():
+        return point
+    natural[block.at] = np.where(lifted, needed, natural[block.at])
+    theta = unknowns.theta_at(natural)
+    try:
+        return objective.adopt(
+            theta, filter.run(unknowns.statistics(theta, point.prior), keep=True)
+        )
+    except (Diverged, ModelError):
+        return point
