@@ -10,6 +10,7 @@ import enkfit
 
 # Each method gets problems of its own, and the slower ones get fewer.
 SAMPLE = {"gradient": range(24), "em": range(24, 32), "nr": range(32, 36)}
+REAL = {"gradient": range(10_000, 10_010), "em": range(10_010, 10_013), "nr": [10_013]}
 HARD = [
     ("nr", 1127),  # comes to rest on an explosive model, whose information is overstated
     ("nr", 1275),  # an amplitude is at zero, and would grow at another memory
@@ -22,7 +23,9 @@ def fitted(method, number):
     return case.likelihood, enkfit.fit(case.problem, **case.arguments, method=method)
 
 
-@pytest.mark.parametrize(("method", "number"), [(m, n) for m in SAMPLE for n in SAMPLE[m]] + HARD)
+@pytest.mark.parametrize(
+    ("method", "number"), [(m, n) for each in (SAMPLE, REAL) for m in each for n in each[m]] + HARD
+)
 def test_a_fit_claims_nothing_false(method, number):
     assert not judge(*fitted(method, number)).faults
 

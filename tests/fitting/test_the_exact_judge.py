@@ -17,7 +17,7 @@ from verdicts import DROP, Fault, judge
 
 def by_statsmodels(exact, values):
     s = System(*(each[..., 0] for each in exact.systems(values[None])))
-    ((y, known),) = exact.records
+    ((y, known, *_),) = exact.records
     kalman = KalmanFilter(k_endog=len(s.H), k_states=len(s.M), tolerance=0)
     kalman.bind(np.ascontiguousarray(y))
     kalman["design"], kalman["obs_intercept"] = s.H, s.bias
@@ -41,7 +41,7 @@ def test_the_likelihood_is_that_of_statsmodels():
 def level(y, *, memory, prior=0.0):
     """One variable seen directly, with Q and R unknown."""
     one, zero = np.ones((1, 1)), np.zeros(1)
-    base = System(memory * one, zero, 0 * one, one, zero, 0 * one, zero, prior * one)
+    base = System(memory * one, zero, 0 * one, one, zero, 0 * one, zero, prior * one, zero)
     unknowns = [Unknown(name, 1.0, {name: one}, bounds=(0, np.inf)) for name in "QR"]
     return Likelihood(base, unknowns, [Cone(), Cone()], records=[(y[:, None], 0 * y[:, None])])
 

@@ -56,8 +56,9 @@ class Likelihood:
     Attributes:
         regions: Those of the unknowns, in their order.
         stationary: Rows of the state whose noise is such as keeps their prior variance.
-        records: Pairs (y, known variances) of independent records, with a row for each cycle.
+        records: Those that are independent of one another.
         constant: What the user's units add to the log-likelihood.
+        forecast_error: Of a fit's forecast at some values, in nats; None if there is to be none.
     """
 
     base: System
@@ -66,6 +67,7 @@ class Likelihood:
     stationary: list = field(default_factory=list)
     records: list = field(default_factory=list)
     constant: float = 0.0
+    forecast_error: object = None
 
     @property
     def truth(self):

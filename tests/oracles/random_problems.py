@@ -1,7 +1,7 @@
 """Linear problem number N, as a user would pose it and as the exact filter sees it.
 
 A problem is drawn in its own coordinates, centred and of order 1. The user gets it as
-`unit · (x + offset)`. Each feature is one step of `_Draft` with a random stream of its own, so a
+`unit · (x + offset)`. Each feature is one step of `Draft` with a random stream of its own, so a
 new step leaves the draws of the others alone. A step adds to both sides: terms, parameters or
 arguments of `fit` for the user; unknowns, regions or records for the likelihood.
 """
@@ -18,6 +18,7 @@ from square_root_filter import System
 from enkfit import Parameter, Problem
 
 FASTEST_GROWTH = 1.05  # a cycle, at a first guess; much more would overflow what is not observed
+FIELDS = {"Q": "model_noise", "R": "observation_noise"}
 FORCINGS = {"none": 0.5, "walk": 0.2, "walks": 0.05, "constant": 0.1, "AR(1)": 0.15}
 
 
@@ -31,13 +32,17 @@ class Case:
 
 def draw(number, method="gradient"):
     """EM gets the same problem without what it cannot estimate: settings and AR(1) forcings."""
-    draft = _Draft(number, only_variances=method == "em")
-    for step in ("shape", "units", "forcings", "noise", "settings", "prior", "record"):
+    from random_real_problems import FIRST_REAL, RealDraft  # which builds on this module
+
+    draft = (RealDraft if number >= FIRST_REAL else Draft)(number, only_variances=method == "em")
+    for step in draft.STEPS:
         getattr(draft, step)(np.random.default_rng([number, zlib.crc32(step.encode())]))
     return Case(draft.problem(), draft.arguments, draft.exact, draft.facts)
 
 
-class _Draft:
+class Draft:
+    STEPS = ("shape", "units", "forcings", "noise", "settings", "prior", "record")
+
     def __init__(self, number, only_variances):
         self.only_variances, self.facts = only_variances, {"number": number}
         self.parameters, self.fields, self.arguments = {}, {}, {}
@@ -86,7 +91,7 @@ class _Draft:
         """Parameters that the filter carries, each pushing one variable."""
         n, count = self.n, {"none": 0, "walks": 2}.get(self.forcing, 1)
         size, p = n + count, self.p
-        shapes = (size, size), size, (size, size), (p, size), p, (p, p), size, (size, size)
+        shapes = (size, size), size, (size, size), (p, size), p, (p, p), size, (size, size), size
         base = System(*map(np.zeros, shapes))
         base.M[:n, :n], base.H[:, :n] = self.M, self.H
         self.exact, self.walks = Likelihood(base), []
@@ -122,7 +127,9 @@ class _Draft:
         return Parameter(mean=0.0, amplitude=amplitude, memory=guess)
 
     def noise(self, rng):
-        for name, field in (("Q", "model_noise"), ("R", "observation_noise")):
+        for name, field in FIELDS.items():
+            if self.kinds[name] == "function":
+                continue
             units, base = self.unit if name == "Q" else self.y_unit, getattr(self.exact.base, name)
             sds = 10 ** rng.uniform(-0.3, 0.15, len(units))
             for sd, unit in self.walks * (name == "Q"):
@@ -214,11 +221,11 @@ class _Draft:
         cycles = np.cumsum(gaps) - gaps[0]
         known = rng.uniform(0, 0.5, (cycles[-1] + 1, p)) * (rng.random() < 0.2)
         true = System(*(each[..., 0] for each in self.exact.systems(self.exact.truth[None])))
-        x, y = true.mean + _noise(rng, true.prior.clip(0, 4), 1)[0], []
-        for noise in _noise(rng, true.Q, len(known)):
+        x, y = true.mean + gaussian(rng, true.prior.clip(0, 4), 1)[0], []
+        for noise in gaussian(rng, true.Q, len(known)):
             x = true.M @ x + true.drift + noise
             y.append(true.H @ x + true.bias)
-        y = y + _noise(rng, true.R, len(y)) + np.sqrt(known) * rng.normal(size=known.shape)
+        y = y + gaussian(rng, true.R, len(y)) + np.sqrt(known) * rng.normal(size=known.shape)
         y[rng.random(y.shape) < rng.choice([0, 0, 0.05, 0.3])] = np.nan
         y[np.setdiff1d(np.arange(len(y)), cycles)] = np.nan
         self.exact.records.append((y, known))
@@ -273,7 +280,7 @@ class _Draft:
         self.exact.regions.append(region)
 
 
-def _noise(rng, covariance, count):
+def gaussian(rng, covariance, count):
     return rng.multivariate_normal(np.zeros(len(covariance)), covariance, count, method="eigh")
 
 

@@ -1,6 +1,7 @@
 """The exact likelihood of many linear Gaussian systems at once, on one record.
 
-    x(k) = M x(k−1) + drift + N(0, Q),    y(k) = H x(k) + bias + N(0, R + known(k))
+    x(k) = M x(k−1) + drift + push u(k) + N(0, Q(k))
+    y(k) = H x(k) + bias + N(0, R(k) + known(k))
 
 With P = S Sᵀ, a cycle makes the rows of one array orthogonal, and subtracts no covariances:
 
@@ -28,19 +29,38 @@ class System(NamedTuple):
     R: np.ndarray
     mean: np.ndarray
     prior: np.ndarray
+    push: np.ndarray
 
 
-def logliks(systems, y, known):
-    """One for each system along the arrays' last axis. y and known are (cycles, observed)."""
+class Record(NamedTuple):
+    """Each array has a row for each cycle."""
+
+    y: np.ndarray
+    known: np.ndarray
+    u: np.ndarray | None = None  # a known input
+    Q_sds: np.ndarray | None = None  # (cycles, states) what multiplies each row of √Q
+    R_sds: np.ndarray | None = None  # (cycles,)
+    from_first_row: bool = False  # the prior is that of the first row itself
+
+
+def logliks(systems, *record):
+    """One for each system along the arrays' last axis."""
+    y, known, u, Q_sds, R_sds, from_first_row = Record(*record)
+    u = np.zeros(len(y)) if u is None else u
+    Q_sds = np.ones((len(y), len(systems.M))) if Q_sds is None else Q_sds
+    R_sds = np.ones(len(y)) if R_sds is None else R_sds
+    record = y, np.sqrt(known), u, Q_sds, R_sds, from_first_row
     found = [
-        _filter(*(each[..., i : i + LANES].copy() for each in systems), y, np.sqrt(known))
+        _filter(*(each[..., i : i + LANES].copy() for each in systems), *record)
         for i in range(0, systems.M.shape[-1], LANES)
     ]
     return np.nan_to_num(np.concatenate(found), nan=-np.inf, posinf=-np.inf, neginf=-np.inf)
 
 
 @njit(cache=True, error_model="numpy")
-def _filter(M, drift, Q, H, bias, R, mean, prior, y, known_sd):
+def _filter(
+    M, drift, Q, H, bias, R, mean, prior, push, y, known_sd, u, Q_sds, R_sds, from_first_row
+):
     p, n, lanes = H.shape
     S, root_Q, root_R = _root(prior), _root(Q), _root(R)
     array, L = np.zeros((p + n, 2 * n + 2 * p, lanes)), np.zeros((p + n, p + n, lanes))
@@ -51,12 +71,15 @@ def _filter(M, drift, Q, H, bias, R, mean, prior, y, known_sd):
         array.fill(0.0)
         centre.fill(0.0)
         for i in range(n):
+            if k == 0 and from_first_row:
+                centre[m + i], array[m + i, :n] = mean[i], S[i]
+                continue
             for s in range(lanes):
-                centre[m + i, s] = drift[i, s]
+                centre[m + i, s] = drift[i, s] + push[i, s] * u[k]
             for j in range(n):
                 for s in range(lanes):
                     centre[m + i, s] += M[i, j, s] * mean[j, s]
-                    array[m + i, n + j, s] = root_Q[i, j, s]
+                    array[m + i, n + j, s] = Q_sds[k, i] * root_Q[i, j, s]
                 for c in range(j + 1):
                     for s in range(lanes):
                         array[m + i, c, s] += M[i, j, s] * S[j, c, s]
@@ -66,7 +89,7 @@ def _filter(M, drift, Q, H, bias, R, mean, prior, y, known_sd):
                 array[i, 2 * n + p + i, s] = known_sd[k, row]
             for c in range(p):
                 for s in range(lanes):
-                    array[i, 2 * n + c, s] = root_R[row, c, s]
+                    array[i, 2 * n + c, s] = R_sds[k] * root_R[row, c, s]
             for j in range(n):
                 for s in range(lanes):
                     centre[i, s] += H[row, j, s] * centre[m + j, s]

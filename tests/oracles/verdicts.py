@@ -18,6 +18,7 @@ FLAT_MOVE = 0.1  # of an unknown's size
 
 class Fault(StrEnum):
     LOGLIK = "wrong loglik"
+    FORECAST = "wrong forecast"
     CONVERGED = "FALSE converged"
     WRONG_SE = "wrong standard errors"
     MISSING_SE = "missing standard errors"
@@ -50,6 +51,9 @@ def judge(exact, fit, *, intervals=False):
     verdict.check(Fault.LOGLIK, agrees, f"{fit.loglik:.4f}, not {loglik:.4f}")
     if not fit.converged:
         return verdict
+    if exact.forecast_error:
+        error = exact.forecast_error(fit, values)
+        verdict.check(Fault.FORECAST, error < LOGLIK_ERROR, f"out by {error:.3g} nats")
     top = verdict.top = exact.polish(values)
     short = top.loglik - loglik
     verdict.check(Fault.CONVERGED, short <= SHORTFALL, f"{short:.3g} nats or more short")
