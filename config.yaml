@@ -149,6 +149,35 @@ brajard:  # the set-up of Brajard et al. (2021); only the target `brajard` runs 
   forecasts: {count: 500, every: 20, leads: 100}  # from later true states; the last two are in cycles
   climate: 20000  # cycles of the free run that gives a model's variance
 
+downloads:  # public data. Give `path`, a copy that you have, and nothing is fetched
+  cmip6_runs:
+    url: https://raw.githubusercontent.com/chrisroadmap/fair-calibrate/ed6e75a39f9c8cd56359b0bd0fd88a3f57eba872/output/fair-2.1.0/v1.0/calibrations/4xCO2_cmip6.csv
+    sha256: 3b8ac01c966b4c798b8a260bd2f494d4eb515790f4e7dc80c10406e483113a15  # null accepts any file
+    path: null
+  cmip6_fits:
+    url: https://raw.githubusercontent.com/chrisroadmap/fair-calibrate/ed6e75a39f9c8cd56359b0bd0fd88a3f57eba872/output/fair-2.1.0/v1.0/calibrations/4xCO2_cummins_ebm3_cmip6.csv
+    sha256: aff935fa3108a7c022f7f4ae1445033fd7fd117bbd709c67cc5223e4a712ce0d
+    path: null
+  enso_indices:
+    url: https://raw.githubusercontent.com/senclimate/XRO/d8527a893ead86c656547617050514cf864a1ad2/data/XRO_indices_oras5.nc
+    sha256: 3d0fc489a3286aea6c2c411a800bf3f684939c1cc455cddf0b65b652a7a589e9
+    path: null
+
+energy_balance:  # the three-box model on CMIP6 runs; only the target `energy_balance` runs it
+  study: examples/energy_balance/study.yaml  # the first guesses, the bounds and the starts
+  jobs: 16  # among which the runs are shared; changes no result
+
+enso:  # the recharge oscillator on Niño 3.4 and warm water volume; only the target `enso` runs it
+  studies:  # the candidates
+    - examples/enso/constant_additive.yaml
+    - examples/enso/constant_state.yaml
+    - examples/enso/seasonal_additive.yaml
+    - examples/enso/seasonal_state.yaml
+    - examples/enso/seasonal_quadratic.yaml
+  last_year: 2011  # of the fits; the forecasts start from every later month
+  leads: 18  # months
+  members: 500  # of the forecasts
+
 scaling:  # large states and long windows; only the target `scaling` runs these
   threads: 2  # of the two fits below, if --cores allows
   ring:  # a Lorenz-96 ring with a tridiagonal periodic Q, and its localized filter

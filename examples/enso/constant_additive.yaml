@@ -1,0 +1,16 @@
+# Constant growth, with additive noise. The target `enso` fetches the file.
+observations: {path: ../../results/downloads/enso_indices.nc, time: time, columns: [Nino34, WWV]}
+model:
+  tendency: model.py:tendency
+  dt: 1
+  variables: [T, h]
+  parameters:
+    R0: {mean: -0.1, estimate: true}
+    F1: {mean: 0.02, estimate: true}
+    F2: {mean: 1, estimate: true}
+    epsilon: {mean: 0.01, estimate: true}
+    gust: {mean: 0, amplitude: 0.2, memory: 0.3}
+    transport: {mean: 0, amplitude: 1, memory: 0.3}
+initial: {mean: [0, 0], covariance: [1, 50]}
+model_noise: {start: [0.01, 2]}
+observation_noise: {start: [0.01, 0.5]}

@@ -1,0 +1,1 @@
+"""The three-box energy balance model on CMIP6 runs."""

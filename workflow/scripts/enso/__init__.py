@@ -1,0 +1,1 @@
+"""The recharge oscillator on reanalysis data."""

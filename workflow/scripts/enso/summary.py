@@ -1,0 +1,44 @@
+"""The ranking, the skill by lead, and the best candidate's skill against the published mark."""
+
+import pandas as pd
+from support.frames import read_frame
+from support.job import Job, run, stack
+from support.targets import target
+
+from enso.published import XRO_RMSE
+
+MARGIN = 1.05
+
+
+def skill_by_lead(forecasts: pd.DataFrame) -> pd.DataFrame:
+    observed = forecasts.observed
+    scores = forecasts[["candidate", "lead", "crps"]].assign(
+        rmse=(forecasts["mean"] - observed) ** 2,
+        persistence_rmse=(forecasts.persistence - observed) ** 2,
+        coverage=observed.between(forecasts.low, forecasts.high),
+    )
+    groups = scores.groupby(["candidate", "lead"])
+    skill = groups.mean().assign(forecasts=groups.size())
+    skill[["rmse", "persistence_rmse"]] **= 0.5
+    return skill.reset_index()
+
+
+def main(job: Job) -> None:
+    ranking = read_frame(job.input.score).sort_values("aic", ignore_index=True)
+    skill = skill_by_lead(read_frame(job.input.forecasts))
+    best = ranking.candidate[0]  # chosen without the later years
+    targets = [target(f"{best}: AIC, the lowest", ranking.aic[0])]
+    for row in skill[(skill.candidate == best) & skill.lead.isin(XRO_RMSE)].to_dict("records"):
+        label = f"{best}, lead {row['lead']}"
+        targets += [
+            target(f"{label}: RMSE", row["rmse"], high=MARGIN * XRO_RMSE[row["lead"]]),
+            target(f"{label}: CRPS", row["crps"]),
+            target(f"{label}: coverage of 95% intervals", row["coverage"]),
+        ]
+    job.write(job.output.ranking, ranking)
+    job.write(job.output.skill, skill)
+    job.write(job.output.targets, stack(targets))
+
+
+if __name__ == "__main__":
+    run(main)
