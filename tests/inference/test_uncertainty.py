@@ -10,6 +10,7 @@ from scipy.optimize import minimize_scalar
 from scipy.stats import chi2
 from statsmodels.tools.numdiff import approx_fprime
 
+import enkfit
 from enkfit import Diagonal, Fixed, Full, InputError, Parameter, Problem, Scalar, fit, simulate
 from enkfit.assimilation.options import FilterOptions
 from enkfit.assimilation.setup import make_filter, read_series
@@ -287,3 +288,12 @@ def test_any_memory_is_possible_where_the_amplitude_may_be_zero():
     fits = [fit(weak, simulate(weak, 100, seed=s).observations, members=8) for s in range(6)]
     memories = [f.estimates[1] for f in fits if f.estimates[0].low == 0 and f.estimates[0].se]
     assert memories and all(each.low == 0 and each.high > 0.999 for each in memories)
+
+
+def test_intervals_may_be_asked_for_by_name(examples):
+    study = enkfit.load_study(examples / "nile/study.yaml")
+    (Q, R), some = study.fit().estimates, study.fit(standard_errors=["R"])
+    assert some.estimates == (replace(Q, low=None, high=None), R)
+    assert f"{Q.se:.3g}" in some.summary()
+    with pytest.raises(enkfit.InputError, match="'S' was not estimated"):
+        study.fit(standard_errors=["S"])

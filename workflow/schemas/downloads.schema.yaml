@@ -12,5 +12,5 @@ $defs:
     required: [url, sha256, path]
     properties:
       url: {type: string, pattern: "^https?://"}
-      sha256: {type: [string, "null"], pattern: "^[0-9a-f]{64}$"}
+      sha256: {anyOf: [{type: string, pattern: "^[0-9a-f]{64}$"}, {type: "null"}]}
       path: {type: [string, "null"]}
