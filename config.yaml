@@ -173,7 +173,7 @@ enso:  # the recharge oscillator on Niño 3.4 and warm water volume; only the ta
     - examples/enso/constant_state.yaml
     - examples/enso/seasonal_additive.yaml
     - examples/enso/seasonal_state.yaml
-    - examples/enso/seasonal_quadratic.yaml
+    - examples/enso/seasonal_red.yaml
   last_year: 2011  # of the fits; the forecasts start from every later month
   leads: 18  # months
   members: 500  # of the forecasts

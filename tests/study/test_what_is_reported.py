@@ -60,3 +60,15 @@ def test_an_interval_without_a_standard_error_is_shown(desk, monkeypatch):
         ax.collections[-1].get_segments()[0][:, 1] for ax in figures.estimates_in_time(fitted).axes
     )
     assert Q.tolist() == [0, 0.125] and R[0] == 1 and 2 < R[1] < np.inf
+
+
+def test_doubts_about_the_file_reach_the_results_once(desk, caplog):
+    table = pd.DataFrame({"date": pd.date_range("2001", periods=20)[::-1], "rain": 1.0})
+    study = desk.write(
+        table.assign(y=desk.walk(20)),
+        observations={"columns": ["y"]},
+        inputs={"columns": ["rain"]},
+        **desk.known(),
+    )
+    (warning,) = desk.json("fit", study)["warnings"]
+    assert "'date'" in warning and caplog.messages == [warning]

@@ -43,6 +43,7 @@ class FittedStudy:
     windows: tuple[Window, ...]
     innovations: Array
     diagnostics: Diagnostics
+    doubts: tuple[str, ...] = ()  # about how the files were read
     forecast: Forecast | None = None
     forecast_failure: str | None = None
 
@@ -88,7 +89,7 @@ class FittedStudy:
 
     @property
     def warnings(self) -> list[str]:
-        """What went wrong in the search, and then what the diagnostics found."""
+        """Doubts about the files, what went wrong in the search, and what the diagnostics found."""
         places: dict[str, list[str]] = {}
         for number, window in enumerate(self.windows, start=1):
             unfinished = window.fit.status in UNFINISHED
@@ -99,7 +100,8 @@ class FittedStudy:
             for note, found in places.items()
         ]
         notes += [self.forecast_failure] if self.forecast_failure else []
-        return [*notes, *self.diagnostics.warnings, *[UNMOVED] * self.diagnostics.unmoved]
+        faults = [*self.diagnostics.warnings, *[UNMOVED] * self.diagnostics.unmoved]
+        return [*self.doubts, *notes, *faults]
 
     @property
     def verdict(self) -> str:

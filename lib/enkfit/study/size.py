@@ -1,8 +1,5 @@
 """How large a study's fit will be, found from its file and its data. None of its code is run."""
 
-import logging
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,6 +8,7 @@ import numpy as np
 from enkfit.statespace.problem import Problem
 from enkfit.statespace.records import Data, make_series
 from enkfit.study.data import read_tables
+from enkfit.study.doubts import kept_doubts
 from enkfit.study.schema import StudyFile, read_study_file
 from enkfit.study.yamlfile import locate
 
@@ -25,7 +23,7 @@ def study_size(path: Path, rows: int | None = None) -> Size:
     """`rows` replaces the study's own. Raises InputError if the data cannot be read."""
     study = read_study_file(path, {"observations.rows": rows} if rows else None)
     section = study.observations
-    with _without_warnings():
+    with kept_doubts():  # the fit itself will give them
         table = read_tables(study, path, locate(path, section.path or "")).observations
     # The cycles depend on the times alone, so any model will do.
     still = Problem(
@@ -44,15 +42,3 @@ def _variables(study: StudyFile, observed: int) -> int:
     size = model.size or len(model.variables or ()) or max(lengths, default=observed)
     carried = [p for p in model.parameters.values() if np.any(p.sd) or p.walk or p.amplitude]
     return size + sum(size if p.per_site else np.size(p.mean) for p in carried)
-
-
-@contextmanager
-def _without_warnings() -> Iterator[None]:
-    """The fit itself will give them."""
-    log = logging.getLogger("enkfit")
-    level = log.level
-    log.setLevel(logging.ERROR)
-    try:
-        yield
-    finally:
-        log.setLevel(level)

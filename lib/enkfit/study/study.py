@@ -6,7 +6,7 @@ import os
 from collections.abc import Mapping
 from concurrent.futures import Executor
 from contextlib import AbstractContextManager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +25,7 @@ from enkfit.statespace.problem import Problem
 from enkfit.statespace.records import Data
 from enkfit.study.assessment import FittedStudy, assess
 from enkfit.study.data import read_tables
+from enkfit.study.doubts import logged_doubts
 from enkfit.study.folder import prepare_folder, remove_checkpoints, write_results
 from enkfit.study.schema import model_files, read_study_file
 from enkfit.study.translation import build_problem, fit_options
@@ -56,6 +57,7 @@ class Study:
     workers: int | None = None
     inputs: pd.DataFrame | None = None
     _future_inputs: pd.DataFrame | None = None
+    _doubts: tuple[str, ...] = ()  # the reader's warnings
 
     def fit(self, **overrides: Any) -> Fit:
         """Fit the study. `overrides` are arguments of `enkfit.fit`."""
@@ -89,6 +91,7 @@ class Study:
         with self._spread(workers, executor), holding_runs():
             windows = self._windows({"checkpoint": checkpoint, "progress": progress})
             fitted = assess(study_name(self.path), self.settings, self.observations, windows)
+            fitted = replace(fitted, doubts=self._doubts)
             if cycles:
                 fitted = fitted.with_forecast(cycles, self._future_inputs)
             if out is not None:
@@ -149,7 +152,8 @@ def load_study(
         data_path = locate(path, study.observations.path)
     else:
         raise InputError(f"{path} names no data. Set `observations.path`, or pass --observations.")
-    tables = read_tables(study, path, data_path)
+    with logged_doubts() as doubts:
+        tables = read_tables(study, path, data_path)
     try:
         problem, options = build_problem(path, study, tables.observations), fit_options(study)
     except InputError as error:
@@ -161,6 +165,7 @@ def load_study(
         variances=tables.variances,
         inputs=tables.inputs,
         _future_inputs=tables.future_inputs,
+        _doubts=tuple(doubts),
         options=options,
         window=study.window,
         files=(path, data_path, *model_files(path, study)),

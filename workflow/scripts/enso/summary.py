@@ -1,4 +1,4 @@
-"""The ranking, the skill by lead, and the best candidate's skill against the published mark."""
+"""The ranking, the skill by lead, and that skill against the published mark."""
 
 import pandas as pd
 from support.frames import read_frame
@@ -26,15 +26,10 @@ def skill_by_lead(forecasts: pd.DataFrame) -> pd.DataFrame:
 def main(job: Job) -> None:
     ranking = read_frame(job.input.score).sort_values("aic", ignore_index=True)
     skill = skill_by_lead(read_frame(job.input.forecasts))
-    best = ranking.candidate[0]  # chosen without the later years
-    targets = [target(f"{best}: AIC, the lowest", ranking.aic[0])]
-    for row in skill[(skill.candidate == best) & skill.lead.isin(XRO_RMSE)].to_dict("records"):
-        label = f"{best}, lead {row['lead']}"
-        targets += [
-            target(f"{label}: RMSE", row["rmse"], high=MARGIN * XRO_RMSE[row["lead"]]),
-            target(f"{label}: CRPS", row["crps"]),
-            target(f"{label}: coverage of 95% intervals", row["coverage"]),
-        ]
+    targets = [target(f"{ranking.candidate[0]}: AIC, the lowest", ranking.aic[0])]
+    for row in skill[skill.lead.isin(XRO_RMSE)].to_dict("records"):
+        label = f"{row['candidate']}, lead {row['lead']}: RMSE"
+        targets.append(target(label, row["rmse"], high=MARGIN * XRO_RMSE[row["lead"]]))
     job.write(job.output.ranking, ranking)
     job.write(job.output.skill, skill)
     job.write(job.output.targets, stack(targets))

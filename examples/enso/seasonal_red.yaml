@@ -1,4 +1,4 @@
-# Seasonal growth that also follows h, with additive noise. The target `enso` fetches the file.
+# Seasonal growth, with noise that has a memory. The target `enso` fetches the file.
 observations: {path: ../../results/downloads/enso_indices.nc, time: time, columns: [Nino34, WWV]}
 model:
   tendency: model.py:tendency
@@ -8,7 +8,6 @@ model:
     R0: {mean: -0.1, estimate: true}
     Rc: {mean: 0, estimate: true, scale: 0.1}
     Rs: {mean: 0, estimate: true, scale: 0.1}
-    c: {mean: 0, estimate: true, scale: 0.01}
     F1: {mean: 0.02, estimate: true}
     F2: {mean: 1, estimate: true}
     epsilon: {mean: 0.01, estimate: true}
