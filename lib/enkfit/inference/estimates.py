@@ -18,6 +18,7 @@ __all__ = ["Z_95", "Estimate", "Profile", "explain", "higher_maximum", "profile"
 MOST_QUANTITIES = 300  # the error bars' cost grows with the square of their number
 # Where a profile is drawn unless asked otherwise, as shares of the way to each end of the interval.
 PROFILE_SHARES = np.array([0.25, 0.5, 0.75, 1.0, 1.25])
+SHORT_RIDGE = 1.25  # the most by which a ridge may stretch the interval of what is identified
 FURTHEST_DRAWN = 100  # standard errors, on a side where the interval has no end
 
 
@@ -49,6 +50,8 @@ def with_error_bars(summit: Summit, theta: Array, wanted: Container[str]) -> tup
     unknowns, estimates = summit.unknowns, []
     for i, value in enumerate(unknowns.values(theta).tolist()):
         quantity, note, se = unknowns.quantities[i], summit.notes[i], None
+        if note == NOT_IDENTIFIED and quantity.name in wanted and _hardly_moves(summit, i):
+            note = ""
         if not note:  # by the chain rule, for an sd
             rate = quantity.power * summit.top.point[i] ** (1 - 1 / quantity.power)
             se = float(summit.errors[i] / rate)
@@ -65,6 +68,15 @@ def with_error_bars(summit: Summit, theta: Array, wanted: Container[str]) -> tup
 def _may_be_bounded(summit: Summit, i: int) -> bool:
     """Two variances that the data see only in their sum are each at most that sum."""
     return summit.is_smooth and i not in summit.unknowns.settings
+
+
+def _hardly_moves(summit: Summit, i: int) -> bool:
+    """A ridge that ends soon adds little to the interval that the curvature across it gives."""
+    if not (_may_be_bounded(summit, i) and summit.scales[i] > 0):
+        return False
+    (low, high), region = summit.interval(i), summit.region
+    is_inside = region.low[i] < low and high < region.high[i]
+    return bool(is_inside and high - low < SHORT_RIDGE * 2 * Z_95 * summit.errors[i])
 
 
 def explain(estimates: tuple[Estimate, ...]) -> list[str]:
