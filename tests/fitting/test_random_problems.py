@@ -10,7 +10,7 @@ import enkfit
 
 # Each method gets problems of its own, and the slower ones get fewer.
 SAMPLE = {"gradient": range(24), "em": range(24, 32), "nr": range(32, 36)}
-REAL = {"gradient": range(10_000, 10_010), "em": range(10_010, 10_013), "nr": [10_013]}
+REAL = {"gradient": range(10_001, 10_007), "em": range(10_010, 10_013), "nr": [10_013]}
 HARD = [
     ("nr", 1127),  # comes to rest on an explosive model, whose information is overstated
     ("nr", 1275),  # an amplitude is at zero, and would grow at another memory

@@ -42,6 +42,9 @@ def sensitivity(run: Callable[[float], Array | None], outputs: Array, size: floa
         first, second = (
             relative_size(each, up, down) for each in (up - down, up + down - 2 * outputs)
         )
+        if not np.isfinite(first + second):  # so far out that the outputs' squares overflow
+            step, may_grow = step / 1000, False
+            continue
         second *= second > ROUNDING
         if second > STRAIGHT * first:
             step, may_grow = step * max(STRAIGHT / 10 * first / second, 1 / MOST_GROWTH), False
