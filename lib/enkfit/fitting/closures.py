@@ -177,8 +177,8 @@ def _fit(problem: Problem, observations: Any, name: str, options: dict[str, Any]
         return fit(problem, observations, **own)
     except Diverged as error:
         raise Diverged(
-            f"{name}: {error} A closure also blows up if its prior is too wide, or its centre and "
-            "scale are not those of the variables."
+            f"The closure ({name}) blew up. Most often its prior is too wide, or its centre and "
+            f"scale are not those of the variables. In the filter's words: {error}"
         ) from error
 
 
@@ -206,6 +206,6 @@ def _doubts(trials: list[Trial], fits: dict[str, Fit], chosen: _Suggestion) -> l
     if chosen.factors.max() == FACTORS[0]:
         doubts.append(
             "The narrowest prior that was tried is the best: either the model needs no closure, "
-            "or the prior given is hundreds of times too wide."
+            "or the prior given is hundreds of times too wide. The error bars show only that prior."
         )
     return doubts

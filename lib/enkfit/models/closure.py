@@ -18,6 +18,7 @@ from enkfit.errors import InputError
 from enkfit.models.codegen.lanes import Integrate
 from enkfit.models.codegen.ring import Stencil, compile_ring
 from enkfit.models.integrator import RK4, runge_kutta
+from enkfit.models.lorenz96 import Lorenz96
 from enkfit.models.terms import Term, checked_terms, library, polynomial, reach, spell, typical_size
 from enkfit.numerics.arrays import Array
 from enkfit.numerics.checks import check_number, finite_array
@@ -55,7 +56,9 @@ class Closure(RK4):
             )
         check_number(centre, "A closure's centre")
         check_number(scale, "A closure's scale", least=0, strict=True)
-        super().__init__(model.tendency, dt=model.dt, compiled=model.compiled)
+        # A large Lorenz-96 does well in NumPy, but not with this many more operations.
+        compiled = model.compiled or isinstance(model, Lorenz96)
+        super().__init__(model.tendency, dt=model.dt, compiled=compiled)
         self.centre, self.scale = float(centre), float(scale)
         self.terms = checked_terms(library(radius, degree, own_degree) if terms is None else terms)
         if hasattr(model, "size"):
