@@ -11,13 +11,14 @@ import pandas as pd
 import pytest
 from accuracy.summary import against_newuoa
 from brajard.skill import relative_rmse
+from brajard.summary import targets as brajard_targets
 from scaling.meter import meter
 from scaling.ring import observe_ring
 from scipy import signal, stats
 from selection.candidates import regress_offline
 from selection.climate import climate_scores, free_run
 from selection.stencil import library, regress_on_terms
-from selection.summary import in_twins, of_pruning
+from selection.summary import in_twins, of_pruning, of_the_stencil
 from selection.unbroken import unbroken_runs
 from selection.verification import autocorrelation, forecast_scores
 from selection.weather import forecast
@@ -141,6 +142,24 @@ def test_pruning_counts_only_if_it_keeps_just_the_true_terms():
     exact, kept, false, _ = of_pruning(terms)
     assert (exact["measured"], exact["verdict"]) == (50, "missed")
     assert (kept["measured"], false["measured"]) == (75, 0.25)
+
+
+def test_the_stencil_is_judged_by_its_means_and_by_its_least_stable_run():
+    columns = ["candidate", "heldout_loglik", "hellinger_x", "hellinger_joint", "stable"]
+    rows = [("local_ar1", -100.0, 0.5, 0.5, True)] * 2
+    rows += [("stencil", -60.0, 0.01, 0.1, True), ("stencil", -30.0, 0.03, 0.12, False)]
+    scores = pd.DataFrame(rows, columns=columns)
+    forecasts = scores.assign(lead=[10, 9, 10, 9], crps=[0.5, 0.1, 0.4, 0.9])
+    found = list(of_the_stencil(scores, forecasts, 10**6))
+    assert [row["measured"] for row in found] == pytest.approx([55, 0.02, 0.11, 0.11, 0, 20])
+    assert [row["verdict"] == "met" for row in found] == [True, False, True, False, False, True]
+
+
+def test_brajards_target_is_missed_if_no_forecast_reaches_its_lead():
+    skill = pd.DataFrame({"closure": "stencil", "time": [1.95, 40 * 0.05], "by_model": [0.9, 0.2]})
+    skill = skill.assign(by_truth=0.3)
+    assert [row["verdict"] for row in brajard_targets(skill)][:2] == ["met", "missed"]
+    assert next(brajard_targets(skill[:1]))["verdict"] == "missed"
 
 
 def test_bins_are_counted_alike_however_far_the_values_lie():
