@@ -66,7 +66,7 @@ def test_the_example_of_the_manual_finds_its_terms():
     assert result.fit.converged and result.fit.Q_se[0, 0] > 0
     (best,) = [trial for trial in result.trials if trial.name == "pruned"]
     assert result.fit.aic == pytest.approx(2 - 2 * best.evidence, abs=1.1)  # rounded to a number
-    assert result.equation() in str(result)
+    assert result.equation() in str(result) and not result.fit.notes
 
 
 def ring(width=1.0):
@@ -98,9 +98,10 @@ def test_neighbours_are_kept_only_if_they_matter(neighbour, radius, tmp_path):
     assert (tmp_path / "fit.radius_1").exists() and any("radius 1" in stage for stage in stages)
 
 
-def test_a_prior_that_is_far_too_narrow_is_noted():
-    result = fit_closure(ring(0.02), observed(2.0, -1.0, 0, 0), standard_errors=False)
-    assert "Widen it" in " ".join(result.fit.notes)
+@pytest.mark.parametrize(("width", "words"), [(0.02, "Widen it"), (0.002, "toward zero")])
+def test_a_prior_that_holds_the_coefficients_back_is_noted(width, words):
+    result = fit_closure(ring(width), observed(2.0, -1.0, 0, 0), standard_errors=False)
+    assert words in " ".join(result.fit.notes)
 
 
 @pytest.mark.parametrize(

@@ -24,6 +24,8 @@ from enkfit.statespace.augmentation import Layout
 from enkfit.statespace.parameter import Parameter
 from enkfit.statespace.problem import Problem
 
+SHRUNK = 0.5  # an error over its prior's sd, at which the prior takes a quarter off a coefficient
+
 
 class Trial(NamedTuple):
     """One closure that was fitted. A width is NaN where it has no such terms."""
@@ -105,7 +107,7 @@ def fit_closure(
         n_parameters=best.n_parameters + round(suggestions[winner].charge),
         passes=sum(each.passes for each in spent),
         model_runs=sum(each.model_runs for each in spent),
-        notes=(*best.notes, *notes, *_doubts(trials, fits, suggestions[winner])),
+        notes=(*best.notes, *notes, *_doubts(trials, fits, suggestions[winner]), *_shrinkage(best)),
     )
     found, model = best.parameters[COEFFICIENTS], best.problem.model
     assert isinstance(model, Closure)
@@ -209,3 +211,13 @@ def _doubts(trials: list[Trial], fits: dict[str, Fit], chosen: _Suggestion) -> l
             "or the prior given is hundreds of times too wide. The error bars show only that prior."
         )
     return doubts
+
+
+def _shrinkage(best: Fit) -> list[str]:
+    shares = best.parameters[COEFFICIENTS].mean_se / best.problem.parameters[COEFFICIENTS].sd
+    note = (
+        f"The prior pulls {np.sum(shares > SHRUNK)} of the {len(shares)} coefficients well toward "
+        "zero. That helps a forecast, but a term that is truly much larger than the rest comes out "
+        "too small, by more than its error bar shows."
+    )
+    return [note] if (shares > SHRUNK).any() else []

@@ -52,9 +52,9 @@ def main(job: Job) -> None:
         at_truth, observations = estimation_problem(
             job.settings, table, replicate, **parts(truth, prior(job.settings) | numbers)
         )
-        same = {"members": fits[truth].members, "seed": fits[truth].seed}
-        true_loglik = assimilate(at_truth, observations, smooth=False, **same).loglik
-        known = {"truth": truth, "true_loglik": true_loglik}
+        members, seed = fits[truth].members, fits[truth].seed
+        states = assimilate(at_truth, observations, members=members, seed=seed, smooth=False)
+        known = {"truth": truth, "true_loglik": states.loglik}
         scores += [known | row for row in ranking(job, replicate, fits, table)]
         which = {"candidate": truth, "replicate": replicate}
         recovered += [
