@@ -23,7 +23,7 @@ for stage in sorted(WORKFLOW.glob("rules/*.smk")):
 onstart:
     # The usual 100 jobs a second spare a cluster's queue. Locally the limit costs minutes of CPU,
     # since each finished job leaves a timer that wakes the scheduler every second from then on.
-    limiter = workflow.scheduler.job_rate_limiter
+    limiter = getattr(workflow.scheduler, "job_rate_limiter", None)
     if workflow.local_exec and limiter and limiter.max_jobs >= 100 * limiter.timespan:
         workflow.scheduler.job_rate_limiter = None
 

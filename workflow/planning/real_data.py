@@ -28,6 +28,10 @@ class RealData(Plan):
     def balance_settings(self, wildcards: Wildcards) -> Settings:
         return self.settings(job=int(wildcards["job"]), jobs=int(wildcards["jobs"]))
 
+    def balance_parts(self, pattern: str) -> list[str]:
+        jobs = self.config["energy_balance"]["jobs"]
+        return [pattern.format(job=job, jobs=jobs) for job in range(1, jobs + 1)]
+
     def balance_work(self, wildcards: Wildcards) -> Work:
         passes = BALANCE_PASSES * -(-BALANCE_RUNS // int(wildcards["jobs"]))
         return {"cycles": BALANCE_YEARS, "members": 10, "variables": 4, "passes": passes}
@@ -40,6 +44,9 @@ class RealData(Plan):
             raise WorkflowError("enso.studies: two files have the same name. Rename one.")
         return candidates
 
+    def enso_parts(self, pattern: str) -> list[str]:
+        return [pattern.format(candidate=name) for name in self.enso_candidates]
+
     def enso_study(self, wildcards: Wildcards) -> list[str]:
         return _with_model(self.enso_candidates[wildcards["candidate"]])
 
@@ -50,10 +57,11 @@ class RealData(Plan):
 
 def _with_model(study: str) -> list[str]:
     """A study file and its model's, but not its data, which a rule makes."""
-    from enkfit.study.schema import model_files, read_study_file  # slow to import
+    from enkfit.study.schema import read_study_file, study_files  # slow to import
 
     path = Path(study).expanduser()
     try:
-        return [str(file) for file in (path, *model_files(path, read_study_file(path)))]
+        own, *others = map(str, study_files(path))
+        return [own, *others[bool(read_study_file(path).observations.path) :]]
     except InputError as error:
         raise WorkflowError(str(error)) from None

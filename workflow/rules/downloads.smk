@@ -14,7 +14,7 @@ rule download:
     log:
         "results/logs/downloads/{name}.{suffix}.log",
     wildcard_constraints:
-        name="|".join(config["downloads"]),
+        name=r"\w+",
         suffix="csv|nc",
     localrule: True
     conda:

@@ -3,7 +3,6 @@
 from planning.real_data import RealData
 
 BALANCE = RealData(config)
-BALANCE_JOBS = config["energy_balance"]["jobs"]
 
 
 rule energy_balance_runs:
@@ -51,9 +50,7 @@ rule energy_balance_fit:
 
 rule energy_balance_summary:
     input:
-        fits=expand(
-            rules.energy_balance_fit.output.fits, job=range(1, BALANCE_JOBS + 1), jobs=BALANCE_JOBS
-        ),
+        fits=lambda w: BALANCE.balance_parts(rules.energy_balance_fit.output.fits),
         code=imported_by("energy_balance/summary.py"),
     output:
         fits="results/energy_balance/fits.parquet",

@@ -31,8 +31,8 @@ rule enso_fit:
 
 rule enso_summary:
     input:
-        score=expand(rules.enso_fit.output.score, candidate=ENSO.enso_candidates),
-        forecasts=expand(rules.enso_fit.output.forecasts, candidate=ENSO.enso_candidates),
+        score=lambda w: ENSO.enso_parts(rules.enso_fit.output.score),
+        forecasts=lambda w: ENSO.enso_parts(rules.enso_fit.output.forecasts),
         code=imported_by("enso/summary.py"),
     output:
         ranking="results/enso/ranking.parquet",
@@ -53,7 +53,7 @@ rule enso_figure:
     input:
         ranking=rules.enso_summary.output.ranking,
         skill=rules.enso_summary.output.skill,
-        forecasts=rules.enso_summary.input.forecasts,
+        forecasts=lambda w: ENSO.enso_parts(rules.enso_fit.output.forecasts),
         code=imported_by("enso/figure.py"),
     output:
         **figure_files("enso", "Real data"),

@@ -11,7 +11,8 @@ from support.frames import read_frame
 from support.job import Job, run
 
 from enkfit import Parameter, assimilate, load_study
-from enkfit.inference.summit import ON_BOUNDARY
+
+ON_BOUNDARY = "on the boundary"
 
 
 def fit_run(job: Job, published: dict[Any, Any]) -> dict[str, Any]:

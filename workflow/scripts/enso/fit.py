@@ -10,7 +10,7 @@ from support.job import Job, run, stack
 
 from enkfit import InputError, Problem, assimilate, load_study, simulate
 from enkfit.inference.diagnostics import crps
-from enkfit.study.description import estimate_records
+from enkfit.study.description import all_estimates
 
 
 def from_time(problem: Problem, now: float) -> Problem:
@@ -62,7 +62,7 @@ def main(job: Job) -> None:
         "warnings": " ".join(fitted.warnings),
     }
     job.write(job.output.score, stack([score]))
-    job.write(job.output.estimates, pd.DataFrame(estimate_records(fit)))
+    job.write(job.output.estimates, pd.DataFrame(all_estimates(fit)))
     job.write(job.output.forecasts, pd.DataFrame(stack(forecasts(job, fit.problem, data, rows))))
 
 
