@@ -25,7 +25,9 @@ from enkfit.statespace.unknowns import Unknowns
 FACTOR = 4.0  # by which an sd, or a setting's distance from its one bound, is spread either way
 UNITS = 2.0  # by which a setting with no bound is spread, which is enough to change its sign
 MARGIN = 0.02  # of the range between two bounds, kept clear at each end
-LOPSIDED = 0.2  # a first guess this much nearer one bound has the other only as a safeguard
+# With a first guess this much nearer one bound, the other may be only a safeguard. So the first
+# few further guesses stay near it.
+LOPSIDED, NEARBY = 0.2, 4
 SAME = 0.5  # nats: ends this alike, with no deeper valley halfway between, are one maximum
 LISTED = 3
 
@@ -106,11 +108,11 @@ def spread_guesses(unknowns: Unknowns, count: int, seed: int) -> list[Array]:
         guesses[:, i] = np.sqrt(inner[:, i] / (1 - inner[:, i]))
     for i in unknowns.settings:
         below, above = start[i] - low[i], high[i] - start[i]
-        if np.isfinite(below + above) and 0 < min(below, above) < LOPSIDED * max(below, above):
-            odds = factors[:, i] * below / above
-            guesses[:, i] = low[i] + (below + above) * odds / (1 + odds)
-        elif np.isfinite(below + above):
-            guesses[:, i] = low[i] + inner[:, i] * (high[i] - low[i])
+        if np.isfinite(width := below + above):
+            guesses[:, i] = low[i] + inner[:, i] * width
+            if 0 < min(below, above) < LOPSIDED * max(below, above):
+                odds = factors[:NEARBY, i] * below / above
+                guesses[:NEARBY, i] = low[i] + width * odds / (1 + odds)
         elif np.isfinite(low[i]):
             guesses[:, i] = low[i] + factors[:, i] * (start[i] - low[i] or unknowns.units[i])
         elif np.isfinite(high[i]):
