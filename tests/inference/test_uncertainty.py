@@ -17,6 +17,7 @@ from enkfit.assimilation.setup import make_filter, read_series
 from enkfit.estimators.checkpoint import Journal
 from enkfit.estimators.objective import Objective
 from enkfit.estimators.slopes import FilterSurface
+from enkfit.inference.profile import HigherMaximum, Profiler
 from enkfit.models import Lorenz96
 from enkfit.statespace.records import Data
 
@@ -297,3 +298,22 @@ def test_intervals_may_be_asked_for_by_name(examples):
     assert f"{Q.se:.3g}" in some.summary()
     with pytest.raises(enkfit.InputError, match="'S' was not estimated"):
         study.fit(standard_errors=["S"])
+
+
+def test_a_higher_maximum_is_claimed_only_where_the_model_has_one(monkeypatch):
+    """The profile is made to report a hill, as a stand-in may when several settings bend."""
+    problem = enkfit.Problem(
+        model=lambda x, t, dt, p: 0 * x + np.exp(p.a),
+        initial_mean=[0],
+        initial_covariance=0,
+        parameters={"a": enkfit.Parameter(mean=0.1, estimate=True)},
+        model_noise=enkfit.Fixed(0),
+        observation_noise=enkfit.Fixed(1),
+    )
+
+    def false_hill(self, sign):
+        raise HigherMaximum(replace(self.top, point=self.top.point + 2, value=self.top.value + 9))
+
+    monkeypatch.setattr(Profiler, "end", false_hill)
+    (note,) = enkfit.fit(problem, np.full(20, 1.0), members=4).notes
+    assert "intervals are rough" in note and "highest" not in note

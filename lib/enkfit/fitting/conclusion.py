@@ -16,6 +16,7 @@ from enkfit.inference.estimates import (
     Estimate,
     explain,
     higher_maximum,
+    rough_intervals,
     with_error_bars,
 )
 from enkfit.inference.model_checks import model_notes
@@ -134,7 +135,7 @@ def _estimates(
         estimates = with_error_bars(
             summit := Summit(objective, point), point.theta, intervals or ()
         )
-        notes += higher_maximum(summit)
+        notes += higher_maximum(summit) + rough_intervals(summit)
         if stop.status in UNFINISHED:
             notes.append("The error bars assume a maximum, which the search did not reach.")
         return estimates, notes + explain(estimates)

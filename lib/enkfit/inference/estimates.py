@@ -13,7 +13,16 @@ from enkfit.inference.summit import AT_ZERO, NOT_IDENTIFIED, ON_BOUNDARY, Summit
 from enkfit.numerics.arrays import Array
 from enkfit.numerics.checks import finite_array
 
-__all__ = ["Z_95", "Estimate", "Profile", "explain", "higher_maximum", "profile", "with_error_bars"]
+__all__ = [
+    "Z_95",
+    "Estimate",
+    "Profile",
+    "explain",
+    "higher_maximum",
+    "profile",
+    "rough_intervals",
+    "with_error_bars",
+]
 
 MOST_QUANTITIES = 300  # the error bars' cost grows with the square of their number
 # Where a profile is drawn unless asked otherwise, as shares of the way to each end of the interval.
@@ -101,6 +110,15 @@ def higher_maximum(summit: Summit) -> list[str]:
         f"{quantity.name} near {where ** (1 / quantity.power):.3g}. The error bars describe this "
         "one alone. Try other first guesses."
     ]
+
+
+def rough_intervals(summit: Summit) -> list[str]:
+    names = ", ".join(summit.unknowns.names[i] for i in summit.rough)
+    note = (
+        f"These intervals are rough, and may be too narrow: {names}. The likelihood bends too much "
+        "to follow, so they come from its curvature alone. To test an end, hold it there and refit."
+    )
+    return [note] if names else []
 
 
 def profile(summit: Summit, name: str, values: Any) -> Profile:

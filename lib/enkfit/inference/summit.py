@@ -13,12 +13,12 @@ from enkfit.errors import Diverged, ModelError
 from enkfit.estimators.convergence import Check
 from enkfit.estimators.objective import Objective, Point
 from enkfit.estimators.region import Region, flat_coordinates
-from enkfit.estimators.scoring import Surface, ascend
+from enkfit.estimators.scoring import Evaluation, Surface, ascend
 from enkfit.estimators.slopes import FilterSurface
 from enkfit.estimators.stand_in import has_stand_in
 from enkfit.inference.identifiability import confounded_walks
 from enkfit.inference.information import Information, boundary_stiffness
-from enkfit.inference.profile import DROP, Z_95, HigherMaximum, Profiler
+from enkfit.inference.profile import DROP, HIGHER, Z_95, HigherMaximum, Profiler
 from enkfit.numerics.arrays import Array, ratio
 from enkfit.statespace.quantities import Kind
 
@@ -41,6 +41,7 @@ class Summit:
         notes: For each quantity, why it has no standard error, or "".
         errors: The standard errors, where they exist.
         higher: For each profile that rose above the top: by how much, its coordinate, and where.
+        rough: The coordinates whose profiles could not be followed.
         offset: What brings the surface's values to those of the filter.
     """
 
@@ -58,6 +59,7 @@ class Summit:
             self.fisher = self.surface.information(self.top.point)
         self.offset = point.loglik - self.top.value
         self.higher: list[tuple[float, int, float]] = []
+        self.rough: list[int] = []
         self._intervals: dict[int, tuple[float, float]] = {}
         self.notes = np.full(len(self.top.point), "", dtype=object)
         if self.stand_in:
@@ -100,8 +102,19 @@ class Summit:
             mirrored = self.profiler(i).mirror(high) if is_quadratic else None
             return self._end(i, -1)[0] if mirrored is None else mirrored, high
         except HigherMaximum as error:
-            self.higher.append((error.found.value - self.top.value, i, error.found.point[i]))
+            place = error.found.point
+            if (gain := self._true_value(error.found) - self.top.value) > HIGHER:
+                self.higher.append((gain, i, place[i]))
+            else:
+                self.rough.append(i)
             return self._interval_by_curvature(i)
+
+    def _true_value(self, found: Evaluation) -> float:
+        """A stand-in is straight in the settings, so far out it may show a false hill."""
+        if self.stand_in is None or self.stand_in.is_affine:
+            return found.value
+        true = self.stand_in.expanded_at(found.point, slopes=False)
+        return -np.inf if true is None else true.evaluate(found.point).value
 
     def _may_have_no_effect(self, i: int) -> bool:
         """Where an amplitude of zero fits well enough, so does every memory."""
