@@ -1,4 +1,4 @@
-# The paper's experiments at full size. docs/configuration.md explains how to override them.
+# The paper's experiments at full size. docs/reference/configuration.md explains how to override them.
 
 seed: 0  # master seed: every random number follows from it and from the identity of its job
 

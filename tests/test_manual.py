@@ -8,7 +8,7 @@ from extended import pendulum_errors
 
 
 def test_the_pendulum_example():
-    page = (Path(__file__).parents[1] / "docs" / "python.md").read_text()
+    page = (Path(__file__).parents[1] / "docs" / "reference" / "python.md").read_text()
     names = {}
     exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], names)
     result = names["result"]

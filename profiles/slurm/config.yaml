@@ -1,4 +1,4 @@
-# snakemake --profile profiles/slurm. docs/cluster.md explains each choice.
+# snakemake --profile profiles/slurm. docs/guides/cluster.md explains each choice.
 executor: slurm
 jobs: 200  # queued or running at once
 local-cores: 2  # for the trivial rules, which run where Snakemake does

@@ -1,4 +1,4 @@
-# A sweep for a cluster: 135 cells of 30 replicates, in 2,025 jobs. docs/cluster.md gives its cost.
+# A sweep for a cluster: 135 cells of 30 replicates, in 2,025 jobs. docs/guides/cluster.md gives its cost.
 #   snakemake sweeps --profile profiles/slurm --configfile profiles/slurm/large-sweep.yaml
 sweep:
   cycles: [100, 500, 1000]

@@ -57,7 +57,7 @@ def test_widths_and_subsets_are_those_that_trying_them_all_finds(regression):
 
 
 def test_the_example_of_the_manual_finds_its_terms():
-    page = (Path(__file__).parents[2] / "docs" / "closures.md").read_text()
+    page = (Path(__file__).parents[2] / "docs" / "guides" / "closures.md").read_text()
     code = re.search(r"```python\n(.*?)```", page, re.DOTALL)[1]
     exec(code.replace("compiled=True", "compiled=False"), names := {})  # which is sooner done
     result = names["result"]

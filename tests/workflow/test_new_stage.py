@@ -5,7 +5,9 @@ from pathlib import Path
 
 import pytest
 
-MANUAL = (Path(__file__).parents[2] / "docs" / "extending.md").read_text(encoding="utf-8")
+MANUAL = (Path(__file__).parents[2] / "docs" / "guides" / "extending.md").read_text(
+    encoding="utf-8"
+)
 RULE, SCRIPT = re.findall(r"```python\n(.*?)```", MANUAL, re.DOTALL)
 
 FLAT_STAGE = {

@@ -85,7 +85,7 @@ def imports_in(file):
 
 
 def test_the_workflow_imports_the_public_names_and_those_that_the_manual_declares():
-    manual = (ROOT / "docs" / "extending.md").read_text(encoding="utf-8")
+    manual = (ROOT / "docs" / "guides" / "extending.md").read_text(encoding="utf-8")
     rows = re.findall(r"^\| `(enkfit[\w.]*)` \|(.*?)\|", manual, re.MULTILINE)
     declared = {(module, name) for module, names in rows for name in re.findall(r"`(\w+)`", names)}
     assert all(hasattr(import_module(module), name) for module, name in declared)
