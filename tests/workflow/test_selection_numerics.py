@@ -9,6 +9,7 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 import pytest
+from accuracy.bound import frobenius_bound
 from accuracy.summary import against_newuoa
 from brajard.skill import relative_rmse
 from brajard.summary import targets as brajard_targets
@@ -28,7 +29,7 @@ from support.estimates import estimate_rows, with_truth
 from support.job import Job
 from support.targets import target
 
-from enkfit import InputError, simulate
+from enkfit import Fixed, Full, InputError, Problem, fit, simulate
 from enkfit.inference.estimates import Estimate
 
 MODEL = {"size": 8, "dt": 0.01, "interval": 0.05}
@@ -197,6 +198,21 @@ def test_each_forecast_continues_its_own_start():
     analyses = np.repeat(path[[0, 5], :, None], 3, axis=2)
     forecasts = forecast(problem, analyses, 4, seed=0)
     np.testing.assert_allclose(forecasts[..., 2], np.stack([path[:5], path[5:10]], axis=2))
+
+
+def test_the_bound_on_q_is_wisharts_for_a_model_with_no_memory():
+    """The rows are independent N(0, S), so S's entries have variances (S_ii S_jj + S_ij²) / K."""
+    y = np.random.default_rng(0).normal(size=(100, 2)) @ [[2, 1], [0, 1]]
+    problem = Problem(
+        model=lambda x, t, dt, p: 0 * x,
+        initial_mean=[0, 0],
+        initial_covariance=1,
+        model_noise=Full(1),
+        observation_noise=Fixed(0.1),
+    )
+    s = y.T @ y / len(y)
+    bound = np.sqrt((np.trace(s) ** 2 + np.sum(s**2)) / len(y))
+    assert frobenius_bound(fit(problem, y, members=10)) == pytest.approx(bound, rel=0.01)
 
 
 @pytest.mark.parametrize(

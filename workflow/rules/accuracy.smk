@@ -87,6 +87,7 @@ rule accuracy_summary:
     output:
         targets="results/accuracy.parquet",
         curves="results/accuracy/curves.parquet",
+        bound="results/accuracy/bound.parquet",
     log:
         "results/logs/accuracy/summary.log",
     localrule: True
@@ -101,7 +102,7 @@ rule accuracy_summary:
 rule accuracy_figure:
     input:
         curves=rules.accuracy_summary.output.curves,
-        sampling=rules.accuracy_sampling.output.table,
+        bound=rules.accuracy_summary.output.bound,
         code=imported_by("accuracy/figure.py"),
     output:
         **figure_files("accuracy", "Accuracy"),
@@ -113,13 +114,13 @@ rule accuracy_figure:
         mem_mb=memory_for(),
         runtime=runtime_for(),
     params:
-        settings=settings(),
+        settings=settings(alpha_q=config["nature"]["additive"]["alpha_q"]),
     script:
         "../scripts/accuracy/figure.py"
 
 
 rule accuracy:
-    """The table of targets, and the figure of error against passes."""
+    """The table of targets, and the figure of error against filter runs."""
     input:
         rules.accuracy_summary.output,
         rules.accuracy_figure.output,

@@ -6,9 +6,11 @@ from support.estimates import estimate_rows, with_truth
 from support.fitting import resumable_fit
 from support.job import Job, run, stack
 from support.problems import estimation_problem
+from support.q_errors import q_errors
 from support.series import replicates_in
 from support.systems import coefficients
 
+from accuracy.bound import frobenius_bound
 from enkfit import Diagonal, Full
 from enkfit.io.tables import read_table
 
@@ -37,6 +39,8 @@ def main(job: Job) -> None:
         )
         variances = {f"{m}[{i},{i}]": m for m in truths for i in range(settings["model"]["size"])}
         which = {"case": case, "replicate": replicate, "status": fit.status}
+        which["frobenius"] = float(q_errors(fit.Q, truths["Q"])["frobenius"])
+        which["frobenius_bound"] = frobenius_bound(fit)
         rows += [
             which | with_truth(row, truths[variances[row["name"]]])
             for row in estimate_rows(fit)

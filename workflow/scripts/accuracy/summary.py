@@ -12,11 +12,12 @@ from support.q_errors import q_errors, state_q
 from support.targets import Row, target
 from support.traces import best_so_far
 
+from accuracy.bound import error_and_bound
 from enkfit.io.tables import read_table
 
 CURVE = ["method", "sampling", "replicate", "pass", "loglik", "frobenius", "mean_diagonal"]
 
-# The targets, as docs/accuracy.md states them.
+# The targets. The table that this job writes holds each with its verdict.
 MOST_BIAS = 2.5  # per cent, either way
 COVERAGE = 90, 98  # per cent, of intervals that claim 95
 STEADIER = 20  # how much less the likelihood varies over seeds with exact sampling
@@ -93,8 +94,11 @@ def main(job: Job) -> None:
     estimates, passes = read_frame(job.input.intervals), read_frame(job.input.searches)
     sampling, of = read_frame(job.input.sampling), dict(list(passes.groupby("experiment")))
     steadier = (sampling.sd_random / sampling.sd_exact).min()
+    bound = error_and_bound(estimates)
     targets = [
         *bias_and_coverage(estimates),
+        target("§4.1: rms error of a full Q", bound["frobenius"]),
+        target("§4.1: its Cramér-Rao bound", bound["frobenius_bound"]),
         target(
             "§4.1: likelihood's sd over filter seeds, random over exact", steadier, low=STEADIER
         ),
@@ -103,6 +107,7 @@ def main(job: Job) -> None:
         acceleration(of["parameters"]),
     ]
     job.write(job.output.targets, stack(targets))
+    job.write(job.output.bound, stack([bound]))
     job.write(job.output.curves, error_curves(job, of["noise"]))
 
 
