@@ -27,7 +27,7 @@ def main(job: Job) -> None:
     right.barh(rows, fits.gain, color=COLOURS[0])
     right.set_xscale("symlog", linthresh=0.1)
     right.xaxis.set_major_formatter("{x:g}")
-    right.set_xlabel("Log-likelihood (nats)")
+    right.set_xlabel("Log-likelihood gained")
     add_title(right, "Gain")
     shared_legend(figure)
     save(figure, job)

@@ -19,7 +19,7 @@ def main(job: Job) -> None:
         ranks.barh(rows + shift, nats.max() - nats, 0.4, color=grey, label=label)
     ranks.set_yticks(rows, names, parse_math=False)
     ranks.invert_yaxis()
-    ranks.set_xlabel("Log-likelihood behind the best (nats)")
+    ranks.set_xlabel("Log-likelihood below the best")
     add_title(ranks, "Ranking")
 
     for candidate, name in zip(ranking.candidate, names, strict=True):

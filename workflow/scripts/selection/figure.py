@@ -56,7 +56,7 @@ def main(job: Job) -> None:
     draw_scores(axes[0], scores, "shortfall", 0)
     axes[0].set_xscale("symlog", linthresh=10)
     reach = 1.5 * scores.shortfall.min() - 1, 1.5 * scores.shortfall.max() + 10
-    axes[0].set(xlabel="Nats behind the best", xlim=reach)
+    axes[0].set(xlabel="Log-likelihood below the best", xlim=reach)
     axes[0].xaxis.set_major_formatter("{x:g}")
     for panel, column in zip(axes[1:3], ("hellinger_x", "hellinger_joint"), strict=True):
         draw_scores(panel, scores, column, 3)

@@ -15,7 +15,7 @@ from selection.verification import autocorrelation
 
 KEYS = ["candidate", "replicate"]
 
-# The targets, as docs/selection.md states them.
+# The targets. The table that this job writes holds each with its verdict.
 HELD_OUT_GAIN = 100  # nats, of local_ar1 over the paper's shared walk
 HELLINGER_CUT = 20  # per cent, likewise
 STABLE_CYCLES = 1e6  # the length of the paper's climate runs

@@ -31,7 +31,7 @@ def main(job: Job) -> None:
     names = [name for name in table["name"].unique() if name]
     shown = [
         ("Log-likelihood / rows", fits.assign(value=fits.loglik / fits.rows)),
-        ("Cost in passes", fits.assign(value=fits.passes)),
+        ("Cost in filter runs", fits.assign(value=fits.passes)),
         *((name, table[table["name"] == name]) for name in names[:MOST_ESTIMATES]),
     ]
 

@@ -17,7 +17,7 @@ from support.style import (
     shared_legend,
 )
 
-MEASURES = {"frobenius": r"Error $\|Q - Q^t\|_F$", "passes": "Cost in passes"}
+MEASURES = {"frobenius": r"Error $\|Q - Q^t\|_F$", "passes": "Cost in filter runs"}
 
 
 def draw_cells(panel: Any, cells: pd.DataFrame, measure: str) -> None:
