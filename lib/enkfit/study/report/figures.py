@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator, NullFormatter
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from enkfit.inference.diagnostics import LAGS
 from enkfit.numerics.arrays import Array, Indices, dense
@@ -121,7 +121,7 @@ def convergence(fitted: FittedStudy) -> Figure | None:
     rows = -(-len(names) // columns)
     figure = Figure(figsize=(9, 2.4 * rows), layout="constrained")
     for k, name in enumerate(names, start=1):
-        ax = figure.add_subplot(rows, columns, k, xlabel=step)
+        ax = figure.add_subplot(rows, columns, k, xlabel="filter run" if step == "pass" else step)
         ax.plot(trace[step], trace[name], ".-", color=BLUE, lw=1, ms=4)
         ax.set_title("log-likelihood" if name == "loglik" else name)
         ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
@@ -130,7 +130,10 @@ def convergence(fitted: FittedStudy) -> Figure | None:
 
 def covariances(fitted: FittedStudy) -> Figure | None:
     """Those that are more than a single number, which the table gives."""
-    both = [("Q", fitted.fit.Q, fitted.names), ("R", fitted.fit.R, list(fitted.observations))]
+    both = [
+        ("Model error Q", fitted.fit.Q, fitted.names),
+        ("Observation error R", fitted.fit.R, list(fitted.observations)),
+    ]
     if not (parts := [part for part in both if not _is_one_number(part[1])]):
         return None
     figure = Figure(figsize=(9, 3.4), layout="constrained")
@@ -162,7 +165,7 @@ def innovations(fitted: FittedStudy) -> Figure:
     z = fitted.innovations
     axes["time"].axhspan(-1.96, 1.96, color=BLUE, alpha=0.12, lw=0)
     axes["time"].plot(fitted.times, z[:, _some(z.shape[1])], ".", ms=3, color=GREY)
-    axes["time"].set_title("Standardised innovations")
+    axes["time"].set_title("Forecast errors, each divided by its expected size")
     _label_time(axes["time"], fitted)
 
     grid = np.linspace(-4.5, 4.5, 181)
@@ -170,14 +173,14 @@ def innovations(fitted: FittedStudy) -> Figure:
     if pooled.size:
         axes["density"].hist(pooled, grid[::10].tolist(), density=True, color=BLUE, alpha=0.6)
     axes["density"].plot(grid, np.exp(-(grid**2) / 2) / np.sqrt(2 * np.pi), color=ORANGE)
-    axes["density"].set(title="Distribution", xlabel="standardised innovation")
+    axes["density"].set(title="Their distribution", xlabel="error / expected size")
 
     columns = [fitted.diagnostics.columns[j] for j in _some(z.shape[1])]
     bound = 1.96 / np.sqrt(max(1, *(column.count for column in columns)))
     axes["lags"].axhspan(-bound, bound, color=BLUE, alpha=0.12, lw=0)
     for column in columns:
         axes["lags"].plot(range(1, LAGS + 1), column.autocorrelation, ".-", color=GREY, lw=0.6)
-    axes["lags"].set(title="Autocorrelation", xlabel="lag in rows", ylim=(-1, 1))
+    axes["lags"].set(title="Their correlation in time", xlabel="rows apart", ylim=(-1, 1))
 
     # Bins hold unequal numbers of ranks, so each shows its mean.
     counts = fitted.diagnostics.rank_histogram
@@ -185,7 +188,9 @@ def innovations(fitted: FittedStudy) -> Figure:
     edges = np.cumsum([0, *map(len, bins)])
     axes["ranks"].stairs([part.mean() for part in bins], edges, fill=True, color=BLUE, alpha=0.6)
     axes["ranks"].axhline(1, color=ORANGE)
-    axes["ranks"].set(title="Rank histogram", xlabel="members below the observation")
+    axes["ranks"].set(
+        title="Observations among the members", xlabel="members below the observation"
+    )
     return figure
 
 
@@ -243,8 +248,10 @@ def _dots(ax: Axes, fitted: FittedStudy, rows: Indices, column: int, colour: str
         ax.set_yscale("log")
         ax.yaxis.set_major_formatter("{x:g}")  # the default writes mathematics, which is off
         values = fitted.observations.iloc[rows, column]
-        is_narrow = values.max() < 10 * values.min()
-        ax.yaxis.set_minor_formatter("{x:g}" if is_narrow else NullFormatter())
+        span = values.max() / values.min()
+        if span >= 10:
+            ax.yaxis.set_minor_locator(LogLocator(subs=(2, 5)))
+        ax.yaxis.set_minor_formatter("{x:g}" if span < 1000 else NullFormatter())
 
 
 def _ends(mean: Array, sd: Array) -> Array:
