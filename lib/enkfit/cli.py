@@ -18,7 +18,10 @@ from enkfit.errors import Diverged, InputError, ModelError
 
 _PATH = click.Path(path_type=Path, readable=False)
 _observations_option = click.option(
-    "--observations", type=_PATH, metavar="FILE", help="Read this file instead of the study's own."
+    "--observations",
+    type=_PATH,
+    metavar="FILE",
+    help="Read the data from this file, and not from the one that the study names.",
 )
 _json_option = click.option(
     "--json", "as_json", is_flag=True, help="Print one JSON object and nothing else."
@@ -27,17 +30,20 @@ _workers_option = click.option(
     "--workers",
     type=click.IntRange(min=1),
     metavar="N",
-    help="Run the members on N local processes, or in N chunks with --scheduler.",
+    help="Share the model's runs among N processes, or N Dask tasks with --scheduler.",
 )
 _scheduler_option = click.option(
-    "--scheduler", metavar="ADDRESS", help="Run the members on this Dask cluster."
+    "--scheduler", metavar="ADDRESS", help="Run the model on the Dask cluster at this address."
 )
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__, prog_name="enkfit")
 def main() -> None:
-    """Estimate model error, observation error and parameters from noisy observations."""
+    """Estimate model error, observation error and parameters from noisy observations.
+
+    To begin, run `enkfit init DIR`, which makes a folder with example studies.
+    """
 
 
 @main.command()
@@ -47,7 +53,8 @@ def main() -> None:
     "--out",
     type=_PATH,
     metavar="DIR",
-    help="Write tables and an HTML report here. An interrupted fit resumes from here.",
+    help="Write tables and an HTML report to this folder. Repeat the command to resume a fit that "
+    "was interrupted.",
 )
 @_workers_option
 @_scheduler_option
@@ -62,6 +69,9 @@ def fit(
 ) -> None:
     """Fit the model in a STUDY file to its observations.
 
+    A study is a YAML file that names the data, the model and what to estimate. This prints the
+    estimates, with 95% intervals and a verdict on the fit.
+
     The Python file or the program that the study names is executed.
     """
     with _short_errors(), _output_to_stderr(), _progress() as progress:
@@ -72,7 +82,7 @@ def fit(
             fitted = loaded.run(out=out, progress=progress, workers=workers, executor=executor)
     _print(fitted.json() if as_json else fitted.summary())
     if out is not None:
-        click.echo(f"The report is {out / 'report.html'}", err=True)
+        click.echo(f"To see the fit and its checks, open {out / 'report.html'}", err=True)
 
 
 @main.command()
@@ -84,7 +94,8 @@ def fit(
     default=0.25,
     show_default=True,
     metavar="SHARE",
-    help="The share of rows, at the end, on which predictions are scored.",
+    help="The share of the rows, at the end, that is kept out of a second fit to test its "
+    "forecasts.",
 )
 @_workers_option
 @_scheduler_option
@@ -98,6 +109,8 @@ def compare(
     as_json: bool,
 ) -> None:
     """Rank the models of several studies on the same observations.
+
+    Each is fitted, and ranked by AIC, by BIC and by how well it forecasts the last rows.
 
     The Python files and programs that the studies name are executed.
     """
@@ -118,7 +131,7 @@ def compare(
 @main.command()
 @click.argument("directory", type=_PATH, metavar="DIR")
 def init(directory: Path) -> None:
-    """Make a folder that holds the workflow and an example study."""
+    """Make a folder that holds example studies and the workflow."""
     with _short_errors():
         from enkfit.study.scaffold import initialise
 
@@ -169,7 +182,9 @@ def _short_errors() -> Iterator[None]:
         named = error.strerror if error.strerror and not error.filename else str(error)
         raise click.ClickException(named) from None
     except SystemExit as error:
-        raise click.ClickException(f"The model called sys.exit({error.code!r}).") from None
+        raise click.ClickException(
+            f"The model called sys.exit({error.code!r}). Make it return the new state."
+        ) from None
     except MemoryError as error:
         raise click.ClickException(f"Out of memory: use fewer members or rows. {error}") from None
 

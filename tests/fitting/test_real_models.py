@@ -353,7 +353,7 @@ CLEAR = {"model_noise": Scalar(1.0), "initial": None, "initial_mean": [0, 0]}
         ({"model_noise": lambda t, dt, p: np.ones(3)}, RAIN, r"shape \(3,\)"),
         ({"observation_noise": lambda t, p: None}, RAIN, "R at time 1 is NoneType"),
         ({"observation_noise": lambda t, p: np.nan}, RAIN, "missing or infinite"),
-        ({"parameters": {"q": Parameter(mean=1, sd=1)}}, RAIN, "make it a setting"),
+        ({"parameters": {"q": Parameter(mean=1, sd=1)}}, RAIN, "make it a fitted constant"),
         (
             CLEAR | {"initial_covariance": 1, "estimate_initial": True},
             RAIN | {"series": [1, 1, 2, 2], "method": "em"},

@@ -77,7 +77,7 @@ def assimilate(
     """
     options = FilterOptions(sampling, members, seed, localization, inflation, rotate)
     if smooth and inflation != 1:
-        raise InputError("The smoother cannot account for inflation; pass smooth=False with it.")
+        raise InputError("The smoother cannot account for inflation; give smooth=False with it.")
     problem, read = read_series(problem, Data(observations, times, variances, inputs, series))
     filter = make_filter(problem, read, options)
     statistics = filter.unknowns.statistics(filter.unknowns.start, prior_of(problem))

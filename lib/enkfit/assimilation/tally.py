@@ -56,8 +56,9 @@ def bound_notes(tally: Tally) -> list[str]:
     clipped, notes = {name: share for name, share in tally.clipped().items() if share}, []
     if clipped:
         notes.append(
-            f"A bound acted on {_listed(clipped)} of the members' values. Where that is common "
-            "the errors are not Gaussian, and the likelihood is only approximate."
+            f"A bound acted on {_listed(clipped)} of the members' values, which were moved back "
+            "inside it. If that is common, the errors are not Gaussian and the estimates may be "
+            "biased: set `bootstrap: 20` to measure by how much."
         )
     if floored := tally.floored():
         notes.append(

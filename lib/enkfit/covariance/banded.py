@@ -93,7 +93,7 @@ class BandedEntries(_Banded):
             matrix[sd == 0].any()
             or np.linalg.eigvalsh(ratio(matrix, np.outer(sd, sd)))[0] < -TYPED_PRECISION
         ):
-            raise Diverged("A trial of a banded covariance is not positive semi-definite.")
+            raise Diverged("The search tried a banded matrix that is not a covariance.")
         return matrix
 
     def values(self, theta: Array) -> Array:
@@ -130,7 +130,7 @@ class BandedRoot(_Banded):
         if not self._sparse:
             return super().coordinates(quantities)
         if (theta := self._root_of(quantities)) is None:
-            raise Diverged("A trial of a banded covariance has no banded root.")
+            raise Diverged("The search tried a banded covariance that has no banded square root.")
         return theta
 
     def _root_of(self, quantities: Array) -> Array | None:

@@ -114,7 +114,7 @@ def _root(covariance: Array, name: str) -> Array:
     try:
         checked_covariance(covariance, name)
     except InputError as error:
-        raise Diverged(f"{error} If settings lead there, bound them.") from None
+        raise Diverged(f"{error} If fitted constants lead there, give them bounds.") from None
     return triangular_root(covariance) if covariance.ndim == 2 else np.sqrt(covariance)
 
 

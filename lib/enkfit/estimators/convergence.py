@@ -41,21 +41,25 @@ class Check:
     def passed(self, promise: float) -> Stop | None:
         if not promise <= self.tolerance:
             return None
-        return Stop(Status.CONVERGED, f"The maximum is less than {self.tolerance:g} nats away.")
+        return Stop(
+            Status.CONVERGED,
+            f"Converged: less than {self.tolerance:g} of log-likelihood is left to gain.",
+        )
 
     def blocked(self, promise: float, failure: str = "") -> Stop:
         """The verdict where the likelihood does not rise along the step."""
         if promise <= self.allowance:
             return Stop(
                 Status.CONVERGED,
-                f"The likelihood no longer rises. By its slope the maximum is {promise:.2g} nats "
-                "away, which is within the filter's own error.",
+                "Converged: no step raises the log-likelihood any further. Its slope suggests that "
+                f"{promise:.2g} is left to gain, which is within the filter's own error.",
             )
-        remedy = "Try other first guesses, or more members."
+        cause = f" A step that the search tried failed: {failure}" if failure else ""
         return Stop(
             Status.STALLED,
-            f"Not converged: by its slope the likelihood has {promise:.3g} nats to gain, but it "
-            f"does not rise. {f'A trial failed: {failure}' if failure else remedy}",
+            f"Not converged: the slope of the log-likelihood suggests that {promise:.3g} is left "
+            "to gain, but no step raises it, so the estimates may be off. Try other first guesses, "
+            f"or more members.{cause}",
         )
 
     def rough(self, promise: float, roughness: float) -> Stop:
@@ -64,25 +68,27 @@ class Check:
             return self.blocked(promise)
         return Stop(
             Status.STALLED,
-            f"Not converged: the likelihood jumps by {roughness:.2g} nats between nearby values, "
-            "so its highest point is partly luck. The model is too nonlinear between observations "
-            "for this filter. More members, or more frequent observations, would help.",
+            f"Not converged: the log-likelihood jumps by {roughness:.2g} between nearby values, so "
+            "its highest point is partly luck. The model is too nonlinear between observations for "
+            "this filter. Use more members or more frequent observations, or set `bootstrap: 20` "
+            "to measure how far off the estimates are.",
         )
 
     @staticmethod
     def spiked(names: list[str]) -> Stop:
         return Stop(
             Status.STALLED,
-            f"Not converged: {', '.join(names)} came to rest on a spike of the likelihood, where "
-            "the model hides its initial state. The wide prior makes that spike, and the data do "
-            "not. Narrow the initial covariance to what the state could be, and fit again.",
+            "Not converged: the search stopped on a narrow spike of the likelihood, at values of "
+            f"{', '.join(names)} for which the initial state has no effect on the observations. "
+            "The spike comes from a very wide initial covariance, and not from the data. Narrow "
+            "the initial covariance to what the state could be, and fit again.",
             has_maximum=False,
         )
 
     @staticmethod
     def short(gain: float, remedy: str) -> Stop:
         """The verdict where a higher likelihood is known, which this method does not reach."""
-        message = f"Not converged: the maximum is {gain:.3g} nats higher. {remedy}"
+        message = f"Not converged: other values have a log-likelihood {gain:.3g} higher. {remedy}"
         return Stop(Status.STALLED, message)
 
 

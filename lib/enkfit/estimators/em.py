@@ -53,7 +53,10 @@ def search(objective: Objective, options: SearchOptions) -> Stop:
             here, longest = _extrapolate(objective, before, here, longest)
         gain = here.loglik - before.loglik
         if tolerance and gain < tolerance:
-            return Stop(Status.CONVERGED, f"An iteration gained less than {tolerance:g} nats.")
+            return Stop(
+                Status.CONVERGED,
+                f"The last iteration raised the log-likelihood by less than {tolerance:g}.",
+            )
 
 
 def _noisy(objective: Objective, tolerance: float) -> Stop:
@@ -71,7 +74,7 @@ def _noisy(objective: Objective, tolerance: float) -> Stop:
         ):
             return Stop(
                 Status.CONVERGED,
-                f"The likelihood's mean over {NOISY_WINDOW} iterations no longer rises.",
+                f"The log-likelihood, averaged over {NOISY_WINDOW} iterations, has stopped rising.",
             )
 
 

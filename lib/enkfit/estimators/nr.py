@@ -59,9 +59,13 @@ def search(objective: Objective, options: SearchOptions) -> Stop:
         _newuoa(height, size)
     except _Settled:
         return Stop(
-            Status.CONVERGED, f"The last {patience} passes gained less than {tolerance:g} nats."
+            Status.CONVERGED,
+            f"The last {patience} filter runs raised the log-likelihood by less than "
+            f"{tolerance:g}.",
         )
-    return Stop(Status.CONVERGED, "NEWUOA's trust region has shrunk to nothing.")
+    return Stop(
+        Status.CONVERGED, "The search's steps have become too small to change the estimates."
+    )
 
 
 def _newuoa(height: Callable[[Array], float], size: int) -> None:

@@ -104,8 +104,8 @@ class Objective:
         """
         if self.passes >= self.max_passes:
             message = (
-                f"Not converged: the search used all {self.passes} passes. Raise max_passes, or "
-                "start again from these estimates."
+                f"Not converged: the search reached its limit of {self.passes} filter runs. Raise "
+                "`max_passes`, or fit again with these estimates as the first guesses."
             )
             raise Halted(Stop(Status.MAX_PASSES, message))
         theta, runs = self.unknowns.confined(theta), []
@@ -197,7 +197,7 @@ class Objective:
 
 EXACT_FIT = Stop(
     Status.STALLED,
-    "The model reproduces the observations exactly, so the likelihood grows without limit as the "
-    "noise shrinks. Fix R at the precision of the measurements.",
+    "The model reproduces the observations exactly, so the likelihood has no maximum: it grows "
+    "without limit as the noise shrinks. Hold R fixed at the error variance of the measurements.",
     has_maximum=False,
 )

@@ -43,7 +43,12 @@ def search(objective: Objective, options: SearchOptions) -> Stop:
             objective.progress(f"cycle {cycles.stop} of {total}", 1, state["loglik"])
     # Its log-likelihood sums one-step predictions, each at the estimates of its time.
     last = replace(points[-1], mean=mean, last_ensemble=state["ensemble"])
-    return Stop(Status.ONE_PASS, "These are the estimates at the end of a single pass.", last)
+    return Stop(
+        Status.ONE_PASS,
+        "These are the estimates after a single pass through the data, with no test of "
+        "convergence. Check in the trace that they have levelled off.",
+        last,
+    )
 
 
 def _advance(

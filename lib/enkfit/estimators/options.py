@@ -49,7 +49,10 @@ class SearchOptions:
             check_number(self.tolerance, "tolerance", least=0)
         check_count(self.starts, "starts", least=1)
         if self.starts > 1 and self.method == Method.ONLINE:
-            raise InputError("The method online makes a single pass, so it has no `starts`.")
+            raise InputError(
+                "The method online makes a single pass through the data, so it cannot use "
+                "`starts`. Drop `starts`, or use another method."
+            )
         if self.horizon is not None:
             check_count(self.horizon, "horizon", least=2 * ONLINE_BLOCK)
             if self.method != Method.ONLINE:

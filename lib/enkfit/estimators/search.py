@@ -52,7 +52,10 @@ def usable(filter: Filter, options: SearchOptions) -> SearchOptions:
     without_m_step = Kind.AMPLITUDE, Kind.MEMORY, Kind.SETTING
     names = [each.name for each in quantities if each.kind in without_m_step]
     if names and method in (Method.EM, Method.ONLINE):
-        raise InputError(f"EM has no M-step for {', '.join(names)}; use the method gradient or nr.")
+        raise InputError(
+            f"EM cannot estimate {', '.join(names)}: it has no M-step (a formula for the update) "
+            "for fitted constants, amplitudes or memories. Use the method gradient or nr."
+        )
     if method == Method.GRADIENT and quantities and not filter.scheme.spans_state:
         return replace(options, method=(Method.NR if names else Method.EM).value)
     return options
@@ -64,7 +67,10 @@ def maximise(objective: Objective, options: SearchOptions) -> Stop:
     is_fixed = not unknowns.is_free.any() and not unknowns.problem.estimate_initial
     if is_fixed and module is not online:
         objective.evaluate(unknowns.start, keep=True)
-        return Stop(Status.NOTHING_TO_ESTIMATE, "Everything is fixed, so the filter ran once.")
+        return Stop(
+            Status.NOTHING_TO_ESTIMATE,
+            "Nothing was left to estimate, so the filter ran once with the values given.",
+        )
     objective.max_passes = options.max_passes or module.MAX_PASSES
     objective.ceiling = exact_fit_ceiling(objective.filter.series)
     try:
@@ -95,7 +101,10 @@ def _checked(objective: Objective, stop: Stop, tolerance: float) -> Stop:
     if filter.problem.estimate_initial and verdict.status is Status.CONVERGED:
         verdict = _initial_state_verdict(objective, tolerance) or verdict
     if (gain := objective.best.loglik - point.loglik) > NEAR:
-        message = f"{verdict.message} The method gradient gained the last {gain:.3g} nats."
+        message = (
+            f"{verdict.message} The method gradient finished the search, and raised the "
+            f"log-likelihood by {gain:.3g}."
+        )
         return replace(verdict, message=message)
     return verdict
 
@@ -121,7 +130,11 @@ def _judged_in_place(objective: Objective, point: Point, tolerance: float) -> St
     objective.other_runs += objective.passes - passes
     del objective.points[passes:]
     if gain > Check.of(series, tolerance, exact=False).allowance:
-        return check.short(gain, "Random sampling keeps this method from it; use exact sampling.")
+        return check.short(
+            gain,
+            "The noise of random sampling keeps this method from reaching them. "
+            "Set `sampling: exact`.",
+        )
     return check.passed(promise) or check.blocked(promise)
 
 

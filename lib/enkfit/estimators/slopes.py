@@ -108,7 +108,10 @@ class FilterSurface:
             steps = wanted
         else:
             if not spread.any() and any(failed):
-                raise Diverged("The filter fails at the slightest change of the settings.")
+                raise Diverged(
+                    "The filter fails at the slightest change of the fitted constants. Try other "
+                    "first guesses, or give them bounds within which the model works."
+                )
         return {"gradient": gradient, "spread": spread, "steps": steps, "runs": runs}
 
     def _whitened(self, information: Array, steps: Array) -> tuple[Array, Array]:

@@ -185,16 +185,18 @@ def _are_one(objective: Objective, higher: Point, lower: Point) -> bool:
 def _notes(maxima: tuple[Maximum, ...], endings: list[_Ending]) -> list[str]:
     notes = []
     if len(maxima) > 1:
-        heights = ", ".join(f"{each.loglik:.3f} (from {each.starts})" for each in maxima[:LISTED])
+        heights = ", ".join(f"{m.loglik:.3f} (reached by {m.starts})" for m in maxima[:LISTED])
         notes.append(
             f"The {len(endings)} starts found {len(maxima)} distinct maxima, with log-likelihoods "
-            f"of {heights}{', ...' * (len(maxima) > LISTED)}. The error bars describe only the "
-            "highest, and more starts may find a higher one."
+            f"of {heights}{', ...' * (len(maxima) > LISTED)}. The estimates and their error bars "
+            "describe only the highest. Raise `starts` to look for a higher one."
         )
     if lost := sum(not ending.converged for ending in endings):
         failed = sum(ending.stop is None for ending in endings)
         notes.append(
             f"{lost} of {len(endings)} starts did not converge"
             + (f"; at {failed} of them the filter failed." if failed else ".")
+            + " They may have missed a higher maximum. If they are many, narrow the bounds or "
+            "raise `starts`."
         )
     return notes

@@ -35,7 +35,7 @@ class Trial(NamedTuple):
     own_width: float  # of the prior of the terms in the site alone
     neighbour_width: float
     loglik: float  # −∞ if its ensemble blew up
-    evidence: float  # that, less a nat for each width and the price of a subset
+    evidence: float  # that, less 1 for each width and the price of a subset
     converged: bool
 
 
@@ -44,7 +44,7 @@ class ClosureFit:
     """The closure of most evidence. Printing it gives the trials and the equation.
 
     Attributes:
-        fit: Its `n_parameters`, and so its AIC, also count the nats charged for the choice. Its
+        fit: Its `n_parameters`, and so its AIC, also count the charge for the choice. Its
             `passes` and `model_runs` are those of all trials.
         coefficients, errors: The posterior mean and sd for each of `closure.terms`.
     """
@@ -60,11 +60,14 @@ class ClosureFit:
 
     def __str__(self) -> str:
         best = max(trial.evidence for trial in self.trials)
-        lines = [f"{'':10} terms  own width  neighbours  nats behind"] + [
+        lines = [f"{'':10} terms  own width  neighbours  behind best"] + [
             f"{each.name:10} {each.terms:5} {each.own_width:10.3g} {each.neighbour_width:11.3g} "
             f"{best - each.evidence:12.1f}".replace("nan", "  -")
             for each in self.trials
         ]
+        lines.append(
+            "Behind best: in log-likelihood, after a charge for each choice that was made."
+        )
         return "\n".join([*lines, "", self.equation(), "", self.fit.message, *self.fit.notes])
 
 
@@ -96,7 +99,7 @@ def fit_closure(
             notes.append(f"Left out: {error}")
         trials.append(_trial(name, closure, sd, suggestion, fits.get(name)))
     if not fits:
-        raise Diverged(" ".join(["Every reduced closure blew up.", *notes]))
+        raise Diverged(" ".join(["Every smaller closure that was tried blew up.", *notes]))
 
     winner = max(trials, key=lambda trial: trial.evidence).name
     best, spent = fits[winner], [whole, *fits.values()]
@@ -135,7 +138,7 @@ def _checked(problem: Problem, options: dict[str, Any]) -> tuple[Closure, Array]
         "sampling='random'": options.get("sampling") == Sampling.RANDOM,
     }
     for name in filter(unusable.get, unusable):
-        raise InputError(f"The evidence for a closure cannot be had with {name}; drop that.")
+        raise InputError(f"Closures cannot be compared with {name}; drop that.")
     size = Layout(problem).size
     if FilterOptions(members=options.get("members", FilterOptions.members)).members <= size + 1:
         raise InputError(
@@ -199,7 +202,10 @@ def _trial(name: str, closure: Closure, sd: Array, tried: _Suggestion, result: F
 def _doubts(trials: list[Trial], fits: dict[str, Fit], chosen: _Suggestion) -> list[str]:
     doubts = []
     if unfinished := [each.name for each in trials if each.name in fits and not each.converged]:
-        doubts.append(f"The evidence may be too low for {', '.join(unfinished)}: not converged.")
+        doubts.append(
+            f"The search did not converge for {', '.join(unfinished)}, which may therefore rank "
+            "too low. Raise `max_passes`, or add members."
+        )
     if chosen.factors.max() == FACTORS[-1]:
         doubts.append(
             "The data ask for a prior at least four times as wide as the one given, so the "
@@ -207,8 +213,9 @@ def _doubts(trials: list[Trial], fits: dict[str, Fit], chosen: _Suggestion) -> l
         )
     if chosen.factors.max() == FACTORS[0]:
         doubts.append(
-            "The narrowest prior that was tried is the best: either the model needs no closure, "
-            "or the prior given is hundreds of times too wide. The error bars show only that prior."
+            "The narrowest prior that was tried is the best: either the model needs no closure, or "
+            "the prior given is hundreds of times too wide. The error bars show only that prior. "
+            "To tell which, narrow it a hundredfold and fit again."
         )
     return doubts
 
@@ -218,6 +225,6 @@ def _shrinkage(best: Fit) -> list[str]:
     note = (
         f"The prior pulls {np.sum(shares > SHRUNK)} of the {len(shares)} coefficients well toward "
         "zero. That helps a forecast, but a term that is truly much larger than the rest comes out "
-        "too small, by more than its error bar shows."
+        "too small, by more than its error bar shows. A longer record lessens the pull."
     )
     return [note] if (shares > SHRUNK).any() else []

@@ -22,9 +22,9 @@ LISTED_ROWS = 20
 FAINT_GAIN = 0.01  # the share of an innovation by which the analysis moves the forecast
 NO_SKILL = 0.9  # squared forecast errors over the variance of the data
 UNMOVED = (
-    "The data hardly move the state: the filter trusts the model, and takes nearly all that it "
-    "does not predict for observation error. If that is not meant, check `observe`, the units, "
-    "and whether Q is too small or R too large."
+    "The data hardly move the state: the filter trusts the model, and treats nearly every miss as "
+    "observation error. If you did not intend that, check `observe`, the units, and whether Q is "
+    "too small or R too large."
 )
 
 
@@ -173,7 +173,10 @@ def _faults(
     """What is plainly wrong with a column, as sentences with a place for its name."""
     z = innovations[np.isfinite(innovations)]
     if not len(values):
-        yield "There are no values of {}, so its observation error cannot be checked."
+        yield (
+            "There are no values of {}, so its observation error cannot be checked. Check the "
+            "file, or leave that column out."
+        )
     if len(z) and abs(z[0]) > 5:
         yield (
             "The first value of {} is over 5 standard deviations from its forecast, which distorts "
@@ -195,8 +198,9 @@ def _faults(
     last_quarter = z[-max(FEWEST, len(z) // 4) :]
     if lost := _overconfident(z, level) or _overconfident(last_quarter, level):
         yield (
-            "The filter has diverged or is overconfident: it misses {} by far more than it "
-            "expects to. Check the model, estimate Q and R, or add members."
+            "The filter has diverged (lost track of the data) or is overconfident: it misses {} by "
+            "far more than it expects to. Check the model, let Q and R be estimated, or add "
+            "members."
         )
     rows = () if stuck else find_outliers(innovations, level, trust_spread=not lost)
     if len(rows):
@@ -207,19 +211,29 @@ def _faults(
             "above all of R. Check them, and mark any that are wrong as missing."
         )
     if not stuck and column.rms < 0.5 and special.chdtr(len(z), z @ z) < level:
-        yield "The forecasts of {} are far better than their spread says: Q or R is too large."
+        yield (
+            "The forecasts of {} miss by far less than the filter expects, so Q or R is too large. "
+            "Lower them, or let them be estimated."
+        )
     if (
         abs(column.mean) > 0.5
         and special.chdtrc(1, len(z) * (column.mean / column.rms) ** 2) < level
     ):
-        yield "The model looks wrong: its forecasts of {} are biased."
+        yield (
+            "The model looks wrong: its forecasts of {} are biased, too high or too low on "
+            "average. Check the units, and look for a missing offset, trend or input."
+        )
     if column.whiteness_p < level and np.nanmax(np.abs(column.autocorrelation)) > 0.25:
         yield (
-            "The model looks wrong: its errors in {} are correlated in time, so the data hold "
-            "dynamics that it lacks."
+            "The model looks wrong: its forecast errors in {} are correlated in time, so the data "
+            "hold a pattern that it lacks. Look for a missing cycle, lag or input, or add noise "
+            "that persists (a parameter with `amplitude` and `memory`)."
         )
     if len(z) >= 4 * FEWEST and column.crps > 1.3 * column.crps_climatology > 0:
-        yield "The model looks wrong: it forecasts {} worse than a random pick from the data would."
+        yield (
+            "The model looks wrong: it forecasts {} worse than a random pick from the data would. "
+            "Check its equations, its unit of time and `observe`."
+        )
 
 
 def _overconfident(z: Array, level: float) -> bool:

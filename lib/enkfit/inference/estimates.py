@@ -89,14 +89,24 @@ def _hardly_moves(summit: Summit, i: int) -> bool:
 
 
 def explain(estimates: tuple[Estimate, ...]) -> list[str]:
-    """A sentence for each reason that standard errors are missing."""
+    """A note for each reason that standard errors are missing."""
     reasons = {
-        AT_ZERO: "At zero, where an upper limit takes the place of a standard error",
-        ON_BOUNDARY: "On the boundary of what is possible, so with no standard error",
-        NOT_IDENTIFIED: "Not identified by these data (other values fit as well)",
+        AT_ZERO: (
+            "Estimated at zero: {}. The data are fitted best without this noise, so there is no "
+            "standard error. Quote the upper end of the interval, or hold the value at zero."
+        ),
+        ON_BOUNDARY: (
+            "On the boundary of the allowed values: {}. There is no standard error there. If a "
+            "bound of yours is the cause, check it; if it is a correlation of 1 or -1, try a "
+            "simpler structure."
+        ),
+        NOT_IDENTIFIED: (
+            "Not identified by these data: {}. Other values fit as well, so do not rely on these. "
+            "Hold one of them fixed, or add observations that depend on them."
+        ),
     }
     named = {note: [each.name for each in estimates if each.note == note] for note in reasons}
-    return [f"{reasons[note]}: {', '.join(names)}." for note, names in named.items() if names]
+    return [reasons[note].format(", ".join(names)) for note, names in named.items() if names]
 
 
 def higher_maximum(summit: Summit) -> list[str]:
@@ -106,17 +116,19 @@ def higher_maximum(summit: Summit) -> list[str]:
     gain, i, where = max(summit.higher)
     quantity = summit.unknowns.quantities[i]
     return [
-        f"This maximum is not the highest: the likelihood is at least {gain:.3g} nats higher with "
-        f"{quantity.name} near {where ** (1 / quantity.power):.3g}. The error bars describe this "
-        "one alone. Try other first guesses."
+        f"This maximum is not the highest: the log-likelihood is at least {gain:.3g} higher with "
+        f"{quantity.name} near {where ** (1 / quantity.power):.3g}. The estimates and their error "
+        "bars describe the lower one. Fit again with that value as the first guess, or set "
+        "`starts: 5`."
     ]
 
 
 def rough_intervals(summit: Summit) -> list[str]:
     names = ", ".join(summit.unknowns.names[i] for i in summit.rough)
     note = (
-        f"These intervals are rough, and may be too narrow: {names}. The likelihood bends too much "
-        "to follow, so they come from its curvature alone. To test an end, hold it there and refit."
+        f"These intervals are rough, and may be too narrow: {names}. The likelihood could not be "
+        "followed out to their ends, so they come from its shape at the maximum alone. To test an "
+        "end, hold the value there and fit again: the log-likelihood should fall by about 1.92."
     )
     return [note] if names else []
 
@@ -127,7 +139,10 @@ def profile(summit: Summit, name: str, values: Any) -> Profile:
     quantity, centre = unknowns.quantities[i], summit.top.point[i]
     least, most = summit.region.low[i], summit.region.high[i]
     if not summit.scales[i] > 0:
-        raise InputError(f"{name} is held at zero or has no effect, so it has no profile.")
+        raise InputError(
+            f"{name} is held at zero or has no effect, so it has no profile. Choose another "
+            "estimate."
+        )
     profiler = summit.profiler(i)
     ends = np.array(
         summit.interval(i) if summit.is_smooth else [profiler.end(s)[0] for s in (-1, 1)]

@@ -43,6 +43,7 @@ def _ignored_constants(objective: Objective, point: Point) -> list[str]:
     if not names:
         return []
     return [
-        f"The model never responds to {name}, so its estimate is only its prior. Check its name."
+        f"The model never responds to {name}, so the data say nothing about it, and its estimate "
+        f"is the mean that you gave. Check that the model reads p.{name}."
         for name in ignored(objective, point, names)
     ]

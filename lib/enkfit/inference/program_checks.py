@@ -49,8 +49,9 @@ def _faults(program: Command, advance: Advance, x: Array, t: float, dt: float) -
     if not np.array_equal(once, again):
         return [
             "The program does not repeat itself: two runs from one state differ by "
-            f"{_mismatch(x, once, again):.2g} of the distance moved. If it draws random numbers, "
-            "remove them: enkfit adds the noise. If it keeps anything between runs, stop that."
+            f"{_mismatch(x, once, again):.2g} times the change in the state, so the likelihood "
+            "cannot be maximised. If it draws random numbers, remove them: enkfit adds the noise. "
+            "If it keeps anything between runs, make it start afresh."
         ]
     if np.array_equal(once, x):
         return [
@@ -65,13 +66,17 @@ def _faults(program: Command, advance: Advance, x: Array, t: float, dt: float) -
     try:
         mismatch = _mismatch(x, twice, advance(x, t, 2 * dt))
     except ProgramFailed as error:
-        return [f"Hidden state could not be ruled out, as a step of two cycles failed. {error}"]
+        return [
+            "The check that the program keeps its whole state in its file could not be made, "
+            f"because a step of two cycles failed. {error}"
+        ]
     if mismatch <= TOLERATED_MISMATCH:
         return []
     return [
-        f"Two steps of the program differ from one twice as long, by {mismatch:.2g} of the "
-        "distance moved. It has hidden state that its file does not hold, such as an earlier time "
-        "level; or it rounds its output, or misuses t or dt. That error is counted in Q."
+        f"Two steps of the program differ from one twice as long, by {mismatch:.2g} times the "
+        "change in the state. That error is counted in Q. Check that the program has no hidden "
+        "state that its file lacks (such as an earlier time level), writes every digit, and uses t "
+        "and dt."
     ]
 
 

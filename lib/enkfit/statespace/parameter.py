@@ -48,15 +48,18 @@ class Parameter:
             if (value := getattr(self, name)) is not None:
                 check_number(value, f"A parameter's {name}", least=0, strict=name == "scale")
         if self.walk is not None and self.amplitude is not None:
-            raise InputError("A parameter walks or reverts to its mean: drop walk or amplitude.")
+            raise InputError(
+                "A parameter either drifts (walk) or varies about its mean (amplitude): drop walk "
+                "or amplitude."
+            )
         if self.memory is not None and self.amplitude is None:
             raise InputError("A parameter with a memory needs an amplitude too; give one.")
         if self.memory is not None and self.memory >= 1:
             raise InputError(f"A memory must be below 1, not {self.memory}; or use a walk.")
         if self.estimate and has_level(self):
             raise InputError(
-                "A parameter is estimated by the filter (sd, walk) or as a setting (estimate), "
-                "not both; drop one."
+                "A parameter is tracked by the filter (sd, walk) or fitted as a constant "
+                "(estimate), not both; drop one."
             )
         if self.amplitude is not None and self.memory is None:
             object.__setattr__(self, "memory", 0.5)

@@ -42,9 +42,9 @@ def call(who: str, function: Callable[..., Any], *arguments: Any) -> Any:
     except Exception as error:
         if isinstance(error, AttributeError) and error.obj is arguments[-1]:
             raise InputError(
-                f"{who} reads p.{error.name}, but its p holds only constants, settings and "
-                f"inputs: {', '.join(vars(error.obj)) or 'none here'}. A parameter with an sd or a "
-                "walk differs between members; make it a setting, with `estimate`."
+                f"{who} reads p.{error.name}, but its p holds only constants and inputs: "
+                f"{', '.join(vars(error.obj)) or 'none here'}. A parameter with an sd or a walk "
+                "differs between members; make it a fitted constant, with `estimate`."
             ) from None
         when = f" at time {arguments[0]:g}" if len(arguments) > 1 else ""
         raise ModelError(f"{who} raised {type(error).__name__}{when}: {error}") from error

@@ -119,7 +119,10 @@ class Schedule:
         if mean.shape != (size := self._layout.variables,):
             raise InputError(f"initial gave a mean of shape {mean.shape}; give {size} numbers.")
         if not np.isfinite(mean).all():
-            raise Diverged("initial gave a mean that is not finite. Check it, or bound settings.")
+            raise Diverged(
+                "initial gave a mean that is not finite. Check it, or give bounds to the fitted "
+                "constants that it reads."
+            )
         stack = self._stack([covariance], size, lambda _: "The covariance from initial")
         return mean, stack.roots[0]
 

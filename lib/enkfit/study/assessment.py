@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from operator import attrgetter
+from textwrap import fill
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from enkfit.errors import Diverged
 from enkfit.estimators.options import UNFINISHED
 from enkfit.fitting.forecast import Forecast
 from enkfit.fitting.result import Fit
-from enkfit.fitting.summary import record_facts
+from enkfit.fitting.summary import WIDTH, record_facts
 from enkfit.fitting.windows import Window
 from enkfit.inference.diagnostics import FEWEST, UNMOVED, Diagnostics, diagnose
 from enkfit.io.jsontext import to_json
@@ -106,14 +107,26 @@ class FittedStudy:
     @property
     def verdict(self) -> str:
         if self.diagnostics.warnings:
-            return "The diagnostics found faults: do not trust this fit as it stands."
+            return (
+                "The checks of the forecasts found faults: do not trust this fit until you have "
+                "dealt with the warnings."
+            )
         if any(window.fit.status in UNFINISHED for window in self.windows):
-            return "The search did not converge: these are not the maximum-likelihood estimates."
+            return (
+                "The search did not converge, so these may not be the best estimates. Follow the "
+                "advice in its message, and fit again."
+            )
         if max(column.count for column in self.diagnostics.columns) < FEWEST:
-            return "There are too few observations to test the fit."
+            return (
+                f"There are too few observations to check the fit: that takes {FEWEST} values in "
+                "one column. Treat the estimates with caution."
+            )
         if self.diagnostics.unmoved:
             return "The data hardly move the state: check that the model describes them at all."
-        return "The diagnostics found no plain fault in the model's forecasts."
+        return (
+            "The checks found no plain fault. They tested the model's forecast errors for the "
+            "wrong size, bias, correlation in time and outliers."
+        )
 
     @property
     def times(self) -> pd.Index:
@@ -186,7 +199,7 @@ class FittedStudy:
             parts.append(f"Forecast, with 95% intervals:\n{table}")
         said = (self.fit.message, *self.fit.notes)
         unsaid = [f"Warning: {text}" for text in self.warnings if text not in said]
-        return "\n\n".join([*parts, "\n".join([self.verdict, *unsaid])])
+        return "\n\n".join([*parts, "\n".join([fill(self.verdict, WIDTH), *unsaid])])
 
     def json(self) -> str:
         record = describe(self.fit) | {

@@ -18,12 +18,12 @@ class ProgressLine:
 
     def __init__(self, bar: "tqdm[None]") -> None:
         self._bar, self._starts = bar, np.empty(0)
-        self._passes = "first pass"
+        self._passes = "first pass through the data"
         self._first = self._last = math.inf  # the model's times at the ends of this sweep
         self._began = self._drawn = 0.0
 
     def __call__(self, stage: str, passes: int, loglik: float) -> None:
-        self._passes = f"{stage}: pass {passes}, log-likelihood {loglik:.3f}"
+        self._passes = f"{stage}: filter pass {passes}, log-likelihood {loglik:.3f}"
         self._bar.set_description_str(self._passes, refresh=False)
         self._bar.update()
 

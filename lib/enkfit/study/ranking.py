@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict
+from textwrap import fill
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ import pandas as pd
 from enkfit.errors import InputError
 from enkfit.estimators.objective import Progress
 from enkfit.fitting.compare import Candidate, Comparison, compare
+from enkfit.fitting.summary import WIDTH
 from enkfit.io.jsontext import to_json
 from enkfit.io.text import plain
 from enkfit.study.study import Study
@@ -57,10 +59,15 @@ def comparison_summary(comparison: Comparison) -> str:
         for key, names in comparison.best.items()
     ]
     legend = (
-        f"+/- is the sd over filter seeds. The last {comparison.heldout_rows} rows are held out."
+        "Lower is better for AIC and BIC, which charge for each parameter. Higher is better for "
+        "the log-likelihood, and for held-out: the log-likelihood of the last "
+        f"{comparison.heldout_rows} rows, under a fit to the rows before them. +/- is the standard "
+        "deviation over the filter's random seeds."
     )
+    if any(len(names) > 1 for names in comparison.best.values()):
+        verdicts.append("A tie is a difference too small to rely on: prefer the simpler model.")
     notes = [f"Warning: {s.name}: {note}" for s in comparison.scores for note in s.notes]
-    return "\n".join([table.to_string(), legend, "", *verdicts, *notes])
+    return "\n".join([table.to_string(), "", fill(legend, WIDTH), "", *verdicts, *notes])
 
 
 def _difference(one: pd.DataFrame, other: pd.DataFrame) -> str | None:
