@@ -10,6 +10,7 @@ import numpy as np
 import work
 from apart import require
 from scipy import stats
+from targets import Target, table
 from work import Array
 
 import enkfit
@@ -26,7 +27,7 @@ def compare(
     ours = default_fit(problem, y, apart.LIBRARY)
     times = [("enkfit, with error bars", ours["seconds"], runs(ours))]
     most = max(ours["runs"].values())
-    targets = [("Runs of the model", f"at most {MOST_RUNS}", most, most <= MOST_RUNS)]
+    targets = [Target("Runs of the model", most, most=MOST_RUNS)]
     if released:
         with tempfile.TemporaryDirectory() as folder:
             old = default_fit(problem, y, apart.library_at(RELEASED, Path(folder)))
@@ -34,26 +35,20 @@ def compare(
         require(np.abs(in_errors(old["Q"], ours)).max() < 0.1, f"{RELEASED}: Q")
         require(np.allclose(old["Q_se"], ours["Q_se"], rtol=0.05, atol=0), f"{RELEASED}: errors")
         times.append((f"enkfit at {RELEASED}, with error bars", old["seconds"], runs(old)))
-        share, goal = ours["seconds"] / old["seconds"], f"at most {MOST_OF_RELEASED}"
-        targets.append(
-            (f"Our time over that at {RELEASED}", goal, share, share <= MOST_OF_RELEASED)
-        )
+        share = ours["seconds"] / old["seconds"]
+        targets.append(Target(f"Our time over that at {RELEASED}", share, most=MOST_OF_RELEASED))
     if cuthbert:
         theirs = apart.run(cuthbert, "autodiff.py", problem.initial_mean, y)
         check_cuthbert(theirs, ours, problem, y)
         spent = f"{theirs['gradients']} gradients (from {work.FIRST_Q:g} I)"
         times.append(("cuthbert, without error bars", theirs["seconds"], spent))
-        lead, goal = theirs["seconds"] / ours["seconds"], f"at least {LEAST_LEAD}"
-        targets.append(("cuthbert's time over ours", goal, lead, lead >= LEAST_LEAD))
+        lead = theirs["seconds"] / ours["seconds"]
+        targets.append(Target("cuthbert's time over ours", lead, least=LEAST_LEAD))
     guesses = ", ".join(f"{guess} I" for guess in ours["runs"])
     return [
         f"| A full Q | Seconds of CPU | Runs of the model from {guesses} |\n|---|---|---|",
         *(f"| {name} | {seconds:.3g} | {spent} |" for name, seconds, spent in times),
-        "\n| | Target | Measured | Verdict |\n|---|---|---|---|",
-        *(
-            f"| {name} | {goal} | {found:.4g} | {'met' if met else '**missed**'} |"
-            for name, goal, found, met in targets
-        ),
+        table(targets),
     ]
 
 

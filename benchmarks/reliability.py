@@ -21,6 +21,7 @@ import enkfit
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests" / "oracles"))
 from random_problems import draw
+from targets import Target, table
 from verdicts import Fault, judge
 
 METHODS = ("gradient", "em", "nr")
@@ -109,6 +110,11 @@ def report(method: str, outcomes: list[Outcome]) -> None:
         )
         listed = "" if name == "converged" else " ".join(map(str, numbers))
         print(f"| {name} | {len(numbers)} | {of} | {listed} |")
+    targets = [Target("False claims of `converged`", len(faults[Fault.CONVERGED]), most=0)]
+    if method == "gradient":
+        share = 100 * len(statuses["converged"]) / len(outcomes)
+        targets.append(Target("% converged", share, least=99))
+    print(table(targets))
     fitting, judging = np.mean([(each.fitting, each.judging) for each in outcomes], axis=0)
     print(f"\nMean seconds of CPU: {fitting:.3f} to fit, {judging:.3f} to judge.", flush=True)
 

@@ -16,6 +16,7 @@ import numpy as np
 import work
 from apart import require
 from plain import Plain
+from targets import Target, table
 from threadpoolctl import threadpool_limits
 from work import Array, timed
 
@@ -29,6 +30,8 @@ TASKS = {
     "smoother": "Filter and smoother",
     "em": "Converged Q (10 EM iterations)",
 }
+# The targets for a contender's filter run over enkfit's.
+LEAST_LEADS = {"Plain NumPy": 60, "DAPPER, its own model": 250, "DAPPER, enkfit's model": 5}
 Results = dict[str, tuple[float, Array]]
 
 
@@ -171,20 +174,20 @@ def report(seconds: dict[str, dict[str, float]], searches: dict[str, float]) -> 
     for name, each in seconds.items():
         cells = [f"{each[task]:.3g} ({each[task] / ours[task]:.0f}×)" for task in TASKS]
         print(f"| {name} | " + " | ".join(cells) + " |")
-    ratios = {
-        "A pass with random sampling, over its forecast": ours["filter"] / ours["forecast"],
-        "A pass with exact sampling, over its forecast": searches["built-in"] / ours["forecast"],
-        "A pass within `nr`, which draws its noise once, over its forecast": searches["nr"]
-        / searches["nr passes"]
-        / ours["forecast"],
-        "A pass with a user's compiled tendency, over the built-in model's": searches["user"]
-        / searches["built-in"],
-        "A converged full Q by `nr`, over that by `gradient`": searches["nr"]
-        / searches["gradient"],
-    }
-    print("\n| Time of | Ratio |\n|---|---|")
-    for name, ratio in ratios.items():
-        print(f"| {name} | {ratio:.2f} |")
+    targets = [
+        Target(f"{name}: a filter run, over ours", seconds[name]["filter"] / ours["filter"], least)
+        for name, least in LEAST_LEADS.items()
+    ]
+    forecast, exact, nr = ours["forecast"], searches["built-in"], searches["nr"]
+    targets += [
+        Target("Random sampling: a run over its forecast", ours["filter"] / forecast, most=2),
+        Target("Exact sampling: a run over its forecast", exact / forecast, most=2),
+        Target("A user's compiled tendency, over the built-in", searches["user"] / exact, most=1.5),
+        Target("A converged full Q by `nr`, over `gradient`", nr / searches["gradient"], least=20),
+    ]
+    print(table(targets))
+    within_nr = nr / searches["nr passes"] / forecast
+    print(f"\nA run within `nr`, which draws its noise once, takes {within_nr:.2f} forecasts.")
     for name in ("gradient", "nr"):
         print(f"\n`{name}`: {searches[name]:.3g} s, {searches[f'{name} passes']} passes.")
 

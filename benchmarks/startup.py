@@ -18,6 +18,7 @@ from typing import Any, NamedTuple
 import click
 import numpy as np
 from apart import HERE, LIBRARY, library_at, require
+from targets import Target, table
 
 NILE = HERE.parent / "examples" / "nile"
 FIRST_FITS = 3
@@ -99,6 +100,12 @@ def nile(libraries: dict[str, Path], folder: Path, repeats: int) -> None:
     for name, each in sorted(runs.items()):
         wall, cpu = median(run.wall for run in each), median(run.cpu for run in each)
         print(f"| {name} | {wall:.2f} | {cpu:.2f} | {cpu / unit:.2f} |")
+    first, later = (median(run.cpu for run in runs[f"enkfit, {k}"]) for k in ("first", "later"))
+    targets = [
+        Target("The first fit, CPU s", first, most=10),
+        Target("Later fits, CPU s: 1.5, or 0.7 of statsmodels'", later, most=max(1.5, 0.7 * unit)),
+    ]
+    print(table(targets))
 
 
 def long_record(libraries: dict[str, Path], folder: Path) -> None:
