@@ -43,9 +43,10 @@ class Linear:
     def draw(self, rows, seed=0, missing=0.0):
         rng = np.random.default_rng(seed)
         x, y = rng.multivariate_normal(self.mean, self.covariance), []
+        root_Q, root_R = (u * np.sqrt(s) for u, s, _ in map(np.linalg.svd, (self.Q, self.R)))
         for _ in range(rows):
-            x = rng.multivariate_normal(self.M @ x, self.Q)
-            y.append(rng.multivariate_normal(self.H @ x, self.R))
+            x = self.M @ x + root_Q @ rng.standard_normal(len(root_Q))
+            y.append(self.H @ x + root_R @ rng.standard_normal(len(root_R)))
         return np.where(rng.random(np.shape(y)) < missing, np.nan, y)
 
     def exact(self, y, variances=None):

@@ -72,7 +72,10 @@ def _filter(
         centre.fill(0.0)
         for i in range(n):
             if k == 0 and from_first_row:
-                centre[m + i], array[m + i, :n] = mean[i], S[i]
+                for s in range(lanes):  # numba takes seconds to compile an assignment of slices
+                    centre[m + i, s] = mean[i, s]
+                    for c in range(n):
+                        array[m + i, c, s] = S[i, c, s]
                 continue
             for s in range(lanes):
                 centre[m + i, s] = drift[i, s] + push[i, s] * u[k]
@@ -112,7 +115,7 @@ def _filter(
     return total
 
 
-@njit(cache=True, error_model="numpy", inline="always")
+@njit(cache=True, error_model="numpy")
 def _orthogonalise(array, rows, columns, L):
     """Modified Gram-Schmidt, whose triangle L is as accurate as Householder's."""
     lanes = array.shape[2]
