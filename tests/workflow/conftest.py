@@ -1,6 +1,8 @@
 """Private copies of the project, in which tests run the real workflow on the tiny config."""
 
+import compileall
 import fcntl
+import json
 import os
 import re
 import shutil
@@ -8,6 +10,7 @@ import subprocess
 import sys
 from collections import Counter
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -21,6 +24,24 @@ PARTS = ["Snakefile", "config.yaml", "workflow", "profiles", "lib", "examples"]
 
 # As workflow/rules/common.smk does, so that tests can import the plans and the scripts.
 sys.path.extend([str(ROOT / "workflow"), str(ROOT / "workflow" / "scripts")])
+
+
+@cache
+def server():
+    return subprocess.Popen(
+        [sys.executable, Path(__file__).with_name("snakemake_server.py")],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        text=True,
+    )
+
+
+@pytest.fixture(scope="session", autouse=True)
+def end_server():
+    yield
+    if server.cache_info().currsize:
+        server().communicate()
+        server.cache_clear()
 
 
 @dataclass(frozen=True)
@@ -39,20 +60,22 @@ class Project:
             elif (ROOT / part).exists():
                 shutil.copy2(ROOT / part, path / part)
         shutil.copy2(Path(__file__).with_name("tiny.yaml"), path / "tiny.yaml")
+        # Under PYTHONDONTWRITEBYTECODE, every job would otherwise compile its imports again.
+        compileall.compile_dir(path, quiet=1)
         return cls(path)
+
+    def copy(self, path):
+        """With its file times and Snakemake's records."""
+        return Project(shutil.copytree(self.path, path))
 
     def snakemake(self, *arguments, config=(), cores=2, check=True):
         """Run with the tiny config; `config` holds overrides such as "sweep={replicates: 2}"."""
-        command = [sys.executable, "-m", "snakemake", *arguments, "--cores", str(cores)]
-        command += ["--configfile", "tiny.yaml", *(["--config", *config] if config else [])]
-        done = subprocess.run(
-            command,
-            cwd=self.path,
-            env=os.environ | {"PYTHONPATH": str(self.path / "lib")},
-            stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
-            text=True,
-        )
+        arguments = [*arguments, "--cores", str(cores), "--configfile", "tiny.yaml"]
+        arguments += ["--config", *config] if config else []
+        environment = os.environ | {"PYTHONPATH": str(self.path / "lib")}
+        request = {"arguments": arguments, "folder": str(self.path), "environment": environment}
+        print(json.dumps(request), file=server().stdin, flush=True)
+        done = subprocess.CompletedProcess(arguments, *json.loads(server().stdout.readline()))
         assert done.returncode == 0 or not check, done.stdout[-6000:]
         return done
 
@@ -69,7 +92,13 @@ class Project:
 
 
 @pytest.fixture(scope="session")
-def finished_run(tmp_path_factory):
+def pristine(tmp_path_factory):
+    """A project in which nothing has run, only to be copied."""
+    return Project.create(tmp_path_factory.mktemp("pristine") / "project")
+
+
+@pytest.fixture(scope="session")
+def finished_run(pristine, tmp_path_factory):
     """A finished tiny run, to read only. Parallel test workers share the one run."""
     shared = tmp_path_factory.getbasetemp()
     shared = shared.parent if "PYTEST_XDIST_WORKER" in os.environ else shared
@@ -78,21 +107,21 @@ def finished_run(tmp_path_factory):
         fcntl.flock(lock, fcntl.LOCK_EX)
         if not done.exists():
             shutil.rmtree(path, ignore_errors=True)
-            Project.create(path).snakemake(*Project.targets)
+            pristine.copy(path).snakemake(*Project.targets)
             done.touch()
     return Project(path)
 
 
 @pytest.fixture
 def project(finished_run, tmp_path):
-    """A copy of the finished run, with its file times and Snakemake's records, to change freely."""
-    return Project(shutil.copytree(finished_run.path, tmp_path / "project"))
+    """A copy of the finished run, to change freely."""
+    return finished_run.copy(tmp_path / "project")
 
 
 @pytest.fixture
-def empty_project(tmp_path):
+def empty_project(pristine, tmp_path):
     """A copy of the project in which nothing has run."""
-    return Project.create(tmp_path / "project")
+    return pristine.copy(tmp_path / "project")
 
 
 @pytest.fixture

@@ -44,18 +44,29 @@ def main(job):
 run(main)
 """,
 }
+FLAT_TARGETS = ["results/cores_r0-0.parquet", "results/cores_r0-1.parquet"]
+MANUAL_STAGE = {
+    "rules/spread.smk": RULE,
+    "scripts/spread/spread.py": SCRIPT,
+    "schemas/spread.schema.yaml": "{}",
+}
+CONFIG = ["spread={factor: 1}"]
 
 
-def add(project, files):
-    for name, text in files.items():
+@pytest.fixture(scope="module")
+def extended(pristine, tmp_path_factory):
+    """A project that has run both stages, and what that printed."""
+    project = pristine.copy(tmp_path_factory.mktemp("extended") / "project")
+    for name, text in (MANUAL_STAGE | FLAT_STAGE).items():
         (project.path / "workflow" / name).parent.mkdir(exist_ok=True)
         (project.path / "workflow" / name).write_text(text, encoding="utf-8")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("NUMBA_NUM_THREADS", "7")
+        return project, project.snakemake("spread", *FLAT_TARGETS, config=CONFIG).stdout
 
 
-def test_the_stage_in_the_manual_runs_and_its_entry_shows_only_its_data(empty_project):
-    project, schema = empty_project, "schemas/spread.schema.yaml"
-    add(project, {"rules/spread.smk": RULE, "scripts/spread/spread.py": SCRIPT, schema: "{}"})
-    console = project.snakemake("spread", config=["spread={factor: 1}"]).stdout
+def test_the_stage_in_the_manual_runs_and_its_entry_shows_only_its_data(extended):
+    project, console = extended
     data = "observations/two_scale/K500_R0.5_r0-4.parquet"
     assert f"rule spread:\n    input: results/{data}\n" in console
     assert not re.search(r"^ +input: .*\.py", console, re.MULTILINE)
@@ -65,16 +76,13 @@ def test_the_stage_in_the_manual_runs_and_its_entry_shows_only_its_data(empty_pr
     assert project.table("spread.parquet")["sd"][0] == pytest.approx(first.to_numpy().std())
 
 
-def test_a_flat_stage_runs_on_its_own_threads_and_again_after_an_edit(empty_project, monkeypatch):
-    project, targets = empty_project, ["results/cores_r0-0.parquet", "results/cores_r0-1.parquet"]
-    add(project, FLAT_STAGE)
-    monkeypatch.setenv("NUMBA_NUM_THREADS", "7")
-    project.snakemake(*targets)
-    for threads, name in enumerate(targets, start=1):
+def test_a_flat_stage_runs_on_its_own_threads_and_again_after_an_edit(extended, tmp_path):
+    project = extended[0].copy(tmp_path / "project")
+    for threads, name in enumerate(FLAT_TARGETS, start=1):
         table = project.table(Path(name).name)
         assert (table["job"][0], table["numba"][0]) == (threads, threads)
 
     with (project.path / "lib/enkfit/io/tables.py").open("a") as file:
         file.write("EDITED = True\n")
-    plan = project.snakemake(*targets, "--dry-run").stdout
+    plan = project.snakemake(*FLAT_TARGETS, "--dry-run", config=CONFIG).stdout
     assert plan.count("reason: Updated input files: lib/enkfit/io/tables.py\n") == 2

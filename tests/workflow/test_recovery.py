@@ -4,10 +4,7 @@ A truncated table and a diverged cell are in test_workflow_results.py, and a kep
 first format in tests/io/test_tables.py. test_checkpoint.py changes the settings.
 """
 
-import os
-import shutil
 import signal
-from dataclasses import replace
 
 import pytest
 
@@ -21,7 +18,7 @@ CLOSING = 0.5  # the filter alone, for a likelihood at the last iterate that can
 
 # Counts the model's steps. Given the file `mortal`, kills Snakemake and the job in the third pass.
 WATCHER = """
-import os, pathlib, signal
+import os, signal
 import psutil
 from enkfit.models import Lorenz96
 
@@ -29,9 +26,9 @@ def counted_step(*arguments, step=Lorenz96.__call__):
     with open("steps", "ab") as steps:
         steps.write(b".")
     if os.path.exists("mortal") and os.path.getsize("steps") == 100:
-        job, runner = psutil.Process(), int(pathlib.Path("mortal").read_text())
+        job, snakemake = psutil.Process(), int(os.environ["SNAKEMAKE_PID"])
         parents = job.parents()
-        started_by_test = parents[: [parent.pid for parent in parents].index(runner)]
+        started_by_test = parents[: [parent.pid for parent in parents].index(snakemake) + 1]
         for process in [*reversed(started_by_test), job]:
             process.send_signal(signal.SIGKILL)
     return step(*arguments)
@@ -40,20 +37,16 @@ Lorenz96.__call__ = counted_step
 """
 
 
-def copy_of(project, folder):
-    return replace(project, path=shutil.copytree(project.path, folder / "copy"))
-
-
 def passes_run(project):
     return (project.path / "steps").stat().st_size / STEPS_A_PASS
 
 
 @pytest.fixture(scope="module")
 def killed_run(finished_run, tmp_path_factory):
-    project = copy_of(finished_run, tmp_path_factory.mktemp("killed"))
+    project = finished_run.copy(tmp_path_factory.mktemp("killed") / "project")
     with (project.path / "workflow/scripts/support/fitting.py").open("a") as file:
         file.write(WATCHER)
-    (project.path / "mortal").write_text(str(os.getpid()))
+    (project.path / "mortal").touch()
     assert project.snakemake(CELL, check=False).returncode == -signal.SIGKILL
     assert not (project.path / CELL).exists()
     for name in ("mortal", "steps"):
@@ -64,7 +57,7 @@ def killed_run(finished_run, tmp_path_factory):
 
 @pytest.fixture
 def killed(killed_run, tmp_path):
-    return copy_of(killed_run, tmp_path)
+    return killed_run.copy(tmp_path / "project")
 
 
 def test_a_killed_job_resumes_and_ends_as_an_unbroken_one(killed, finished_run):
