@@ -1,6 +1,7 @@
-"""A folder in which to write a study and run the command line on it, in this process."""
+"""The order of the tests, and a folder in which to write a study and run the command line on it."""
 
 import json
+import os
 from pathlib import Path
 
 import numpy as np
@@ -9,10 +10,37 @@ import pytest
 from click.testing import CliRunner
 from ruamel.yaml import YAML
 from scipy.stats import multivariate_normal
+from threadpoolctl import threadpool_limits
 
 from enkfit.cli import main
 
 STILL = "def step(x, t, dt, p):\n    return x\n"
+
+# One worker compiles the kernels, in the shared workflow run, while the other takes the tests that
+# need none. The long files come next, so that neither worker ends alone.
+FIRST = (
+    "workflow/test_figures.py",
+    "io/",
+    "install/",
+    "models/test_command.py",
+    "fitting/test_random_problems.py",
+    "test_tutorial.py",
+    "workflow/",
+)
+
+
+def pytest_configure():
+    """The workers fill the cores, so BLAS's own threads would only spin."""
+    threadpool_limits(1, "blas")
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # for the processes that tests start
+
+
+def pytest_collection_modifyitems(items):
+    def place(item):
+        name = Path(os.path.relpath(item.path, Path(__file__).parent)).as_posix()
+        return next((k for k, start in enumerate(FIRST) if name.startswith(start)), len(FIRST))
+
+    items.sort(key=place)
 
 
 def refuse_constant(name):
