@@ -7,7 +7,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from typing import ClassVar, Protocol
 
 import numpy as np
@@ -24,7 +24,7 @@ from enkfit.covariance.structures import Varying
 from enkfit.errors import Diverged
 from enkfit.numerics.arrays import Array, Matrix
 from enkfit.numerics.linalg import OVERFLOW, first_wild_member
-from enkfit.statespace.dynamics import Dynamics
+from enkfit.statespace.dynamics import Advancing, Dynamics
 from enkfit.statespace.problem import Problem
 from enkfit.statespace.schedule import Schedule
 from enkfit.statespace.series import Series
@@ -49,6 +49,7 @@ class Run:
     """A pass of the filter. Ensembles are (cycles, rows, members), if they were kept.
 
     Their rows are the augmented state and, unless H is the identity, the predicted observations.
+    A localized analysis leaves the latter out, as NaN.
     """
 
     schedule: Schedule
@@ -86,8 +87,8 @@ class Smoother(Protocol):
     def time_mean(self) -> Array:
         """(augmented,) the smoothed state's mean over time."""
 
-    def initial(self) -> Prior:
-        """The smoothed distribution at the initial time."""
+    def law(self, after: int) -> Prior:
+        """The smoothed distribution after so many cycles."""
 
 
 class Scheme(ABC):
@@ -130,6 +131,14 @@ class Scheme(ABC):
     def level_for(self, variables: int, rank: int) -> int:
         """How far draws of this rank are corrected, beside so many rows with a spread."""
 
+    def first_draws(self, root: Matrix, draws: Array) -> Array:
+        """What a prior's root is to multiply, from standard normal draws (rank, members)."""
+        return noise.corrected(draws, draws[:0], self.level_for(0, len(draws)))
+
+    def forecaster(self, filter: "Filter", statistics: Statistics) -> Advancing:
+        """What takes the analysis to the next forecast, before its noise."""
+        return filter.dynamics(statistics)
+
     @abstractmethod
     def add_noise(
         self, propagated: Array, root: Matrix, draws: Array, level: int, out: Array
@@ -138,7 +147,13 @@ class Scheme(ABC):
 
     @abstractmethod
     def analyse(
-        self, propagated: Array, root: Matrix, forecast: Array, observed: "Observed", out: Array
+        self,
+        propagated: Array,
+        root: Matrix,
+        forecast: Array,
+        observed: "Observed",
+        predict: "Predict",
+        out: Array,
     ) -> float:
         """Write the analysis to `out` and return the log-likelihood, or NaN if D is singular."""
 
@@ -152,6 +167,8 @@ class Scheme(ABC):
 
 # One cycle's y, with NaN where missing; the diagonal of its R; and the rest of R, or (0, 0).
 Observed = tuple[Array, Array, Array]
+# One cycle's predictions, for an augmented ensemble of any number of members.
+Predict = Callable[[Array], Array]
 
 
 class Filter:
@@ -214,7 +231,8 @@ class Filter:
     def _stepper(self, schedule: Schedule, stream: int) -> Callable[..., float]:
         """One cycle, which fills the three ensembles given to it and returns its likelihood."""
         scheme, series, size, limit = self.scheme, self.series, self.size, self._limit
-        dynamics, draws = self.dynamics(schedule.statistics), self._draws_of(stream)
+        dynamics, draws = scheme.forecaster(self, schedule.statistics), self._draws_of(stream)
+        predictor = self.predictor(schedule.statistics)
 
         def step(
             k: int, before: Array, observed: Observed, moved: Array, noisy: Array, after: Array
@@ -235,11 +253,13 @@ class Filter:
                 scheme.add_noise(moved, root, fresh, scheme.level_for(size, rank), noisy)
             else:
                 scheme.add_noise(moved, root, draws.at(k), scheme.level, noisy)
+            predict = partial(predictor, k)
             if scheme.first_observed:
-                noisy[size:] = self.predict(dynamics, noisy, series.cycle(k))
+                noisy[size:] = predict(noisy)
                 if (wild := first_wild_member(noisy, OVERFLOW)) >= 0:
                     raise Diverged(NOT_OBSERVABLE.format(self._where(k, wild)))
-            if not math.isfinite(loglik := scheme.analyse(moved, root, noisy, observed, after)):
+            loglik = scheme.analyse(moved, root, noisy, observed, predict, after)
+            if not math.isfinite(loglik):
                 raise Diverged(NO_ROOM.format(self._where(k)))
             return loglik
 
@@ -270,6 +290,11 @@ class Filter:
         predicted = dynamics.observe(ensemble, cycle, self.observed)
         return predicted if self._logarithm is None else self._logarithm(predicted)
 
+    def predictor(self, statistics: Statistics) -> Callable[[int, Array], Array]:
+        """As `predict`, given the cycle's number and an ensemble of any number of members."""
+        dynamics = cache(partial(self.dynamics, statistics))
+        return lambda k, x: self.predict(dynamics(x.shape[1]), x, self.series.cycle(k))
+
     def _where(self, k: int, member: int | None = None) -> str:
         series = self.series
         where = f"cycle {k + 1} (time {series.cycle(k).end:g})"
@@ -289,13 +314,9 @@ class Filter:
         return propagated, forecast, analysis
 
     def initial_ensemble(self, statistics: Statistics, stream: int) -> Array:
-        prior, members = statistics.prior, self.options.members
-        rank = prior.root.shape[1]
-        draws = np.random.default_rng([self.options.seed, 0, stream]).standard_normal(
-            (rank, members)
-        )
-        spread = noise.corrected(draws, np.empty((0, members)), self.scheme.level_for(0, rank))
-        return prior.mean[:, None] + prior.root @ spread
+        prior, rng = statistics.prior, np.random.default_rng([self.options.seed, 0, stream])
+        draws = rng.standard_normal((prior.root.shape[1], self.options.members))
+        return prior.mean[:, None] + prior.root @ self.scheme.first_draws(prior.root, draws)
 
     def _draws_of(self, stream: int) -> noise.Draws:
         seed = (self.options.seed, 1, stream)

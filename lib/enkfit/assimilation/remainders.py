@@ -12,7 +12,7 @@ def remainder_notes(filter: Filter, statistics: Statistics, kept: Run | None = N
     series, variables = filter.series, filter.unknowns.layout.variables
     if not series.remainders.size:
         return []
-    cycle, dynamics = int(series.remainders[-1]), filter.dynamics(statistics)
+    cycle, dynamics = int(series.remainders[-1]), filter.scheme.forecaster(filter, statistics)
     short, (part, whole) = series.cycle(cycle), np.empty((2, filter.size, filter.options.members))
     try:
         if kept is None:

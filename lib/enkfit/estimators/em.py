@@ -138,7 +138,7 @@ def _from_score(filter: Filter, run: Run, theta: Array) -> tuple[Record, Prior |
                 theta[block.at], slope.score, slope.count, unknowns.sparse
             )
     record = {"theta": following, "mean": score.mean}
-    return record, smoother.initial() if filter.problem.estimate_initial else None
+    return record, smoother.law(0) if filter.problem.estimate_initial else None
 
 
 def _from_members(filter: Filter, run: Run, theta: Array) -> tuple[Record, Prior | None]:

@@ -32,6 +32,11 @@ class Watcher(Protocol):
         """The model is about to run from this time."""
 
 
+class Advancing(Protocol):
+    def advance(self, ensemble: Array, cycle: Cycle, out: Array) -> None:
+        """Write to `out` the ensemble at the end of the cycle."""
+
+
 # Where a model runs, and who watches it, change no result. So they are no part of a problem,
 # and neither a fit nor a checkpoint holds them.
 routing: ContextVar[Callable[[Step], Step] | None] = ContextVar("routing", default=None)

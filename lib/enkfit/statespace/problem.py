@@ -32,17 +32,29 @@ class Localization:
     """A Gaspari-Cohn taper, which reaches zero at twice `half_width`.
 
     Attributes:
+        half_width: One, or a list from which the likelihood chooses.
         coordinates: (variables,) or (variables, dimensions). The default is a ring of points
             one unit apart.
+        observation_coordinates: Likewise, for each observed column. A function `observe` needs
+            them. For a matrix, the default is the site at which its row is largest.
         period: The length after which the coordinates wrap around, if they do.
     """
 
-    half_width: float
+    half_width: Any
     coordinates: Any = None
+    observation_coordinates: Any = None
     period: float | None = None
 
     def __post_init__(self) -> None:
-        check_number(self.half_width, "half_width", least=0, strict=True)
+        is_list = isinstance(self.half_width, list | tuple | range) or np.ndim(self.half_width)
+        widths = list(self.half_width) if is_list else [self.half_width]
+        for width in widths:
+            check_number(width, "half_width", least=0, strict=True)
+        if not widths:
+            raise InputError("half_width is an empty list; give at least one number.")
+        if is_list:
+            widths = sorted(set(map(float, widths)))
+            object.__setattr__(self, "half_width", tuple(widths) if widths[1:] else widths[0])
         if self.period is not None:
             check_number(self.period, "period", least=0, strict=True)
 

@@ -13,7 +13,7 @@ from enkfit.covariance.stacks import Stack, stack_of
 from enkfit.covariance.structures import Varying
 from enkfit.errors import Diverged, InputError
 from enkfit.numerics.arrays import Array, Matrix, assemble, dense, is_sparse
-from enkfit.statespace.dynamics import Dynamics
+from enkfit.statespace.dynamics import Advancing
 from enkfit.statespace.plain_values import Plain, call, initial_moments, plain
 from enkfit.statespace.statistics import Prior, Statistics
 from enkfit.statespace.timeline import Timeline
@@ -52,7 +52,7 @@ class Schedule:
         self.restarts = set((cycles.start + np.flatnonzero(timeline.restarts[at])).tolist())
         self._priors: dict[bytes, Prior] = {}  # by the inputs of the restart
 
-    def advance(self, dynamics: Dynamics, k: int, ensemble: Array, out: Array) -> None:
+    def advance(self, dynamics: Advancing, k: int, ensemble: Array, out: Array) -> None:
         """The forecast of cycle k, before its noise."""
         dynamics.advance(ensemble, self._timeline.cycle(k), out)
         if k in self.restarts:

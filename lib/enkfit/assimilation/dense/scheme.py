@@ -3,7 +3,7 @@
 from enkfit.assimilation import noise
 from enkfit.assimilation.dense.smoother import DenseSmoother
 from enkfit.assimilation.etkf import analyse_any, analyse_many
-from enkfit.assimilation.filter import Filter, Observed, Run, Scheme
+from enkfit.assimilation.filter import Filter, Observed, Predict, Run, Scheme
 from enkfit.assimilation.options import FilterOptions, Sampling
 from enkfit.covariance.structures import Diagonal, Fixed, Scalar
 from enkfit.numerics.arrays import Array, Matrix
@@ -41,7 +41,13 @@ class DenseScheme(Scheme):
             noise.match_moments(propagated, root, out[: self.size])
 
     def analyse(
-        self, propagated: Array, root: Matrix, forecast: Array, observed: Observed, out: Array
+        self,
+        propagated: Array,
+        root: Matrix,
+        forecast: Array,
+        observed: Observed,
+        predict: Predict,
+        out: Array,
     ) -> float:
         return self._update(forecast, self.first_observed, *observed, out)
 

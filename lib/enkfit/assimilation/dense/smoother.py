@@ -40,9 +40,9 @@ class DenseSmoother:
     def time_mean(self) -> Array:
         return smoothed_roots(self.filter, self.run)[0][1:, : self.filter.size].mean(axis=0)
 
-    def initial(self) -> Prior:
-        means, roots = smoothed_roots(self.filter, self.run)
-        return Prior(means[0, : self.filter.size], narrow_root(roots[0, : self.filter.size]))
+    def law(self, after: int) -> Prior:
+        (means, roots), size = smoothed_roots(self.filter, self.run), self.filter.size
+        return Prior(means[after, :size], narrow_root(roots[after, :size]))
 
     def score(self) -> Score:
         filter, run = self.filter, self.run

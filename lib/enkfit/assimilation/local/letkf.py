@@ -1,144 +1,147 @@
 """The localized analysis, for ensembles much smaller than the state.
 
-Each site gets an ETKF of its own from nearby observations, whose error variances are divided by
-the taper (the LETKF of Hunt et al. 2007). A few members cannot carry Q, so the likelihood and,
-where there is noise, the analysis mean use it explicitly:
+Each site's members get an ETKF of their own (the LETKF of Hunt et al. 2007). A few members cannot
+carry Q, so the likelihood and, where there is noise, the analysis mean use it explicitly:
 
-    P_f = taper ∘ cov(M(x)) + Q        D = H P_f Hᵀ + R
+    P_f = taper ∘ A Aᵀ + Q + W Wᵀ        D = H P_f Hᵀ + R
 
-Both are sparse, and are factored as band matrices.
+A holds the anomalies of M(x). W holds the doubt about any shared parameters, with the state's
+response to them, and has a few columns at most. All else is sparse.
 """
 
-import os
-from concurrent.futures import ThreadPoolExecutor
-from functools import cache
+from typing import NamedTuple
 
-import numba
 import numpy as np
 from scipy.sparse import csr_array, eye_array
 
-from enkfit.assimilation.etkf import LOG_2PI, analyse
-from enkfit.assimilation.local.taper import BandCholesky, Ordering, site_taper, tapered_covariance
+from enkfit.assimilation.etkf import LOG_2PI
+from enkfit.assimilation.filter import Predict
+from enkfit.assimilation.local.operator import FunctionOperator, Linearised, MatrixOperator
+from enkfit.assimilation.local.patterns import Pattern, rows_of
+from enkfit.assimilation.local.shared import Shared
+from enkfit.assimilation.local.solvers import Innovations, Ordering
+from enkfit.assimilation.local.taper import observation_taper, site_taper
+from enkfit.assimilation.local.transforms import transform_sites
 from enkfit.numerics.arrays import Array, Indices, Matrix
-from enkfit.numerics.compilation import kernel
 from enkfit.statespace.problem import Localization
 from enkfit.statespace.unknowns import Unknowns
 
-SITES_PER_THREAD = 100  # fewer are not worth handing over
-_pool = cache(ThreadPoolExecutor)
-if hasattr(os, "register_at_fork"):  # a child inherits the pool, but none of its threads
-    os.register_at_fork(after_in_child=_pool.cache_clear)
+
+class Forecast(NamedTuple):
+    """A cycle's mean, and its covariance `sparse` + W Wᵀ."""
+
+    mean: Array
+    sparse: csr_array
+    W: Array
+
+
+class _Noise(NamedTuple):
+    root: Matrix
+    values: Array  # of Q at the sites, on the pattern
+    walking: Indices  # the shared rows that have noise
+    steps: Array  # (augmented, walking) its root
 
 
 class LocalAnalysis:
-    """The geometry of one problem, and the analysis on it."""
+    """The geometry of one problem, and the analysis on it.
 
-    def __init__(self, unknowns: Unknowns, localization: Localization) -> None:
-        layout, observe = unknowns.layout, unknowns.problem.observe
-        self.sites, self.identity = layout.variables, observe is None
-        taper = site_taper(localization, self.sites)
-        site_of = np.arange(layout.size) % self.sites  # parameters follow, a field at a time
-        self.taper = taper[site_of][:, site_of]
-        operator = eye_array(self.sites, format="csr") if self.identity else csr_array(observe)
-        self.H = operator @ eye_array(self.sites, layout.size, format="csr")
-        self.H_T = csr_array(self.H.T)
-        # An observation sits where its row of H is largest.
-        self.nearby = taper[:, abs(operator).argmax(axis=1)]
-        root = unknowns.statistics(np.ones_like(unknowns.start)).noise_root
-        self.noise_pattern = csr_array(abs(root) @ abs(root).T + eye_array(layout.size))
-        pattern = self.taper + self.noise_pattern
-        self.state_order = Ordering(pattern)
-        self.observed_order = Ordering(abs(self.H) @ pattern @ abs(self.H_T))
-        self._noise: tuple[Matrix, Matrix] = (None, None)
+    Args:
+        fields: (sites, fields) the rows of the augmented state that lie at each site.
+    """
 
-    def forecast_covariance(self, propagated: Array, root: Matrix) -> csr_array:
-        if self._noise[0] is not root:
-            self._noise = root, csr_array(root @ root.T)
-        return tapered_covariance(self.taper, propagated, propagated) + self._noise[1]
+    def __init__(
+        self,
+        unknowns: Unknowns,
+        localization: Localization,
+        fields: Indices,
+        shared: Shared,
+        *,
+        is_linear: bool,
+    ) -> None:
+        self.fields, self.shared, sites, size = fields, shared, len(fields), unknowns.layout.size
+        places = np.repeat(np.arange(sites), fields.shape[1]), fields.ravel()
+        at_site = csr_array((np.ones(fields.size), places), shape=(sites, size))
+        between_sites = site_taper(localization, sites)
+        taper = at_site.T @ between_sites @ at_site
+        root = abs(unknowns.statistics(np.ones_like(unknowns.start)).noise_root)
+        self.noise_pattern = Pattern(root @ root.T + eye_array(size))
+        self.pattern = Pattern(taper + self.noise_pattern.matrix)
+        self._taper, self.state_order = self.pattern.values_of(taper), Ordering(self.pattern.matrix)
 
-    def innovation(
-        self, propagated: Array, P_f: Matrix, y: Array, variances: Array
-    ) -> tuple[Array, BandCholesky | None]:
-        """The innovation (observed, 1), zero where missing, and its factored covariance."""
-        seen = ~np.isnan(y)
-        projected = (
-            P_f if self.identity and len(propagated) == self.sites else self.H @ P_f @ self.H_T
-        )
-        v = np.where(seen, y - self.H @ propagated.mean(axis=1), 0.0)
-        return v[:, None], self.observed_order.cholesky(projected, variances, seen)
+        observe, observed = unknowns.problem.observe, len(unknowns.R.rows)
+        H = None
+        if not callable(observe):
+            H = eye_array(sites) if observe is None else observe
+            H = csr_array(csr_array(H) @ eye_array(sites, size))
+        if H is not None and localization.observation_coordinates is None:
+            nearby = between_sites[:, abs(H).argmax(axis=1)]  # where each row of H is largest
+        else:
+            nearby = observation_taper(localization, sites, observed)
+        self._nearby = rows_of(csr_array(nearby))
+        if H is None:
+            is_shared = csr_array(np.isin(np.arange(size), shared.rows)[None] * 1.0)
+            reach = nearby.T @ at_site + is_shared[np.zeros(observed, dtype=int)]
+            self.observed_order = Ordering(nearby.T @ nearby)
+        else:
+            reach = abs(H)
+            self.observed_order = Ordering(reach @ self.pattern.matrix @ reach.T)
+        self.operator = MatrixOperator(H) if is_linear else FunctionOperator(reach)
+        self._noise: _Noise | None = None
+
+    def tapered(self, left: Array, right: Array) -> csr_array:
+        """taper ∘ left rightᵀ."""
+        return self.pattern.filled(self._taper * self.pattern.products(left, right))
+
+    def forecast(self, propagated: Array, root: Matrix) -> Forecast:
+        (mean, A, U), noise = self.shared.split(propagated), self._noise_of(root)
+        sparse = self.tapered(A, A)
+        sparse.data += noise.values
+        return Forecast(mean, sparse, np.hstack([U, noise.steps]) if noise.walking.size else U)
+
+    def innovations(self, P: Forecast, seen: Linearised, y: Array) -> Innovations | None:
+        """Their factored covariance, unless it is singular."""
+        H, kept = seen.slopes, ~np.isnan(y)
+        factor = self.observed_order.cholesky(H.rows, P.sparse, H.columns, seen.variances, kept)
+        return factor and Innovations(factor, H.H @ P.W if P.W.size else np.empty((len(y), 0)))
 
     def analyse(
         self,
         propagated: Array,
         root: Matrix,
         forecast: Array,
-        first: int,
         y: Array,
         variances: Array,
+        predict: Predict,
         out: Array,
     ) -> float:
         """Write the analysis to `out` and return the log-likelihood, or NaN if D is singular."""
-        size = len(propagated)
-        P_f = self.forecast_covariance(propagated, root)
-        v, D = self.innovation(propagated, P_f, y, variances)
-        if D is None or not self._analyse_sites(forecast, first, y, variances, out[:size]):
+        size, P, shared = len(propagated), self.forecast(propagated, root), self.shared
+        seen = self.operator.linearised(P.mean, forecast, variances, predict)
+        D, (means, A, _) = self.innovations(P, seen, y), shared.split(forecast)
+        rows = slice(size, None) if len(forecast) > size else slice(len(y))  # of the predictions
+        predicted = A[rows], y - means[rows], variances
+        sites = transform_sites(self._nearby, self.fields, A[:size], *predicted)
+        if D is None or sites is None:
             return np.nan
-        weighted = D.solve(v)[:, 0]
-        if root.count_nonzero():
-            mean = propagated.mean(axis=1) + P_f @ (self.H_T @ weighted)
-            out[:size] += (mean - out[:size].mean(axis=1))[:, None]
-        if first:
-            out[first:] = self.H @ out[:size]
-        return -0.5 * (v[:, 0] @ weighted + D.log_determinant() + D.kept.sum() * LOG_2PI)
+        (shift, anomalies), v = sites, np.where(np.isnan(y), 0.0, y - seen.mean)
+        weighted, noise = D.solve(v[:, None])[:, 0], self._noise_of(root)
+        pull = seen.slopes.H_T @ weighted
+        if shared.rows.size:
+            mean = P.mean + P.sparse @ pull + P.W @ (pull @ P.W)
+            W = P.W - P.sparse @ (seen.slopes.H_T @ D.solved)
+            W = W @ (D.axes / np.sqrt(D.growth)) @ D.axes.T
+            anomalies += shared.anomalies(W, forecast[noise.walking] - propagated[noise.walking])
+        else:
+            mean = P.mean + P.sparse @ pull if noise.values.any() else means[:size] + shift
+        out[:size] = mean[:, None] + shared.stretch * anomalies
+        return -0.5 * (v @ weighted + D.log_determinant() + D.base.kept.sum() * LOG_2PI)
 
-    def _analyse_sites(
-        self, forecast: Array, first: int, y: Array, variances: Array, out: Array
-    ) -> bool:
-        nearby = self.nearby.indptr, self.nearby.indices, self.nearby.data
-
-        def work(begin: int, end: int) -> bool:
-            return _analyse_sites(begin, end, *nearby, forecast, first, y, variances, out)
-
-        cores = numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
-        threads = min(cores, self.sites // SITES_PER_THREAD)
-        if threads < 2:
-            return work(0, self.sites)
-        edges = np.linspace(0, self.sites, threads + 1).astype(int).tolist()
-        return all(list(_pool(cores).map(work, edges[:-1], edges[1:])))
-
-
-@kernel
-def _analyse_sites(
-    begin: int,
-    end: int,
-    starts: Indices,
-    nearby: Indices,
-    weights: Array,
-    forecast: Array,
-    first: int,
-    y: Array,
-    variances: Array,
-    out: Array,
-) -> bool:
-    """The ETKF at each site from `begin` to `end`, on that site's rows and nearby observations."""
-    sites, members = len(starts) - 1, forecast.shape[1]
-    fields, uncorrelated = len(out) // sites, np.empty((0, 0))
-    for site in range(begin, end):
-        count = starts[site + 1] - starts[site]
-        local = np.empty((fields + count, members))
-        local_y, local_variances = np.empty(count), np.empty(count)
-        for i in range(fields + count):
-            row = site + i * sites
-            if i >= fields:
-                entry = starts[site] + i - fields
-                row = first + nearby[entry]
-                local_y[i - fields] = y[nearby[entry]]
-                local_variances[i - fields] = variances[nearby[entry]] / weights[entry]
-            for m in range(members):
-                local[i, m] = forecast[row, m]
-        if np.isnan(analyse(local, fields, local_y, local_variances, uncorrelated, local)):
-            return False
-        for i in range(fields):
-            for m in range(members):
-                out[site + i * sites, m] = local[i, m]
-    return True
+    def _noise_of(self, root: Matrix) -> _Noise:
+        if self._noise is None or self._noise.root is not root:
+            Q, rows = csr_array(root @ root.T), self.shared.rows
+            values, variances = self.pattern.values_of(Q), Q.diagonal()
+            values[np.isin(self.pattern.rows, rows)] = 0.0
+            walking = rows[variances[rows] > 0]
+            steps = np.sqrt(variances)[:, None] * (np.arange(len(variances))[:, None] == walking)
+            self._noise = _Noise(root, values, walking, steps)
+        return self._noise

@@ -1,13 +1,18 @@
 """The localized scheme: a tapered covariance, kept sparse."""
 
+import numpy as np
+
 from enkfit.assimilation import noise
-from enkfit.assimilation.filter import Filter, Observed, Run, Scheme
+from enkfit.assimilation.filter import Filter, Observed, Predict, Run, Scheme
 from enkfit.assimilation.local.letkf import LocalAnalysis
+from enkfit.assimilation.local.shared import Shared, WithResponses
 from enkfit.assimilation.local.smoother import LocalSmoother
 from enkfit.assimilation.options import FilterOptions, Sampling
 from enkfit.covariance.structures import Full
 from enkfit.errors import InputError
-from enkfit.numerics.arrays import Array, Matrix
+from enkfit.numerics.arrays import Array, Indices, Matrix
+from enkfit.statespace.dynamics import Advancing
+from enkfit.statespace.statistics import Statistics
 from enkfit.statespace.unknowns import Unknowns
 
 
@@ -16,46 +21,77 @@ class LocalScheme(Scheme):
 
     def __init__(self, unknowns: Unknowns, options: FilterOptions) -> None:
         assert options.localization
-        _check_supported(unknowns)
         super().__init__(unknowns, options)
+        fields = _fields(unknowns)
+        self.shared = Shared(np.setdiff1d(np.arange(self.size), fields), options.members)
+        _check_supported(unknowns, options, len(self.shared.rows))
         self.level = noise.RANDOM if options.sampling == Sampling.RANDOM else noise.CENTRED
-        self.analysis = LocalAnalysis(unknowns, options.localization)
+        self.analysis = LocalAnalysis(
+            unknowns, options.localization, fields, self.shared, is_linear=self.is_linear
+        )
 
     def level_for(self, variables: int, rank: int) -> int:
         return self.level
 
+    def first_draws(self, root: Matrix, draws: Array) -> Array:
+        return self.shared.first_draws(root, super().first_draws(root, draws))
+
+    def forecaster(self, filter: Filter, statistics: Statistics) -> Advancing:
+        if not (count := len(self.shared.rows)):
+            return filter.dynamics(statistics)
+        return WithResponses(
+            filter.dynamics(statistics, self.options.members + 2 * count), self.shared
+        )
+
     def add_noise(
         self, propagated: Array, root: Matrix, draws: Array, level: int, out: Array
     ) -> None:
-        out[: self.size] = propagated + root @ noise.corrected(draws, propagated, level)
+        draws = self.shared.apart(noise.corrected(draws, propagated, level))
+        out[: self.size] = propagated + root @ draws
 
     def analyse(
-        self, propagated: Array, root: Matrix, forecast: Array, observed: Observed, out: Array
+        self,
+        propagated: Array,
+        root: Matrix,
+        forecast: Array,
+        observed: Observed,
+        predict: Predict,
+        out: Array,
     ) -> float:
-        first, (y, variances, _) = self.first_observed, observed
-        return self.analysis.analyse(propagated, root, forecast, first, y, variances, out)
+        """The analysis predicts nothing: the smoother's own states do that."""
+        y, variances, _ = observed
+        out[self.size :] = np.nan
+        return self.analysis.analyse(propagated, root, forecast, y, variances, predict, out)
 
     def smoother(self, filter: Filter, run: Run) -> LocalSmoother:
         return LocalSmoother(filter, self.analysis, run)
 
     def notes(self) -> list[str]:
         caveat = (
-            "With localization the noise on the members does not have exact moments, and the "
-            "small filter's own error adds to Q. The error bars leave that upward bias out: "
-            "judge it by a fit with more members."
+            "With localization, chance correlations among the few members add to the filter's "
+            "error, so Q comes out too high. The error bars leave that bias out."
         )
         return [caveat] if self.rank else []
 
 
-def _check_supported(unknowns: Unknowns) -> None:
-    if callable(unknowns.problem.observe):
+def _fields(unknowns: Unknowns) -> Indices:
+    """(sites, fields) the rows at each site: its variable, and parameters of its own."""
+    layout, parameters = unknowns.layout, unknowns.problem.parameters
+    own = [
+        rows
+        for name, slot in layout.slots.items()
+        for rows in (slot.level, slot.anomaly)
+        if rows.size == layout.variables and (parameters[name].per_site or rows.size == 1)
+    ]
+    return np.column_stack([np.arange(layout.variables), *own])
+
+
+def _check_supported(unknowns: Unknowns, options: FilterOptions, shared: int) -> None:
+    assert options.localization
+    if callable(unknowns.problem.observe) and options.localization.observation_coordinates is None:
         raise InputError(
-            "Localization needs to know where observations are: give observe as a matrix."
-        )
-    if unknowns.problem.transform:
-        raise InputError(
-            "Localization needs predictions that are linear in the state, and logarithms are not. "
-            "Drop the transform, or write the model for the logarithms and take those of the data."
+            "Localization needs to know where observations are: give it "
+            "observation_coordinates, or give observe as a matrix."
         )
     if unknowns.problem.estimate_initial:
         raise InputError("The initial distribution cannot be estimated with localization; fix it.")
@@ -63,10 +99,13 @@ def _check_supported(unknowns: Unknowns) -> None:
         raise InputError("Localization needs independent observation errors; make R diagonal.")
     if isinstance(unknowns.problem.model_noise, Full):
         raise InputError("A full Q cannot be localized; make it scalar, diagonal or banded.")
-    for name, slot in unknowns.layout.slots.items():
-        is_field = unknowns.problem.parameters[name].per_site or unknowns.layout.variables == 1
-        if {slot.level.size, slot.anomaly.size} - {0, is_field * unknowns.layout.variables}:
-            raise InputError(
-                f"Parameter {name} is shared by all sites, so it has no place to be localized at. "
-                "Make it per_site, or drop its sd and estimate it as a setting."
-            )
+    if options.members < (needed := 2 * shared + 2):
+        raise InputError(
+            f"Localization needs at least {needed} members for the {shared} uncertain numbers that "
+            f"are shared by all sites, and there are {options.members}. Add members, or fit some "
+            "of those numbers as constants (`estimate: true`, with no sd or walk)."
+        )
+    if shared and options.rotate:
+        raise InputError(
+            "A localized ensemble with shared parameters cannot be rotated; drop that."
+        )

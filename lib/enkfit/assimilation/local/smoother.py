@@ -9,19 +9,35 @@ simulated innovations, the probes, through the same recursion.
 """
 
 from collections.abc import Iterator
-from typing import Any
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from enkfit.assimilation.filter import Filter, Run
-from enkfit.assimilation.local.letkf import LocalAnalysis
-from enkfit.assimilation.local.taper import row_products, tapered_covariance
+from enkfit.assimilation.local.letkf import Forecast, LocalAnalysis
+from enkfit.assimilation.local.solvers import PlusLowRank
 from enkfit.assimilation.moments import Moments, moments_of
 from enkfit.assimilation.score import Score, Slope, memory_slope, noise_precision
 from enkfit.numerics.arrays import Array, ratio
+from enkfit.numerics.linalg import centre, pseudo_inverse
 from enkfit.statespace.statistics import Prior
 
 PROBES = 8  # their sampling error adds 1/PROBES to the variance of the estimates
+
+
+@dataclass(frozen=True, eq=False)
+class _Lagged:
+    """The covariance C of an analysis with the next forecast: sparse + before afterᵀ."""
+
+    sparse: csr_array
+    before: Array
+    after: Array
+
+    def __matmul__(self, r: Array) -> Array:
+        product = self.sparse @ r
+        return product + self.before @ (self.after.T @ r) if self.before.size else product
 
 
 class LocalSmoother:
@@ -35,68 +51,81 @@ class LocalSmoother:
         y, variances = run.y, run.variances
         shares = filter.series.shares[run.cycles.start : run.cycles.stop]
         scales, memory = run.statistics.noise_scale(shares), np.zeros(size)
-        weights = ratio(~np.isnan(y), variances)
-        signs = np.r_[0.5, np.full(PROBES, -0.5 / PROBES)]  # column 0 is the data's
-        noise_score, error_score = np.zeros(pattern.nnz), np.zeros(filter.observed)
+        averaging = np.r_[0, np.full(PROBES, 1 / PROBES)]  # column 0 is the data's
+        signs = np.r_[0.5, -averaging[1:] / 2]
+        noise_score, error_score = np.zeros(pattern.matrix.nnz), np.zeros(filter.observed)
         noise_diagonal, error_diagonal = np.zeros(size), np.zeros(filter.observed)
         r, lagged, mean = np.zeros((size, 1 + PROBES)), np.zeros(size), np.zeros(size)
-        for k, P_f, factored, C in self._backward():
-            v, D = local.innovation(run.propagated[k], P_f, y[k], variances[k])
+        predict, analysed = filter.predictor(run.statistics), run.analysis[1:, :size].mean(axis=2)
+        for k, P, C in self._backward():
+            at_k = partial(predict, run.cycles[k])
+            seen = local.operator.linearised(P.mean, run.forecast[k], variances[k], at_k)
+            D, H, shift = local.innovations(P, seen, y[k]), seen.slopes, C @ r
             assert D, "the filter has factored this matrix before"
             probes = D.with_inverse_covariance(rng.standard_normal((filter.observed, PROBES)))
-            weighted, shift = np.hstack([D.solve(v), probes]), C @ r
-            later, r = r, local.H_T @ weighted + factored.solve(shift)
-            e = weighted - weights[k, :, None] * (local.H @ shift)
+            weighted = np.hstack([D.solve((y[k] - seen.mean)[:, None]), probes])
+            later, r = r, H.H_T @ weighted + self._solve(P, shift)
+            e = weighted - ratio(~np.isnan(y[k]), seen.variances)[:, None] * (H.H @ shift)
             scaled = r * scales[k, :, None]
-            noise_score += row_products(pattern.indptr, pattern.indices, scaled * signs, scaled)
+            noise_score += pattern.products(scaled * signs, scaled)
             error_score += e**2 @ signs
-            noise_diagonal += np.mean(scaled[:, 1:] ** 2, axis=1)
-            error_diagonal += np.mean(e[:, 1:] ** 2, axis=1)
-            lagged += np.mean(scaled[:, 1:] * later[:, 1:], axis=1)
-            smoothed = run.analysis[k + 1, :size].mean(axis=1) + shift[:, 0]
+            noise_diagonal += scaled**2 @ averaging
+            error_diagonal += e**2 @ averaging
+            lagged += (scaled * later) @ averaging
+            smoothed = analysed[k] + shift[:, 0]
             mean += smoothed
-            if k + 1 < cycles:
-                pull = later[:, 0] * smoothed - np.mean(later[:, 1:] * shift[:, 1:], axis=1)
+            if k + 1 < cycles and (run.statistics.memory < 1).any():
+                pull = later[:, 0] * smoothed - (later * shift) @ averaging
                 memory += memory_slope(run.statistics, shares[[k + 1]], pull, 2 * later**2 @ signs)
-        score = pattern.copy()
-        score.data = noise_score
         diagonals = np.broadcast_to(noise_diagonal / cycles, (cycles, size))
         precision = noise_precision(diagonals, lagged / noise_diagonal.clip(1e-300))
-        seen = ~np.isnan(y)
-        error_precision = error_diagonal / np.sqrt(2 * seen.sum(axis=0).clip(1))
-        errors = Slope(error_score, error_precision, int(seen.any(axis=1).sum()))
-        noise = Slope(score, precision, int(np.count_nonzero(shares)))
+        present = ~np.isnan(y)
+        error_precision = error_diagonal / np.sqrt(2 * present.sum(axis=0).clip(1))
+        errors = Slope(error_score, error_precision, int(present.any(axis=1).sum()))
+        noise = Slope(pattern.filled(noise_score), precision, int(np.count_nonzero(shares)))
         return Score(noise, errors, np.zeros(size), memory, mean / cycles)
 
     def states(self) -> tuple[Moments, Moments]:
-        ensembles = self.members()
-        named = self.filter.unknowns.layout.named(ensembles, self.run.statistics.constants)
-        return moments_of(named), moments_of(np.array([self.local.H @ x for x in ensembles]))
+        filter, run, ensembles = self.filter, self.run, self.members()
+        named = filter.unknowns.layout.named(ensembles, run.statistics.constants)
+        fitted = map(filter.predictor(run.statistics), run.cycles, ensembles)
+        return moments_of(named), moments_of(np.array(list(fitted)))
 
     def time_mean(self) -> Array:
         return self.score().mean
 
-    def initial(self) -> Prior:
-        raise NotImplementedError("the scheme refuses to estimate the initial distribution")
+    def law(self, after: int) -> Prior:
+        assert after, "the scheme refuses to estimate the initial distribution"
+        return Prior(*centre(self.members()[after - 1]))
 
     def members(self) -> Array:
         """The smoothed ensembles (cycles, augmented, members)."""
         size, run = self.filter.size, self.run
         smoothed, r = run.analysis[1:, :size].copy(), np.zeros_like(run.last)
-        for k, _, factored, C in self._backward():
+        for k, P, C in self._backward():
             smoothed[k] += C @ r
-            r = factored.solve(smoothed[k] - run.forecast[k, :size])
+            r = self._solve(P, smoothed[k] - run.forecast[k, :size])
         return smoothed
 
-    def _backward(self) -> Iterator[tuple[int, Any, Any, Any]]:
-        """k, P_f(k), its factor, and the covariance of the analysis at k with its forecast."""
-        filter, local, run = self.filter, self.local, self.run
+    def _backward(self) -> Iterator[tuple[int, Forecast, _Lagged]]:
+        """k, its forecast, and the covariance of its analysis with the next forecast."""
+        size, local, run = self.filter.size, self.local, self.run
         for k in reversed(range(len(run.cycles))):
-            root = run.schedule.root(run.cycles[k])
-            P_f = local.forecast_covariance(run.propagated[k], root)
-            variances = P_f.diagonal()
-            factored = local.state_order.cholesky(P_f, 1e-9 * variances, variances > 0)
+            _, A, U = local.shared.split(run.analysis[k + 1, :size])
             # After the last cycle r is zero, so any ensemble serves.
-            following = run.propagated[min(k + 1, len(run.cycles) - 1)]
-            C = tapered_covariance(local.taper, run.analysis[k + 1, : filter.size], following)
-            yield k, P_f, factored, C
+            _, next_A, next_U = local.shared.split(run.propagated[min(k + 1, len(run.cycles) - 1)])
+            P = local.forecast(run.propagated[k], run.schedule.root(run.cycles[k]))
+            yield k, P, _Lagged(local.tapered(A, next_A), U, next_U)
+
+    def _solve(self, P: Forecast, right: Array) -> Array:
+        """P_f⁻¹ right, by regressing the sites on the shared parameters."""
+        at_sites, rows = self.local.state_order.solver(P.sparse), self.local.shared.rows
+        if not rows.size:
+            return at_sites.solve(right)
+        own = P.W[rows]
+        precision = pseudo_inverse(own @ own.T)
+        B = P.W @ own.T @ precision
+        solved = PlusLowRank(at_sites, P.W - B @ own).solve(right - B @ right[rows])
+        solved[rows] = 0.0
+        solved[rows] = precision @ right[rows] - B.T @ solved
+        return solved
