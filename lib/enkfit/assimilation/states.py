@@ -1,12 +1,13 @@
 """The filtered and smoothed states at the observation times."""
 
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from enkfit.assimilation.filter import Filter, Run
+from enkfit.assimilation.half_widths import likeliest
 from enkfit.assimilation.moments import Moments, censored, moments_of
 from enkfit.assimilation.options import FilterOptions
 from enkfit.assimilation.remainders import remainder_notes
@@ -79,11 +80,18 @@ def assimilate(
     if smooth and inflation != 1:
         raise InputError("The smoother cannot account for inflation; give smooth=False with it.")
     problem, read = read_series(problem, Data(observations, times, variances, inputs, series))
-    filter = make_filter(problem, read, options)
-    statistics = filter.unknowns.statistics(filter.unknowns.start, prior_of(problem))
-    check_first_guesses(filter, statistics)
-    with spread(workers, executor):
-        return estimate_states(filter, statistics, smooth=smooth)
+
+    def attempt(options: FilterOptions) -> tuple[float, tuple[Filter, Run]]:
+        filter = make_filter(problem, read, options)
+        statistics = filter.unknowns.statistics(filter.unknowns.start, prior_of(problem))
+        check_first_guesses(filter, statistics)
+        run = filter.run(statistics, keep=True)
+        return run.loglik, (filter, run)
+
+    with spread(workers, executor), one_blas_thread(), np.errstate(all="ignore"):
+        (filter, run), choice = likeliest(options, attempt)
+        states = estimate_states(filter, run.statistics, smooth=smooth, run=run)
+    return replace(states, notes=(*states.notes, *choice))
 
 
 def estimate_states(

@@ -86,6 +86,11 @@ class Journal:
             ) from None
 
 
+def beside(checkpoint: str | Path | None, part: str) -> Path | None:
+    """The checkpoint of one part of a larger piece of work."""
+    return None if checkpoint is None else Path(f"{checkpoint}-{part}")
+
+
 def _is_answer_to(line: str, name: str) -> bool:
     try:
         return line.endswith("\n") and json.loads(line)[0] == name

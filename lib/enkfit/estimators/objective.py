@@ -16,6 +16,11 @@ from enkfit.statespace.statistics import Prior
 Progress = Callable[[str, int, float], None]
 
 
+def labelled(progress: Progress | None, label: str) -> Progress | None:
+    """For one of several fits or searches, whose label then comes before its stage."""
+    return progress and (lambda stage, *rest: progress(f"{label}: {stage}", *rest))
+
+
 @dataclass(frozen=True, eq=False)
 class Point:
     """One pass. A trial that failed has a log-likelihood of −∞."""

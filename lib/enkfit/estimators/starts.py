@@ -9,13 +9,12 @@ import numpy as np
 from enkfit.assimilation.options import FilterOptions
 from enkfit.assimilation.setup import make_filter
 from enkfit.errors import Diverged, ModelError, ProgramFailed
-from enkfit.estimators.checkpoint import Journal
+from enkfit.estimators.checkpoint import Journal, beside
 from enkfit.estimators.convergence import NEAR
-from enkfit.estimators.objective import Objective, Point, Progress, Stop
+from enkfit.estimators.objective import Objective, Point, Progress, Stop, labelled
 from enkfit.estimators.options import SearchOptions, Status
 from enkfit.estimators.search import maximise
-from enkfit.models.external.command import Command
-from enkfit.models.parallel.tasks import run_tasks, workers_at_hand
+from enkfit.models.parallel.tasks import run_here, run_tasks
 from enkfit.numerics.arrays import Array
 from enkfit.statespace.problem import Problem
 from enkfit.statespace.series import Series
@@ -65,19 +64,17 @@ def best_of_starts(
     search = partial(
         _search, filter.problem, filter.series, filter.options, objective.prior, options
     )
-    path, endings = objective.journal.path, []
-    # A program's members are spread instead, and so its processes are all looked after.
-    in_turn = isinstance(filter.problem.model, Command) or workers_at_hand.get() is None
+    path, endings, in_turn = objective.journal.path, [], run_here(filter.problem.model)
     tasks = [
         partial(
             search,
             guess,
-            path and path.with_name(f"{path.name}-start{number}"),
-            _labelled(objective.progress, f"start {number} of {len(guesses)}") if in_turn else None,
+            beside(path, f"start{number}"),
+            labelled(objective.progress, f"start {number} of {len(guesses)}") if in_turn else None,
         )
         for number, guess in enumerate(guesses, start=1)
     ]
-    for ending in (task() for task in tasks) if in_turn else run_tasks(tasks):
+    for ending in run_tasks(tasks, filter.problem.model):
         endings.append(ending)
         if objective.progress and ending.stop:
             stage = f"start {len(endings)} of {len(tasks)}"
@@ -143,10 +140,6 @@ def _search(
     except (Diverged, ModelError):
         return _Ending([], None, objective.model_runs + 1)
     return _Ending(objective.points, stop, objective.model_runs)
-
-
-def _labelled(progress: Progress | None, label: str) -> Progress | None:
-    return progress and (lambda stage, passes, loglik: progress(label, passes, loglik))
 
 
 def _distinct(objective: Objective, tops: list[Point]) -> tuple[Maximum, ...]:

@@ -12,9 +12,9 @@ import numpy as np
 
 from enkfit.assimilation.options import FilterOptions, Sampling
 from enkfit.errors import Diverged, InputError
+from enkfit.estimators.objective import labelled
 from enkfit.fitting.fit import fit
 from enkfit.fitting.result import Fit
-from enkfit.fitting.windows import labelled
 from enkfit.inference.reduction import FACTORS, Reduction, price_of_choice
 from enkfit.models.closure import COEFFICIENTS, Closure
 from enkfit.models.terms import reach, typical_size

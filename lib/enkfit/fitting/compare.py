@@ -14,9 +14,9 @@ from numpy.typing import ArrayLike, NDArray
 from enkfit.assimilation.options import FilterOptions
 from enkfit.assimilation.states import assimilate
 from enkfit.errors import Diverged, InputError
-from enkfit.estimators.objective import Progress
+from enkfit.estimators.objective import Progress, labelled
 from enkfit.fitting.fit import fit
-from enkfit.fitting.windows import data_among, labelled, on_one_clock, rows_of
+from enkfit.fitting.windows import data_among, on_one_clock, rows_of
 from enkfit.numerics.arrays import Array
 from enkfit.statespace.problem import Problem
 
@@ -106,7 +106,7 @@ def compare(
     scores = []
     for name, candidate in candidates.items():
         try:
-            scores.append(_score(name, candidate, split, progress and labelled(progress, name)))
+            scores.append(_score(name, candidate, split, labelled(progress, name)))
         except (InputError, Diverged) as error:
             raise type(error)(f"{name}: {error}") from error
     return Comparison(tuple(sorted(scores, key=lambda s: s.aic)), len(values.values) - split)

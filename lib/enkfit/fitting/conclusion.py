@@ -7,10 +7,12 @@ import numpy as np
 
 from enkfit.assimilation.tally import Tally, bound_notes
 from enkfit.estimators.objective import Objective, Point, Stop
-from enkfit.estimators.options import UNFINISHED, Method
-from enkfit.fitting.resolved import ResolvedProblem
+from enkfit.estimators.options import UNFINISHED, Method, SearchOptions
+from enkfit.fitting.bootstrap import RECOMMENDED
+from enkfit.fitting.resolved import ResolvedProblem, Search
 from enkfit.fitting.result import Fit, ParameterFit
 from enkfit.inference.carried import carried_estimates, initial_estimates, time_means
+from enkfit.inference.covariances import covariances, entry_errors
 from enkfit.inference.estimates import (
     MOST_QUANTITIES,
     Estimate,
@@ -21,31 +23,51 @@ from enkfit.inference.estimates import (
 )
 from enkfit.inference.model_checks import model_notes
 from enkfit.inference.summit import Summit
-from enkfit.numerics.arrays import Array, Matrix
+from enkfit.numerics.arrays import Array
 from enkfit.statespace.quantities import Kind
-from enkfit.statespace.unknowns import Block, Unknowns
+from enkfit.statespace.statistics import Prior
+from enkfit.statespace.unknowns import Unknowns
+
+NONLINEAR = 0.05  # the share of a forecast's variance that no slope explains
+STRONGLY_NONLINEAR = (
+    "The model is strongly nonlinear between observations, so the filter is only approximate. Its "
+    "error can bias the estimates by more than the error bars show."
+)
 
 
-def conclude(objective: Objective, method: str, stop: Stop, *, intervals: list[str] | None) -> Fit:
+def conclude(
+    objective: Objective,
+    options: SearchOptions,
+    stop: Stop,
+    prior: Prior | None,
+    *,
+    intervals: list[str] | None,
+) -> Fit:
     """Whatever is said of the estimate comes from one pass at it.
 
+    `prior` is that with which the search began.
     `intervals` names the estimates that get one. With None there are no error bars at all.
     """
-    filter, unknowns = objective.filter, objective.unknowns
+    filter, unknowns, method = objective.filter, objective.unknowns, options.method
     points, found = list(objective.points), stop.estimate or objective.best
     objective.stage, objective.prior = "error bars", found.prior
     best = found if found.cycle else _completed(objective, found, method)
     intervals = intervals if filter.scheme.spans_state and not found.cycle else None
     estimates, notes = _estimates(objective, found, stop, intervals)
-    Q, Q_se = _covariance_and_errors(unknowns, unknowns.Q, best.theta, estimates)
-    R, R_se = _covariance_and_errors(unknowns, unknowns.R, best.theta, estimates)
+    Q, R = covariances(filter, best.theta, best.prior)
+    Q_se, R_se = (
+        entry_errors(unknowns, b, best.theta, estimates) for b in (unknowns.Q, unknowns.R)
+    )
     trace, carried = _trace(unknowns, points), carried_estimates(unknowns, best)
     tally = _tally(objective, found)
-    Q, R = _with_functions(objective, best, Q, R)
+    scheme = filter.scheme
+    if (scheme.sparse or not scheme.spans_state) and (unknowns.is_free.any() or carried):
+        notes.insert(0, RECOMMENDED)
     resolved = ResolvedProblem(
         filter.problem,
         filter.series,
         filter.options,
+        Search(options, unknowns.start, prior),
         unknowns.quantities,
         best.theta,
         objective.prior,
@@ -106,19 +128,6 @@ def _tally(objective: Objective, point: Point) -> Tally | None:
     return filter.run(statistics).tally
 
 
-def _with_functions(
-    objective: Objective, point: Point, Q: Matrix, R: Matrix
-) -> tuple[Matrix, Matrix]:
-    """A function's Q is shown as its mean per interval, and its R as its mean over the rows."""
-    filter, unknowns = objective.filter, objective.unknowns
-    schedule = filter.schedule(unknowns.statistics(point.theta, point.prior))
-    if schedule.Q is not None:
-        Q = schedule.Q.total(unknowns.sparse) / (filter.series.shares.sum() or 1)
-    if schedule.R is not None:
-        R = schedule.R.total(unknowns.sparse) / len(filter.series.times)
-    return Q, R
-
-
 def _estimates(
     objective: Objective, point: Point, stop: Stop, intervals: list[str] | None
 ) -> tuple[tuple[Estimate, ...], list[str]]:
@@ -136,27 +145,12 @@ def _estimates(
             summit := Summit(objective, point), point.theta, intervals or ()
         )
         notes += higher_maximum(summit) + rough_intervals(summit)
+        if summit.stand_in and summit.stand_in.linearisation.nonlinearity > NONLINEAR:
+            notes += [STRONGLY_NONLINEAR, RECOMMENDED]
         if stop.status in UNFINISHED:
             notes.append("The error bars assume a maximum, which the search did not reach.")
         return estimates, notes + explain(estimates)
     return tuple(map(Estimate, unknowns.names, unknowns.values(point.theta).tolist())), notes
-
-
-def _covariance_and_errors(
-    unknowns: Unknowns, block: Block, theta: Array, estimates: tuple[Estimate, ...]
-) -> tuple[Matrix, Matrix]:
-    """Q, for the state alone, or R; and the standard errors of its entries."""
-    sparse = unknowns.sparse
-    errors = np.array([np.nan if each.se is None else each.se for each in estimates[block.at]])
-    matrix = block.factor.matrix(theta[block.at], sparse)
-    # What the structure holds fixed has no standard error either. A sparse array lacks it.
-    spread = abs(block.factor.combine(errors, sparse))
-    if not sparse:
-        spread[block.factor.combine(np.ones_like(errors)) == 0] = np.nan
-    elif not errors.size:
-        spread = matrix * np.nan
-    size = unknowns.layout.variables if block is unknowns.Q else len(block.rows)
-    return matrix[:size, :size], spread[:size, :size]
 
 
 def _parameter_fits(

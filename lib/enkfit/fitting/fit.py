@@ -4,19 +4,20 @@ from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from enkfit.assimilation.half_widths import each_half_width, likeliest
 from enkfit.assimilation.options import FilterOptions
 from enkfit.assimilation.remainders import remainder_notes
 from enkfit.assimilation.setup import check_first_guesses, input_notes, make_filter, read_series
 from enkfit.errors import InputError
-from enkfit.estimators.checkpoint import Journal
-from enkfit.estimators.objective import Objective, Progress
+from enkfit.estimators.checkpoint import Journal, beside
+from enkfit.estimators.objective import Objective, Progress, Stop, labelled
 from enkfit.estimators.options import Method, SearchOptions
 from enkfit.estimators.search import usable
-from enkfit.estimators.starts import best_of_starts
+from enkfit.estimators.starts import Maximum, best_of_starts
 from enkfit.fitting.conclusion import conclude
 from enkfit.fitting.result import Fit
 from enkfit.inference.estimates import index_of
@@ -26,6 +27,15 @@ from enkfit.numerics.linalg import one_blas_thread
 from enkfit.statespace.augmentation import Layout
 from enkfit.statespace.problem import Localization, Problem, prior_of
 from enkfit.statespace.records import Data
+
+
+class _Searched(NamedTuple):
+    objective: Objective
+    options: SearchOptions
+    stop: Stop
+    maxima: tuple[Maximum, ...]
+    faults: list[str]  # of a program that is the model
+    remarks: list[str]  # on the starts
 
 
 def fit(
@@ -65,6 +75,7 @@ def fit(
             the first level of a DataFrame's index, if that has two.
         method: `gradient`, `em`, `nr` or `online`.
         sampling: Of the model noise: `exact` moments, or `random` as in the paper.
+        localization: Given several half-widths, it searches at each, and keeps the likeliest.
         max_passes: The most filter runs that the search may spend.
         tolerance: Stop when no more than this many nats are to be gained. With 0, EM spends
             all of `max_passes`.
@@ -103,21 +114,39 @@ def fit(
         data = Data(observations, times, variances, inputs, series)
         problem, series = read_series(problem, data, clock)
         prior = prior or prior_of(problem)
-        filter = make_filter(problem, series, options, keeps_ensembles=method != Method.ONLINE)
-        search = usable(filter, asked)
-        if after is not None:
-            after._resolved.pass_on(filter.unknowns)
-        identity = filter.problem, series, options, prior, filter.unknowns.start, asked
-        objective = Objective(filter, Journal(checkpoint, identity), prior=prior, progress=progress)
+        choices = each_half_width(options)
+        for widest in choices[1:][-1:]:  # so that it is refused before any search, if at all
+            make_filter(problem, series, widest, keeps_ensembles=False)
+
+        def attempt(options: FilterOptions) -> tuple[float, _Searched]:
+            filter = make_filter(problem, series, options, keeps_ensembles=method != Method.ONLINE)
+            search, path, report = usable(filter, asked), checkpoint, progress
+            if after is not None:
+                after._resolved.pass_on(filter.unknowns)
+            if len(choices) > 1 and options.localization:
+                width = options.localization.half_width
+                path = beside(checkpoint, f"width{width}")
+                report = labelled(progress, f"half-width {width:g}")
+            identity = filter.problem, series, options, prior, filter.unknowns.start, asked
+            objective = Objective(filter, Journal(path, identity), prior=prior, progress=report)
+            _intervals(standard_errors, filter.unknowns.names)
+            first_guess = filter.unknowns.statistics(filter.unknowns.start, prior)
+            check_first_guesses(filter, first_guess)
+            faults = program_notes(filter, first_guess) if after is None else []
+            stop, maxima, remarks = best_of_starts(objective, search)
+            runs.append(objective.model_runs)
+            found = _Searched(objective, search, stop, maxima, faults, remarks)
+            return (stop.estimate or objective.best).loglik, found
+
+        runs: list[int] = []
+        (objective, search, stop, maxima, faults, remarks), choice = likeliest(options, attempt)
+        filter, objective.progress = objective.filter, progress
+        objective.other_runs += sum(runs) - objective.model_runs
         intervals = _intervals(standard_errors, filter.unknowns.names)
-        first_guess = filter.unknowns.statistics(filter.unknowns.start, prior)
-        check_first_guesses(filter, first_guess)
-        faults = program_notes(filter, first_guess) if after is None else []
-        stop, maxima, remarks = best_of_starts(objective, search)
-        fitted = conclude(objective, search.method, stop, intervals=intervals)
+        fitted = conclude(objective, search, stop, prior, intervals=intervals)
         statistics = filter.unknowns.statistics(fitted._resolved.theta, fitted._resolved.prior)
         notes = [*faults, *fitted.notes, *remainder_notes(filter, statistics)]
-        notes += [*input_notes(series), *remarks]
+        notes += [*input_notes(series), *remarks, *choice]
     if search.method != method:
         notes.append(
             f"The score needs more members than variables, so {search.method} was used instead of "

@@ -15,6 +15,7 @@ from enkfit.assimilation.options import FilterOptions
 from enkfit.assimilation.setup import make_filter
 from enkfit.assimilation.states import OneStep, one_step_forecasts
 from enkfit.errors import Diverged, InputError
+from enkfit.estimators.options import SearchOptions
 from enkfit.numerics.arrays import Array
 from enkfit.numerics.linalg import one_blas_thread
 from enkfit.statespace.clock import Clock
@@ -40,12 +41,22 @@ def holding_runs() -> Iterator[None]:
 
 
 @dataclass(frozen=True, eq=False)
+class Search:
+    """How the estimates were sought, so that other data can be fitted in the same way."""
+
+    options: SearchOptions
+    theta: Array  # the first guesses
+    prior: Prior | None  # before EM moved it
+
+
+@dataclass(frozen=True, eq=False)
 class ResolvedProblem:
     """Plain data from which the filter can be built again, and run at the estimates."""
 
     problem: Problem  # with every first guess filled in
     series: Series
     options: FilterOptions
+    search: Search
     quantities: list[Quantity]
     theta: Array
     prior: Prior | None  # None where the problem's own was used

@@ -1,24 +1,28 @@
 """What a fit returns."""
 
+from concurrent.futures import Executor
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from enkfit.assimilation.states import Assimilation, estimate_states
 from enkfit.estimators.checkpoint import Journal
-from enkfit.estimators.objective import Objective
+from enkfit.estimators.objective import Objective, Progress
 from enkfit.estimators.options import Status
 from enkfit.estimators.starts import Maximum
+from enkfit.fitting.bootstrap import Bootstrap, bootstrap
 from enkfit.fitting.forecast import Forecast, forecast
 from enkfit.fitting.resolved import ResolvedProblem
 from enkfit.fitting.summary import format_summary, record_facts
 from enkfit.inference.estimates import Estimate, Profile, index_of, profile
 from enkfit.inference.summit import Summit
+from enkfit.models.parallel.spreading import spread
 from enkfit.numerics.arrays import Array, Matrix
 from enkfit.numerics.linalg import one_blas_thread
 from enkfit.statespace.parameter import has_level
-from enkfit.statespace.problem import Problem
+from enkfit.statespace.problem import Localization, Problem
 
 
 @dataclass(frozen=True)
@@ -91,6 +95,11 @@ class Fit:
         return self.status in (Status.CONVERGED, Status.NOTHING_TO_ESTIMATE)
 
     @property
+    def localization(self) -> Localization | None:
+        """As it was used: of several half-widths, it has the one that was chosen."""
+        return self._resolved.options.localization
+
+    @property
     def aic(self) -> float:
         return 2 * self.n_parameters - 2 * self.loglik
 
@@ -112,6 +121,7 @@ class Fit:
             "Filter passes": self.passes,
             "Model runs in all": self.model_runs,
             **record_facts([self._resolved.series]),
+            **({"Half-width": f"{self.localization.half_width:g}"} if self.localization else {}),
             **({"Distinct maxima": len(self.maxima)} if self.maxima else {}),
         }
         return format_summary(facts, self.estimates, self._means(), self.message, self.notes)
@@ -134,6 +144,29 @@ class Fit:
                 come from the later rows of the inputs that the fit was given.
         """
         return forecast(self._resolved, cycles, inputs)
+
+    def bootstrap(
+        self,
+        twins: int,
+        *,
+        workers: int | None = None,
+        executor: Executor | None = None,
+        checkpoint: str | Path | None = None,
+        progress: Progress | None = None,
+    ) -> Bootstrap:
+        """Correct the estimates for the filter's bias, by refitting so many simulated records.
+
+        It costs about that many fits. Workers fit whole twins, and change no result. The names of
+        its checkpoint files begin with `checkpoint`, which may be that of the fit.
+
+        Raises:
+            Diverged: Nearly all of the twins failed.
+        """
+        found = self._resolved, self.estimates, self._carried
+        with spread(workers, executor), one_blas_thread(), np.errstate(all="ignore"):
+            return bootstrap(
+                *found, twins, status=self.status, checkpoint=checkpoint, progress=progress
+            )
 
     def profile(self, name: str, values: Any = None) -> Profile:
         """The profile likelihood of one of `estimates`, by default across its 95% interval."""

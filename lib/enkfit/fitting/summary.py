@@ -34,10 +34,12 @@ def format_summary(
     means: Sequence[Estimate],
     message: str,
     notes: Sequence[str],
+    *,
+    title: str = "Ensemble Maximum Likelihood Results",
 ) -> str:
     """`facts` fill the head from left to right, two to a line."""
     cells = [f"{label}: {value:>{CELL - len(label) - 2}}" for label, value in facts.items()]
-    lines = ["Ensemble Maximum Likelihood Results".center(WIDTH).rstrip(), "=" * WIDTH]
+    lines = [title.center(WIDTH).rstrip(), "=" * WIDTH]
     lines += ["    ".join(cells[i : i + 2]) for i in range(0, len(cells), 2)]
     lines += ["=" * WIDTH, f"{'':<22}{'coef':>14}{'std err':>14}{'[0.025':>14}{'0.975]':>14}"]
     lines += ["-" * WIDTH, *_rows(estimates), *_rows(means), "=" * WIDTH, fill(message, WIDTH)]

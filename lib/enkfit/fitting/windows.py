@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 
 from enkfit.errors import Diverged, InputError
-from enkfit.estimators.objective import Progress
+from enkfit.estimators.checkpoint import beside
+from enkfit.estimators.objective import Progress, labelled
 from enkfit.fitting.fit import fit
 from enkfit.fitting.result import Fit
 from enkfit.numerics.arrays import Array
@@ -54,8 +55,8 @@ def fit_windows(
                 problem,
                 **rows_of(series, rows),
                 after=windows[-1].fit if windows else None,
-                checkpoint=checkpoint and checkpoint.with_name(f"{checkpoint.name}-{number}"),
-                progress=progress and labelled(progress, label),
+                checkpoint=beside(checkpoint, str(number)),
+                progress=labelled(progress, label),
                 **options,
             )
         except Diverged as error:
@@ -78,10 +79,6 @@ def rows_of(series: Series, rows: slice) -> dict[str, Any]:
 def data_among(observations: Any, options: dict[str, Any]) -> Data:
     """Take the arguments that go row by row out of `options`."""
     return Data(observations, *(options.pop(each.name, None) for each in fields(Data)[1:]))
-
-
-def labelled(progress: Progress, label: str) -> Progress:
-    return lambda stage, passes, loglik: progress(f"{label}: {stage}", passes, loglik)
 
 
 def _cut(values: Array, length: int) -> list[slice]:

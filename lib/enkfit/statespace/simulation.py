@@ -89,7 +89,9 @@ def simulate(
                     np.minimum(np.maximum(following, bounds[0]), bounds[1], out=following)
                 ensemble = following
             _check_finite(part, begin - (len(path) - cycles), layout.names)
-        observations = _errors(unknowns, schedule, members, errors)[-cycles:]
+        observations = observation_errors(unknowns, unknowns.start, schedule, members, errors)[
+            -cycles:
+        ]
         named = layout.shown(path[-cycles:], truth.constants)
         predicted = named[:, : layout.variables]
         if problem.observe is not None:
@@ -135,13 +137,13 @@ def _timeline(problem: Problem, cycles: int, inputs: Any, *, from_prior: bool) -
     )
 
 
-def _errors(
-    unknowns: Unknowns, schedule: Schedule, members: int, rng: np.random.Generator
+def observation_errors(
+    unknowns: Unknowns, theta: Array, schedule: Schedule, members: int, rng: np.random.Generator
 ) -> Array:
-    """The observation errors (cycles, observed, members)."""
+    """Draws (cycles, observed, members), from R at θ or from its function."""
     block, cycles = unknowns.R, len(schedule.cycles)
     if schedule.R is None:
-        root = block.factor.root(unknowns.start[block.at], len(block.rows) > DENSE_VARIABLES)
+        root = block.factor.root(theta[block.at], len(block.rows) > DENSE_VARIABLES)
         return _draw(root, cycles, members, rng)
     draws, roots = rng.standard_normal((cycles, len(block.rows), members)), schedule.R.roots
     return roots[:, :, None] * draws if schedule.R.is_diagonal else roots @ draws

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 import cloudpickle
 import numpy as np
 
+from enkfit.models.external.command import Command
 from enkfit.models.parallel.pool import losing_workers, pickled
 from enkfit.models.parallel.worker import Raised
 from enkfit.numerics.linalg import one_blas_thread
@@ -17,10 +18,19 @@ Result = TypeVar("Result")
 workers_at_hand: ContextVar[Executor | None] = ContextVar("workers_at_hand", default=None)
 
 
-def run_tasks(tasks: Sequence[Callable[[], Result]]) -> Iterator[Result]:
-    """Their results in order. Threads would take turns in Python, so they get members instead."""
+def run_here(model: Any) -> bool:
+    """Whether tasks on this model take turns in this process, with any workers given its members.
+
+    Threads would take turns in Python anyway, and a program's processes must all be looked after.
+    """
     executor = workers_at_hand.get()
-    if executor is None or isinstance(executor, ThreadPoolExecutor):
+    return isinstance(model, Command) or isinstance(executor, ThreadPoolExecutor | None)
+
+
+def run_tasks(tasks: Sequence[Callable[[], Result]], model: Any) -> Iterator[Result]:
+    """Their results in order."""
+    executor = workers_at_hand.get()
+    if executor is None or run_here(model):
         yield from (task() for task in tasks)
         return
     packed = [pickled(task) for task in tasks]

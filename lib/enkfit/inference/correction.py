@@ -1,0 +1,119 @@
+"""What refitted twins say of an estimate's bias and error.
+
+The corrected value is the truth whose twins would, on average, be fitted with the estimate that
+the real data gave. From twins at a truth t, with mean fit m, it is
+
+    t · estimate / m    for a variance or an sd        t + estimate − m    for anything else
+
+Where the two forms disagree, the bias is not yet pinned down, and their gap counts as error.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import stdtrit
+
+from enkfit.errors import Diverged
+from enkfit.inference.estimates import Estimate
+from enkfit.inference.summit import NOT_IDENTIFIED
+from enkfit.numerics.arrays import Array, ratio
+from enkfit.statespace.unknowns import Unknowns
+
+MOST_GROWTH = 4.0  # of a variance in one correction; twins that end at zero would give no limit
+LONGEST_MEMORY = 0.999
+LOOSENING, MOST_LOOSENINGS = 0.97, 200  # of the covariances in a matrix that is not valid
+
+
+@dataclass(frozen=True, eq=False)
+class Round:
+    """Twins of one truth."""
+
+    truth: Array  # (estimates,)
+    fitted: Array  # (twins, estimates)
+
+
+class Correction:
+    """Arrays hold the search's quantities, and then the constants that the filter tracks.
+
+    Args:
+        estimates: Those of the real data, in that order.
+        bounds: The lowest and the highest value of each constant.
+    """
+
+    def __init__(
+        self, unknowns: Unknowns, estimates: list[Estimate], bounds: tuple[Array, Array]
+    ) -> None:
+        self.unknowns, self.estimates, count = unknowns, estimates, len(unknowns.quantities)
+        self.values = np.array([each.value for each in estimates])
+        self.low = np.r_[[each.low for each in unknowns.quantities], bounds[0]]
+        self.high = np.r_[[each.high for each in unknowns.quantities], bounds[1]]
+        self.is_scale, memories = np.full(len(estimates), False), [*unknowns.memories.values()]
+        self.is_scale[:count], self.is_scale[memories] = unknowns.is_positive, False
+        self.high[memories] = np.maximum(LONGEST_MEMORY, self.values[memories])
+        # Along a ridge, twins end where their first guesses send them.
+        self.is_known = np.array([each.note != NOT_IDENTIFIED for each in estimates], dtype=bool)
+        self.is_known[:count] &= unknowns.is_free
+
+    def corrected(self, last: Round) -> Array:
+        mean = last.fitted.mean(axis=0)
+        growth = np.where(mean > 0, ratio(self.values, mean), MOST_GROWTH).clip(max=MOST_GROWTH)
+        values = np.where(self.is_scale, last.truth * growth, last.truth + self.values - mean)
+        values = np.where(self.is_known, values.clip(self.low, self.high), self.values)
+        count = len(self.unknowns.quantities)
+        values[:count] = self.unknowns.values(self.theta(values))
+        return values
+
+    def theta(self, values: Array) -> Array:
+        """Covariances that the corrected variances cannot carry are shrunk until they can."""
+        unknowns = self.unknowns
+        natural = values[: len(unknowns.quantities)] ** unknowns.powers
+        for block in unknowns.free_blocks:
+            factor, part = block.factor, natural[block.at]
+            for _ in range(0 if factor.is_variance.all() else MOST_LOOSENINGS):
+                try:
+                    theta = factor.coordinates(part)
+                    kept = factor.matrix(theta, unknowns.sparse)[factor.entries]
+                    if np.allclose(kept[factor.is_variance], part[factor.is_variance], atol=0):
+                        break
+                except Diverged:
+                    pass
+                part[~factor.is_variance] *= LOOSENING
+            else:
+                part[~factor.is_variance] = 0.0
+        return unknowns.theta_at(natural)
+
+    def errors(self, rounds: list[Round]) -> tuple[Array, Array, int]:
+        """The part of the error that is chance, the part that is unsettled bias, and the degrees
+        of freedom of the first."""
+        last, freedom = rounds[-1], sum(len(each.fitted) - 1 for each in rounds)
+        variances = sum(len(each.fitted) * each.fitted.var(axis=0) for each in rounds) / freedom
+        mean = last.fitted.mean(axis=0)
+        gain = np.where(self.is_scale, ratio(last.truth, mean).clip(max=MOST_GROWTH), 1.0)
+        chance = np.sqrt(variances * (1 + 1 / len(last.fitted))) * gain.clip(1)
+        return chance, np.abs((self.values - mean) * (gain - 1)), freedom
+
+    def with_intervals(self, values: Array, rounds: list[Round]) -> list[Estimate]:
+        """Never narrower than the fit's own, which knows the likelihood's shape, once moved."""
+        chance, unsettled, freedom = self.errors(rounds)
+        reach = stdtrit(freedom, 0.975) * chance + unsettled
+        moves = np.outer([-1, 1], reach)
+        # A variance's error grows with it, so its interval reaches further up than down.
+        stretched = (values + reach) * np.expm1(ratio(moves, values + reach) * self.is_scale)
+        lows, highs = values + np.where(self.is_scale, stretched, moves)
+        found = []
+        for i, own in enumerate(self.estimates):
+            if not self.is_known[i]:
+                found.append(own)
+                continue
+            value, low, high = float(values[i]), lows[i], highs[i]
+            if own.low is not None and own.high is not None:
+                shift = value - own.value
+                low, high = min(low, own.low + shift), max(high, own.high + shift)
+            se, ends = max(float(np.hypot(chance[i], unsettled[i])), own.se or 0), (low, high)
+            if not se:
+                found.append(replace(own, value=value, note=own.note or NOT_IDENTIFIED))
+                continue
+            low, high = np.clip(ends, self.low[i], self.high[i]).tolist()
+            note = own.note if value == own.value or min(value - low, high - value) < se else ""
+            found.append(Estimate(own.name, value, None if note else se, low, high, note))
+        return found
