@@ -130,7 +130,8 @@ class LocalAnalysis:
             mean = P.mean + P.sparse @ pull + P.W @ (pull @ P.W)
             W = P.W - P.sparse @ (seen.slopes.H_T @ D.solved)
             W = W @ (D.axes / np.sqrt(D.growth)) @ D.axes.T
-            anomalies += shared.anomalies(W, forecast[noise.walking] - propagated[noise.walking])
+            steps = forecast[noise.walking] - propagated[noise.walking]
+            anomalies = shared.joined(anomalies, W, steps)
         else:
             mean = P.mean + P.sparse @ pull if noise.values.any() else means[:size] + shift
         out[:size] = mean[:, None] + shared.stretch * anomalies

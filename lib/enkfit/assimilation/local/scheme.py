@@ -23,8 +23,10 @@ class LocalScheme(Scheme):
         assert options.localization
         super().__init__(unknowns, options)
         fields = _fields(unknowns)
-        self.shared = Shared(np.setdiff1d(np.arange(self.size), fields), options.members)
-        _check_supported(unknowns, options, len(self.shared.rows))
+        rows = np.setdiff1d(np.arange(self.size), fields)
+        _check_supported(unknowns, options, len(rows))
+        varying = np.count_nonzero(~unknowns.layout.is_constant[rows])
+        self.shared = Shared(rows, int(varying), options.members)
         self.level = noise.RANDOM if options.sampling == Sampling.RANDOM else noise.CENTRED
         self.analysis = LocalAnalysis(
             unknowns, options.localization, fields, self.shared, is_linear=self.is_linear
@@ -37,7 +39,7 @@ class LocalScheme(Scheme):
         return self.shared.first_draws(root, super().first_draws(root, draws))
 
     def forecaster(self, filter: Filter, statistics: Statistics) -> Advancing:
-        if not (count := len(self.shared.rows)):
+        if not (count := len(self.shared.Z)):
             return filter.dynamics(statistics)
         return WithResponses(
             filter.dynamics(statistics, self.options.members + 2 * count), self.shared
