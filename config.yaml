@@ -37,7 +37,7 @@ noise:  # figures 3 to 5: the full Q
   large_ensemble: 500  # Ne of one more EM run, over filter.cycles
   start: 0.5  # the first guess of Q is this times I
   em: {max_passes: 50, tolerance: 0}  # a pass is an iteration; tolerance 0 never stops early
-  nr: {max_passes: 1000, tolerance: 0.05}  # a pass is one likelihood; the tolerance is in nats
+  nr: {max_passes: 1000, tolerance: 0.05}  # a pass is one likelihood; the tolerance is in log-likelihood
 
 parameters:  # figure 6: coefficients and their walks, in a twin experiment
   prior_mean: [16.0, -1.0, 0.03]  # first guess of a0, a1, a2
@@ -95,7 +95,7 @@ accuracy:  # enkfit's methods on the paper's experiments, whose sections above g
     far: 10.0  # gradient also starts this many times too small and too large
     seeds: 20  # filter seeds behind the likelihood's sd
     plain_iterations: 100  # of the EM that accelerated EM must catch up with
-  gradient: {max_passes: 100, tolerance: 0.0001}  # the tolerance is in nats, and is fit's default
+  gradient: {max_passes: 100, tolerance: 0.0001}  # the tolerance is in log-likelihood, and is fit's default
   nr: {max_passes: 3000, tolerance: 0.001}  # NEWUOA with exact sampling: the optimum to reach
 
 selection:  # which parameterization best explains two-scale nature; `filter` gives K, Ne and αR
@@ -109,7 +109,7 @@ selection:  # which parameterization best explains two-scale nature; `filter` gi
     shared_walk: {walk: [0.5, 0.05, 0.005]}  # of a0, a1, a2
     shared_ar1: {amplitude: [1.0, 0.1, 0.01], memory: [0.3, 0.3, 0.3]}  # of a0, a1, a2
     local_ar1: {amplitude: [1.0], memory: [0.3]}  # of a0
-  stopping: {max_passes: 300, tolerance: 0.01}  # of the method gradient; the tolerance is in nats
+  stopping: {max_passes: 300, tolerance: 0.01}  # of the method gradient; the tolerance is in log-likelihood
   forecasts: {every: 10, leads: 30}  # cycles between forecasts in the held-out window, and their length
   autocorrelation: {cycles: 100000, lags: 40}  # how much of a free run it is taken from, and how far
   twins:  # the same selection, where the truth is a candidate
@@ -145,7 +145,7 @@ brajard:  # the set-up of Brajard et al. (2021); only the target `brajard` runs 
   width: 1.0  # of the first prior
   members: 150  # Ne
   start: 0.001  # the first guess of Q is this times I
-  stopping: {max_passes: 50, tolerance: 0.01}  # of the method gradient; the tolerance is in nats
+  stopping: {max_passes: 50, tolerance: 0.01}  # of the method gradient; the tolerance is in log-likelihood
   forecasts: {count: 500, every: 20, leads: 100}  # from later true states; the last two are in cycles
   climate: 20000  # cycles of the free run that gives a model's variance
 
@@ -190,12 +190,28 @@ scaling:  # large states and long windows; only the target `scaling` runs these
     alpha_r: 0.5  # the true R is this times I
     members: 20  # Ne
     half_width: 4.0  # of the Gaspari-Cohn taper, in grid points
-  gradient: {size: 1000, cycles: 500, max_passes: 20, tolerance: 1.0}  # the tolerance is in nats
+  gradient: {size: 1000, cycles: 500, max_passes: 20, tolerance: 1.0}  # the tolerance is in log-likelihood
   em: {size: 100, cycles: 500, max_passes: 30, tolerance: 0.1}  # accelerated EM, on a smaller ring
   cost: {size: 1000, cycles: 50, passes: 2}  # measured here, then at ten times the size and cycles
   online:  # on the system of section 4.1, with a scalar Q
     cycles: 100000  # K; the changing Q doubles half-way
     horizon: 2000  # cycles over which it forgets when Q changes
+  localization:  # the localized filter's bias, its correction, and models beyond the plain ring
+    stopping: {max_passes: 30, tolerance: 0.1}  # of each fit below; all start from twice the true Q
+    tapers:  # the bias of a scalar Q, for every combination, on one data set of the ring above
+      {size: 200, cycles: 200, q: 0.05, members: [10, 20, 40], half_widths: [2.0, 4.0, 8.0]}
+    large: {size: 1000, cycles: 500, twins: 8}  # the bootstrap, on the ring with its two bands
+    small:  # the bootstrap's bias and coverage, on many data sets for each scalar Q
+      {size: 150, cycles: 200, q: [0.3, 0.05], twins: 12, replicates: 20, replicates_per_job: 5}
+    coefficients:  # those of section 4.2, shared by all sites: walking, and then constant
+      {size: 400, cycles: 500}
+    grid:  # a tracer on a periodic square, observed at every other point in both directions
+      sides: [32, 64, 128]
+      cycles: 100
+      q: 0.05  # the true Q is this times I, per cycle
+      alpha_r: 0.05  # the true R is this times I
+      members: 20
+      half_width: 2.0
 
 studies:  # your own models and observations
   files: [examples/nile/study.yaml]  # each is fitted as `enkfit fit` would, and its model is executed

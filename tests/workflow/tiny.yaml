@@ -66,5 +66,11 @@ scaling:
   em: {size: 48, cycles: 10, max_passes: 2}
   cost: {size: 48, cycles: 2, passes: 1}
   online: {cycles: 100, horizon: 20}
+  localization:
+    tapers: {size: 24, cycles: 5, members: [10], half_widths: [2.0, 4.0]}
+    large: {size: 24, cycles: 5, twins: 2}
+    small: {size: 24, cycles: 5, q: [0.3], twins: 2, replicates: 2}
+    coefficients: {size: 24, cycles: 5}
+    grid: {sides: [8, 10], cycles: 3}
 studies:
   sweep: {rows: [30], members: [10]}

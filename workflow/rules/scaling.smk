@@ -1,8 +1,8 @@
 # Large states and long windows. These rules measure time, and are not part of the default run.
 
-from planning.scaling import Scaling
+from planning.scaling import Localized, Scaling
 
-SCALING = Scaling(config)
+SCALING, LOCALIZED = Scaling(config), Localized(config)
 
 
 rule scaling_recovery:
@@ -64,6 +64,82 @@ rule scaling_online:
         "../scripts/scaling/online.py"
 
 
+rule scaling_tapers:
+    input:
+        code=imported_by("scaling/tapers.py"),
+    output:
+        table="results/scaling/tapers.parquet",
+    log:
+        "results/logs/scaling/tapers.log",
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=memory_for(LOCALIZED.taper_work),
+        runtime=runtime_for(LOCALIZED.taper_work),
+    params:
+        settings=LOCALIZED.taper_settings,
+    script:
+        "../scripts/scaling/tapers.py"
+
+
+rule scaling_corrected:
+    input:
+        code=imported_by("scaling/corrected.py"),
+    output:
+        table="results/scaling/corrected/{ring}_r{replicates}.parquet",
+    log:
+        "results/logs/scaling/corrected/{ring}_r{replicates}.log",
+    wildcard_constraints:
+        ring=r"large|q[\d.e+-]+",
+    conda:
+        ENVIRONMENT
+    threads: LOCALIZED.corrected_threads
+    resources:
+        mem_mb=memory_for(LOCALIZED.corrected_work),
+        runtime=runtime_for(LOCALIZED.corrected_work),
+    params:
+        settings=LOCALIZED.corrected_settings,
+    script:
+        "../scripts/scaling/corrected.py"
+
+
+rule scaling_coefficients:
+    input:
+        code=imported_by("scaling/coefficients.py"),
+    output:
+        table="results/scaling/coefficients.parquet",
+    log:
+        "results/logs/scaling/coefficients.log",
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=memory_for(LOCALIZED.coefficient_work),
+        runtime=runtime_for(LOCALIZED.coefficient_work),
+    params:
+        settings=LOCALIZED.coefficient_settings,
+    script:
+        "../scripts/scaling/coefficients.py"
+
+
+rule scaling_grid:
+    input:
+        code=imported_by("scaling/grid.py"),
+    output:
+        timing="results/timings/scaling/grid.parquet",
+    log:
+        "results/logs/scaling/grid.log",
+    conda:
+        ENVIRONMENT
+    threads: config["scaling"]["threads"]
+    resources:
+        mem_mb=memory_for(LOCALIZED.grid_work),
+        runtime=runtime_for(LOCALIZED.grid_work),
+    params:
+        settings=LOCALIZED.grid_settings,
+    script:
+        "../scripts/scaling/grid.py"
+
+
 rule scaling_summary:
     input:
         recovery=expand(rules.scaling_recovery.output.trace, method=["gradient", "em"]),
@@ -71,6 +147,9 @@ rule scaling_summary:
         cost=rules.scaling_cost.output.timing,
         online=rules.scaling_online.output.trace,
         memory=rules.scaling_online.output.memory,
+        rings=LOCALIZED.ring_files(rules.scaling_corrected.output.table),
+        coefficients=LOCALIZED.if_configured(rules.scaling_coefficients.output.table),
+        grid=LOCALIZED.if_configured(rules.scaling_grid.output.timing),
         code=imported_by("scaling/summary.py"),
     output:
         targets="results/timings/scaling.parquet",
@@ -107,8 +186,31 @@ rule scaling_figure:
         "../scripts/scaling/figure.py"
 
 
+rule scaling_localization_figure:
+    input:
+        tapers=rules.scaling_tapers.output.table,
+        rings=rules.scaling_summary.input.rings,
+        coefficients=rules.scaling_coefficients.output.table,
+        grid=rules.scaling_grid.output.timing,
+        code=imported_by("scaling/localization_figure.py"),
+    output:
+        **figure_files("localization", "Scaling"),
+    log:
+        "results/logs/figures/localization.log",
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=memory_for(),
+        runtime=runtime_for(),
+    params:
+        settings=settings(),
+    script:
+        "../scripts/scaling/localization_figure.py"
+
+
 rule scaling:
-    """The table of targets and the figure for large states and long windows."""
+    """The table of targets and the figures for large states and long windows."""
     input:
         rules.scaling_summary.output,
         rules.scaling_figure.output,
+        LOCALIZED.if_configured(*rules.scaling_localization_figure.output),

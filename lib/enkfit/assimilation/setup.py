@@ -31,7 +31,7 @@ def read_series(problem: Problem, data: Data, clock: Clock | None = None) -> tup
     if len(series.records) > 1 and problem.estimate_initial:
         raise InputError(
             "EM estimates the initial state of one record, and there are several series. Give "
-            "them one initial distribution, or a function `initial` of settings."
+            "them one initial distribution, or a function `initial` that reads fitted constants."
         )
     if series.restarts.any() and prior_of(problem):
         problem = replace(problem)  # each record restarts from the prior that its fields show

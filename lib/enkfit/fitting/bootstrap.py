@@ -60,7 +60,7 @@ class Bootstrap:
     def summary(self) -> str:
         facts = {"Twins simulated": self.twins, "Twins that failed": self.failed}
         message = "These intervals include the filter's own error, if the model is right."
-        title = "Estimates Corrected for the Filter's Bias"
+        title = "Estimates corrected for the filter's bias"
         return format_summary(facts, self.estimates, (), message, self.notes, title=title)
 
     def __str__(self) -> str:

@@ -134,11 +134,14 @@ def _estimates(
     standard_errors = intervals is not None
     unknowns, notes = objective.unknowns, model_notes(objective, point) if standard_errors else []
     if stuck := np.array(unknowns.names)[~unknowns.is_free].tolist():
-        notes.append(f"A variance whose first guess is zero stays zero: {', '.join(stuck)}.")
+        notes.append(
+            f"A variance whose first guess is zero stays zero: {', '.join(stuck)}. To estimate it, "
+            "give it a first guess above zero."
+        )
     if standard_errors and len(unknowns.names) > MOST_QUANTITIES:
         notes.append(
-            f"Error bars are not computed for more than {MOST_QUANTITIES} numbers; "
-            "a scalar or uniform structure has fewer."
+            f"There are no error bars, because more than {MOST_QUANTITIES} numbers were estimated. "
+            "To get them, give Q and R a scalar or uniform structure, which has fewer."
         )
     elif standard_errors and unknowns.is_free.any() and stop.has_maximum:
         estimates = with_error_bars(
@@ -148,7 +151,10 @@ def _estimates(
         if summit.stand_in and summit.stand_in.linearisation.nonlinearity > NONLINEAR:
             notes += [STRONGLY_NONLINEAR, RECOMMENDED]
         if stop.status in UNFINISHED:
-            notes.append("The error bars assume a maximum, which the search did not reach.")
+            notes.append(
+                "The error bars assume a maximum, which the search did not reach. Do not quote "
+                "them until it converges."
+            )
         return estimates, notes + explain(estimates)
     return tuple(map(Estimate, unknowns.names, unknowns.values(point.theta).tolist())), notes
 

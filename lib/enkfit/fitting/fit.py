@@ -77,8 +77,8 @@ def fit(
         sampling: Of the model noise: `exact` moments, or `random` as in the paper.
         localization: Given several half-widths, it searches at each, and keeps the likeliest.
         max_passes: The most filter runs that the search may spend.
-        tolerance: Stop when no more than this many nats are to be gained. With 0, EM spends
-            all of `max_passes`.
+        tolerance: Stop when no more than this much log-likelihood is to be gained. With 0,
+            EM spends all of `max_passes`.
         accelerate: Extrapolate EM's iterations. EM with random sampling is always plain.
         horizon: Make `online` forget over about this many cycles, to follow a changing Q.
         starts: Search from this many first guesses, spread around the problem's own, and keep
@@ -149,8 +149,8 @@ def fit(
         notes += [*input_notes(series), *remarks, *choice]
     if search.method != method:
         notes.append(
-            f"The score needs more members than variables, so {search.method} was used instead of "
-            f"{method}."
+            f"The slope of the log-likelihood needs more members than variables, so "
+            f"{search.method} was used instead of {method}. Add members, or use localization."
         )
     return replace(fitted, notes=tuple(notes), maxima=maxima)
 

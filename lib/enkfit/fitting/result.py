@@ -50,7 +50,7 @@ class Fit:
         loglik: With the 2π term.
         status: `converged`, `max_passes`, `stalled`, `one_pass` or `nothing_to_estimate`.
         passes: Filter runs spent on the search, not on error bars.
-        model_runs: Runs of the model over the record in all: passes, settings and error bars.
+        model_runs: Runs of the model over the record in all, also for the error bars.
         Q, R: Q is that of the state, per interval. With localization, they are sparse arrays.
             Of a function, each is its mean over the record.
         Q_se, R_se: NaN where an estimated entry has no standard error, or the whole is fixed.
@@ -110,15 +110,15 @@ class Fit:
     def summary(self) -> str:
         facts = {
             "Method": self.method,
-            "Log Likelihood": f"{self.loglik:.3f}",
+            "Log-likelihood": f"{self.loglik:.3f}",
             "Sampling": self.sampling,
             "AIC": f"{self.aic:.3f}",
             "Members": self.members,
             "BIC": f"{self.bic:.3f}",
-            "No. Observations": self.n_observations,
-            "No. Parameters": self.n_parameters,
+            "Observed values": self.n_observations,
+            "Numbers estimated": self.n_parameters,
             "Status": self.status,
-            "Filter passes": self.passes,
+            "Filter runs": self.passes,
             "Model runs in all": self.model_runs,
             **record_facts([self._resolved.series]),
             **({"Half-width": f"{self.localization.half_width:g}"} if self.localization else {}),
@@ -181,6 +181,5 @@ class Fit:
         return self.summary()
 
     def __repr__(self) -> str:
-        return (
-            f"<Fit by {self.method}: {self.status}, loglik {self.loglik:.3f}, {self.passes} passes>"
-        )
+        runs = f"{self.passes} filter runs"
+        return f"<Fit by {self.method}: {self.status}, loglik {self.loglik:.3f}, {runs}>"

@@ -35,13 +35,13 @@ def format_summary(
     message: str,
     notes: Sequence[str],
     *,
-    title: str = "Ensemble Maximum Likelihood Results",
+    title: str = "Maximum-likelihood estimates",
 ) -> str:
     """`facts` fill the head from left to right, two to a line."""
     cells = [f"{label}: {value:>{CELL - len(label) - 2}}" for label, value in facts.items()]
     lines = [title.center(WIDTH).rstrip(), "=" * WIDTH]
     lines += ["    ".join(cells[i : i + 2]) for i in range(0, len(cells), 2)]
-    lines += ["=" * WIDTH, f"{'':<22}{'coef':>14}{'std err':>14}{'[0.025':>14}{'0.975]':>14}"]
+    lines += ["=" * WIDTH, f"{'':<22}{'estimate':>14}{'std error':>14}{'95% from':>14}{'to':>14}"]
     lines += ["-" * WIDTH, *_rows(estimates), *_rows(means), "=" * WIDTH, fill(message, WIDTH)]
     lines += [fill(f"[{i}] {note}", WIDTH) for i, note in enumerate(notes, 1)]
     return "\n".join(lines)

@@ -146,7 +146,7 @@ class Problem:
             if self.estimate_initial:
                 raise InputError(
                     "EM cannot estimate an initial state that a function gives. Let the function "
-                    "read settings, and estimate those."
+                    "read parameters with `estimate: true`, and use the method gradient."
                 )
             mean, covariance = first_initial(self.initial, self.parameters)
         mean = np.atleast_1d(finite_array(mean, "The initial mean"))

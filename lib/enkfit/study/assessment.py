@@ -3,7 +3,9 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from itertools import zip_longest
 from operator import attrgetter
+from pathlib import Path
 from textwrap import fill
 from typing import Any
 
@@ -11,20 +13,27 @@ import numpy as np
 import pandas as pd
 
 from enkfit.assimilation.states import Assimilation
-from enkfit.errors import Diverged
+from enkfit.errors import Diverged, InputError
+from enkfit.estimators.checkpoint import beside
+from enkfit.estimators.objective import Progress, labelled
 from enkfit.estimators.options import UNFINISHED
+from enkfit.fitting.bootstrap import RECOMMENDED, Bootstrap
 from enkfit.fitting.forecast import Forecast
 from enkfit.fitting.result import Fit
 from enkfit.fitting.summary import WIDTH, record_facts
 from enkfit.fitting.windows import Window
 from enkfit.inference.diagnostics import FEWEST, UNMOVED, Diagnostics, diagnose
+from enkfit.inference.estimates import Estimate
 from enkfit.io.jsontext import to_json
 from enkfit.numerics.arrays import Array
 from enkfit.numerics.linalg import one_blas_thread
 from enkfit.statespace.tables import stamp_text
 from enkfit.study.description import (
     ESTIMATE_FIELDS,
+    all_estimates,
+    corrected_estimates,
     describe,
+    describe_bootstrap,
     describe_forecast,
     estimate_records,
     series_of,
@@ -46,14 +55,32 @@ class FittedStudy:
     diagnostics: Diagnostics
     doubts: tuple[str, ...] = ()  # about how the files were read
     forecast: Forecast | None = None
-    forecast_failure: str | None = None
+    bootstraps: tuple[Bootstrap, ...] = ()  # one for each window
+    failures: tuple[str, ...] = ()  # why a forecast or a bootstrap is missing
 
     def with_forecast(self, cycles: int, inputs: Any) -> "FittedStudy":
         """A forecast that blows up does not cost the fit."""
         try:
             return replace(self, forecast=self.fit.forecast(cycles, inputs=inputs))
         except Diverged as error:
-            return replace(self, forecast_failure=f"There is no forecast. {error}")
+            return replace(self, failures=(*self.failures, f"There is no forecast. {error}"))
+
+    def with_bootstrap(
+        self, twins: int, checkpoint: Path | None, progress: Progress | None
+    ) -> "FittedStudy":
+        """Nor does a bootstrap whose twins fail, or that has nothing to correct."""
+        found, windows = [], []
+        for number, window in enumerate(self.windows, start=1):
+            label = f"window {number} of {len(self.windows)}"
+            report = labelled(progress, label) if len(self.windows) > 1 else progress
+            try:
+                path = beside(checkpoint, f"bootstrap{number}")
+                found.append(window.fit.bootstrap(twins, checkpoint=path, progress=report))
+            except (Diverged, InputError) as error:
+                return replace(self, failures=(*self.failures, f"There is no bootstrap. {error}"))
+            notes = tuple(note for note in window.fit.notes if note != RECOMMENDED)
+            windows.append(replace(window, fit=replace(window.fit, notes=notes)))
+        return replace(self, windows=tuple(windows), bootstraps=tuple(found))
 
     @property
     def fit(self) -> Fit:
@@ -94,15 +121,15 @@ class FittedStudy:
         places: dict[str, list[str]] = {}
         for number, window in enumerate(self.windows, start=1):
             unfinished = window.fit.status in UNFINISHED
-            for note in [window.fit.message] * unfinished + list(window.fit.notes):
+            later = self.bootstraps[number - 1].notes if self.bootstraps else ()
+            for note in [window.fit.message] * unfinished + [*window.fit.notes, *later]:
                 places.setdefault(note, []).append(str(number))
         notes = [
             note if len(found) == len(self.windows) else f"Window {', '.join(found)}: {note}"
             for note, found in places.items()
         ]
-        notes += [self.forecast_failure] if self.forecast_failure else []
         faults = [*self.diagnostics.warnings, *[UNMOVED] * self.diagnostics.unmoved]
-        return [*self.doubts, *notes, *faults]
+        return [*self.doubts, *notes, *self.failures, *faults]
 
     @property
     def verdict(self) -> str:
@@ -154,12 +181,20 @@ class FittedStudy:
 
     def estimates(self) -> pd.DataFrame:
         """A row for each estimated number in each window."""
+        return self._by_window([all_estimates(window.fit) for window in self.windows])
+
+    def corrected(self) -> pd.DataFrame:
+        """The same, as the bootstrap corrects them."""
+        pairs = zip(self.bootstraps, self.windows, strict=True)
+        return self._by_window([corrected_estimates(each, window.fit) for each, window in pairs])
+
+    def _by_window(self, estimates: list[list[Estimate]]) -> pd.DataFrame:
         columns = ["window", "start", "end", *ESTIMATE_FIELDS]
         rows = []
-        for number, window in enumerate(self.windows, start=1):
+        for number, (window, own) in enumerate(zip(self.windows, estimates, strict=True), start=1):
             times = self.times[window.rows]
             span = number, times.min(), times.max()
-            rows += [(*span, *each.values()) for each in estimate_records(window.fit)]
+            rows += [(*span, *each.values()) for each in estimate_records(own)]
         types = {"window": int, "name": str, "note": str} | dict.fromkeys(columns[4:8], float)
         return pd.DataFrame(rows, columns=columns).astype(types)
 
@@ -192,16 +227,18 @@ class FittedStudy:
                 table.rename_axis(columns=None).to_string(float_format="{:.6g}".format, max_cols=8),
                 f"The last window:\n{parts[0]}",
             ]
+        parts += [each.summary() for each in self.bootstraps[-1:]]
         if self.forecast:
             table = self.forecasts().to_string(
                 index=False, float_format="{:.6g}".format, max_rows=FORECAST_ROWS
             )
             parts.append(f"Forecast, with 95% intervals:\n{table}")
-        said = (self.fit.message, *self.fit.notes)
+        said = [self.fit.message, *self.fit.notes, *(self.bootstraps and self.bootstraps[-1].notes)]
         unsaid = [f"Warning: {text}" for text in self.warnings if text not in said]
         return "\n\n".join([*parts, "\n".join([fill(self.verdict, WIDTH), *unsaid])])
 
     def json(self) -> str:
+        corrected = [*map(describe_bootstrap, self.bootstraps, (w.fit for w in self.windows))]
         record = describe(self.fit) | {
             "loglik": self.loglik,
             "converged": self.converged,
@@ -212,13 +249,17 @@ class FittedStudy:
             "estimates": [
                 row | {"window": number} if len(self.windows) > 1 else row
                 for number, window in enumerate(self.windows, start=1)
-                for row in estimate_records(window.fit)
+                for row in estimate_records(all_estimates(window.fit))
             ],
             **what_was_read(self.windows),
             "forecast": self.forecast and describe_forecast(self.forecast),
+            "bootstrap": corrected[-1] if corrected else None,
         }
         if self.settings["window"] is not None:
-            record["windows"] = [describe(w.fit) | what_was_read([w]) for w in self.windows]
+            record["windows"] = [
+                describe(window.fit) | what_was_read([window]) | {"bootstrap": own}
+                for window, own in zip_longest(self.windows, corrected)
+            ]
         return to_json(record)
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from enkfit.fitting.bootstrap import Bootstrap
 from enkfit.fitting.forecast import Forecast
 from enkfit.fitting.result import Fit
 from enkfit.fitting.windows import Window
@@ -21,15 +22,33 @@ ESTIMATE_FIELDS = ["name", "value", "se", "low", "high", "note"]
 def all_estimates(fit: Fit) -> list[Estimate]:
     """What the search found, the parameters that the filter carries, and the initial state."""
     carried = (each for entries in fit._carried.values() for each in entries)
-    means = (replace(each, name=f"{each.name}.mean") for each in carried)
-    return [*fit.estimates, *means, *fit._initial]
+    return [*fit.estimates, *map(_as_mean, carried), *fit._initial]
 
 
-def estimate_records(fit: Fit) -> list[dict[str, Any]]:
+def estimate_records(estimates: Sequence[Estimate]) -> list[dict[str, Any]]:
     return [
         {field: getattr(each, field) for field in ESTIMATE_FIELDS} | {"note": each.note or ""}
-        for each in all_estimates(fit)
+        for each in estimates
     ]
+
+
+def corrected_estimates(bootstrap: Bootstrap, fit: Fit) -> list[Estimate]:
+    """Named as in `all_estimates`."""
+    searched = len(fit.estimates)
+    return [*bootstrap.estimates[:searched], *map(_as_mean, bootstrap.estimates[searched:])]
+
+
+def _as_mean(estimate: Estimate) -> Estimate:
+    return replace(estimate, name=f"{estimate.name}.mean")
+
+
+def describe_bootstrap(bootstrap: Bootstrap, fit: Fit) -> dict[str, Any]:
+    return {
+        "Q": _matrix(bootstrap.Q, 0.0),
+        "R": _matrix(bootstrap.R, 0.0),
+        "estimates": estimate_records(corrected_estimates(bootstrap, fit)),
+        **{key: getattr(bootstrap, key) for key in ("twins", "failed", "notes")},
+    }
 
 
 def describe_forecast(forecast: Forecast) -> dict[str, Any]:
@@ -69,7 +88,8 @@ def describe(fit: Fit) -> dict[str, Any]:
         "R_se": _matrix(fit.R_se, np.nan),
         "parameters": {name: asdict(parameter) for name, parameter in fit.parameters.items()},
         "interval": fit.problem.interval,
-        "estimates": estimate_records(fit),
+        "estimates": estimate_records(all_estimates(fit)),
+        "half_width": fit.localization and fit.localization.half_width,
         "bounds_acted": fit.bounds_acted,
         "maxima": [asdict(maximum) for maximum in fit.maxima],
     }

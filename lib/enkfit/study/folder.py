@@ -10,14 +10,14 @@ from enkfit.io.atomic import write_text
 from enkfit.study.assessment import FittedStudy
 
 RESULTS = ("estimates.parquet", "trace.parquet", "states.parquet", "fit.json", "report.html")
-FORECAST = "forecast.parquet"
+EXTRAS = ("forecast", "bootstrap")  # keys of a study and of its JSON, each with a table
 _CHECKPOINT = ".enkfit-checkpoint-"
 
 
-def prepare_folder(out: Path, inputs: Sequence[Path], digest: str, *, forecasts: bool) -> Path:
+def prepare_folder(out: Path, inputs: Sequence[Path], digest: str, extras: Sequence[str]) -> Path:
     """Find out before a long fit whether its results can be kept. Returns its checkpoint's path."""
     sources = {file.resolve() for file in inputs}
-    for target in (out / name for name in RESULTS + (FORECAST,) * forecasts):
+    for target in (out / name for name in (*RESULTS, *(f"{key}.parquet" for key in extras))):
         if target.resolve() in sources or target.is_dir():
             raise InputError(f"The results would overwrite {target}. Choose another folder.")
     try:
@@ -38,6 +38,7 @@ def write_results(fitted: FittedStudy, out: Path) -> None:
 
     tables = {"estimates": fitted.estimates, "trace": fitted.trace, "states": fitted.states}
     tables |= {"forecast": fitted.forecasts} if fitted.forecast else {}
+    tables |= {"bootstrap": fitted.corrected} if fitted.bootstraps else {}
     with tempfile.TemporaryDirectory(prefix=".new-", dir=out) as folder:
         drafts = Path(folder)
         for name, table in tables.items():
@@ -45,16 +46,17 @@ def write_results(fitted: FittedStudy, out: Path) -> None:
             write_table(drafts / f"{name}.parquet", table(), settings=settings, seed=seed)
         write_text(drafts / "fit.json", fitted.json() + "\n")
         write_text(drafts / "report.html", render(fitted))
-        if not fitted.forecast and _had_forecast(out):  # it would pass for this fit's
-            (out / FORECAST).unlink(missing_ok=True)
-        for name in RESULTS + (FORECAST,) * bool(fitted.forecast):
+        for key in EXTRAS:
+            if key not in tables and _wrote(out, key):  # it would pass for this fit's
+                (out / f"{key}.parquet").unlink(missing_ok=True)
+        for name in (*RESULTS, *(f"{key}.parquet" for key in EXTRAS if key in tables)):
             (drafts / name).replace(out / name)
 
 
-def _had_forecast(out: Path) -> bool:
-    """Whether an earlier fit wrote the file, and not the user."""
+def _wrote(out: Path, key: str) -> bool:
+    """Whether an earlier fit wrote that table, and not the user."""
     try:
-        return bool(json.loads((out / "fit.json").read_bytes())["forecast"])
+        return bool(json.loads((out / "fit.json").read_bytes())[key])
     except (OSError, ValueError, KeyError, TypeError):
         return False
 

@@ -211,8 +211,9 @@ STRUCTURE_KEYS = {
 
 
 class LocalizationSection(Section):
-    half_width: Number
+    half_width: Array
     coordinates: Array = None
+    observation_coordinates: Array = None
     period: Number | None = None
 
 
@@ -235,6 +236,7 @@ class StudyFile(Section):
     starts: Count = SearchOptions.starts
     window: Count | None = None
     forecast: Count | None = None
+    bootstrap: Annotated[int, BeforeValidator(finite_number), Field(ge=2)] | None = None
     workers: Count | None = Field(None, exclude=True)  # no result depends on it, or records it
 
     @model_validator(mode="after")

@@ -26,7 +26,7 @@ from enkfit.statespace.records import Data
 from enkfit.study.assessment import FittedStudy, assess
 from enkfit.study.data import read_tables
 from enkfit.study.doubts import logged_doubts
-from enkfit.study.folder import prepare_folder, remove_checkpoints, write_results
+from enkfit.study.folder import EXTRAS, prepare_folder, remove_checkpoints, write_results
 from enkfit.study.schema import model_files, read_study_file
 from enkfit.study.translation import build_problem, fit_options
 from enkfit.study.yamlfile import locate
@@ -80,20 +80,22 @@ class Study:
         workers: int | None = None,
         executor: Executor | None = None,
     ) -> FittedStudy:
-        """Do what `enkfit fit` does: fit, judge, forecast and, given `out`, write there."""
+        """Do what `enkfit fit` does: fit, judge, forecast, bootstrap and write to `out`."""
         if cycles := self.settings["forecast"]:  # what it lacks is found before a long fit
             data = Data(self.observations, inputs=self.inputs)
             extended(on_one_clock(self.problem, data)[1], cycles, self._future_inputs)
-        checkpoint = None
+        checkpoint, twins = None, self.settings["bootstrap"]
         if out is not None:
-            digest = self._digest()
-            checkpoint = prepare_folder(Path(out), self.files, digest, forecasts=bool(cycles))
+            extras = [key for key in EXTRAS if self.settings[key]]
+            checkpoint = prepare_folder(Path(out), self.files, self._digest(), extras)
         with self._spread(workers, executor), holding_runs():
             windows = self._windows({"checkpoint": checkpoint, "progress": progress})
             fitted = assess(study_name(self.path), self.settings, self.observations, windows)
             fitted = replace(fitted, doubts=self._doubts)
             if cycles:
                 fitted = fitted.with_forecast(cycles, self._future_inputs)
+            if twins:
+                fitted = fitted.with_bootstrap(twins, checkpoint, progress)
             if out is not None:
                 write_results(fitted, Path(out))
                 remove_checkpoints(Path(out))

@@ -18,7 +18,7 @@ def draw_recovery(panel: Any, passes: pd.DataFrame) -> None:
     truths = passes.truth.unique()
     panel.hlines(truths, 0, 1, transform=panel.get_yaxis_transform(), **TRUTH)
     panel.xaxis.set_major_locator(MaxNLocator(integer=True))
-    panel.set(xlabel="Pass", ylabel="$Q$ on and beside the diagonal")
+    panel.set(xlabel="Filter run", ylabel="$Q$ on and beside the diagonal")
 
 
 def draw_growth(panel: Any, cost: pd.DataFrame) -> None:

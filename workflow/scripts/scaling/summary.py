@@ -8,7 +8,8 @@ from support.frames import read_frame
 from support.job import Job, run, stack
 from support.targets import Row, target
 
-# The targets, as docs/scaling.md states them.
+from scaling import localization_targets
+
 BANDS = {0: ("diagonal", 10), 1: ("neighbour term", 20)}  # with the error allowed, in per cent
 MOST_SECONDS, MOST_MB = 180, 2000  # for the largest fit
 MOST_RATIO = 12  # for ten times the work: linear, with a fifth to spare
@@ -70,6 +71,10 @@ def main(job: Job) -> None:
         *growth(read_frame(files.cost)),
         *online(read_frame(files.online), read_frame(files.memory), job.settings["size"]),
     ]
+    if files.rings:
+        targets += localization_targets.corrected(read_frame(files.rings))
+        targets += localization_targets.coefficients(read_frame(files.coefficients))
+        targets += localization_targets.grid(read_frame(files.grid))
     job.write(job.output.targets, stack(targets))
 
 

@@ -11,9 +11,9 @@ from enkfit.statespace.problem import Problem
 from enkfit.statespace.unknowns import Unknowns
 
 _INSTEAD = {
-    noise.MATCHED: "the perturbed ensemble was transformed to have the right moments",
-    noise.WHITENED: "the draws have exact moments, but chance correlations with the forecast",
-    noise.CENTRED: "the draws only have zero mean",
+    noise.MATCHED: "the ensemble was transformed to have the right mean and covariance",
+    noise.WHITENED: "the noise has the right mean and covariance, but chance correlations remain",
+    noise.CENTRED: "the noise has zero mean, but its covariance is right only on average",
 }
 
 
@@ -58,13 +58,15 @@ class DenseScheme(Scheme):
         members, size, rank, notes = self.options.members, self.size, self.rank, []
         if self.level in _INSTEAD:
             notes.append(
-                f"Exact sampling needs more than {size + rank} members ({size} variables + {rank} "
-                f"directions of noise), and there are {members}. Instead, {_INSTEAD[self.level]}."
+                f"Adding the noise without sampling error takes more than {size + rank} members "
+                f"({size} variables + {rank} directions of noise), and there are {members}. "
+                f"Instead, {_INSTEAD[self.level]}. To avoid that, add members."
             )
         if not self.spans_state:
             notes.append(
-                f"{members} members cannot span {size} variables, so the estimates are biased and "
-                "get no error bars. Add members, or use localization."
+                f"{members} members cannot span {size} variables: they are too few to show every "
+                "way in which the state can be wrong. The estimates are biased and get no error "
+                "bars. Add members, or use localization."
             )
         return notes
 

@@ -5,9 +5,11 @@ import io
 import math
 import warnings
 from importlib.resources import files
+from typing import Any
 
 import jinja2
 import matplotlib.style
+import pandas as pd
 from matplotlib.figure import Figure
 
 from enkfit import __version__
@@ -33,11 +35,15 @@ def render(fitted: FittedStudy) -> str:
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
     environment.filters["number"] = _number
     template = files("enkfit.study.report").joinpath("page.html").read_text(encoding="utf-8")
-    estimates = fitted.estimates()
+
+    def in_last_window(table: pd.DataFrame) -> list[Any]:
+        return table[table["window"] == len(fitted.windows)].to_dict("records")
+
     return environment.from_string(template).render(
         fitted=fitted,
         fit=fitted.fit,
-        estimates=estimates[estimates["window"] == len(fitted.windows)].to_dict("records"),
+        estimates=in_last_window(fitted.estimates()),
+        corrected=in_last_window(fitted.corrected()) if fitted.bootstraps else [],
         pictures=pictures,
         panels=figures.PANELS,
         table_rows=TABLE_ROWS,
