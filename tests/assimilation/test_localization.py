@@ -1,6 +1,7 @@
 """The localized filter, likelihood, smoother and score."""
 
 import tracemalloc
+from dataclasses import replace
 
 import numba
 import numpy as np
@@ -10,6 +11,7 @@ from etkf import hunt_etkf
 from linear import Linear
 from numpy.testing import assert_allclose
 from scipy.linalg import circulant
+from scipy.sparse import csr_array
 
 from enkfit import (
     Banded,
@@ -23,10 +25,14 @@ from enkfit import (
     fit,
     simulate,
 )
+from enkfit.assimilation.local import solvers
+from enkfit.assimilation.local.patterns import rows_of
 from enkfit.assimilation.local.taper import gaspari_cohn, site_taper
+from enkfit.assimilation.local.transforms import transform_sites
 from enkfit.assimilation.options import FilterOptions
 from enkfit.assimilation.setup import make_filter, read_series
 from enkfit.models import Lorenz96
+from enkfit.numerics.linalg import centre
 from enkfit.statespace.records import Data
 
 
@@ -178,3 +184,45 @@ def test_no_dense_matrix_is_formed(method):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 3000**2 * 8 / 4
+
+
+@pytest.mark.parametrize("sharpness", [1e-3, 30.0, 1e6, np.inf])
+def test_each_sites_transform_is_the_etkf_however_sharp_the_observations(sharpness):
+    rng, sites = np.random.default_rng(0), 53  # a batch and a part of one
+    taper, x = site_taper(Localization(half_width=1.5), sites), rng.standard_normal((sites, 12))
+    y, variances = rng.standard_normal(sites), np.where(np.arange(sites) % 9, 1, 1 / sharpness)
+    (mean, A), fields = centre(x), np.arange(sites)[:, None]
+    shift, analysed = transform_sites(rows_of(taper), fields, A, A, y - mean, variances)
+    for site, weights in enumerate(taper.toarray()):
+        near = np.flatnonzero(weights)
+        P = np.cov(x)[:, near]
+        gain = P[site] @ np.linalg.inv(P[near] + np.diag(variances[near] / weights[near]))
+        assert shift[site] == pytest.approx(gain @ (y - mean)[near], abs=1e-9)
+        left = x[site].var(ddof=1) - gain @ P[site]
+        assert analysed[site] @ analysed[site] == pytest.approx(left, abs=1e-9)
+
+
+@pytest.mark.parametrize("iterations", [solvers.MOST_ITERATIONS, 1])
+def test_a_wide_band_is_solved_by_iteration_or_else_by_its_factor(iterations, monkeypatch):
+    monkeypatch.setattr(solvers, "MOST_ITERATIONS", iterations)
+    points, rng = np.indices((30, 30)).reshape(2, -1).T, np.random.default_rng(0)
+    taper = site_taper(Localization(half_width=0.7, coordinates=points, period=30), 900)
+    units = 10.0 ** rng.uniform(-4, 4, (900, 1))
+    P = csr_array(taper * np.cov(units * rng.standard_normal((900, 5))))
+    solver, x = solvers.Ordering(P).solver(P), rng.standard_normal((900, 2)) * [1, 1e-9] / units
+    assert isinstance(solver, solvers.Iterative)
+    assert_allclose(solver.solve(P @ x) * units / [1, 1e-9], x * units / [1, 1e-9], atol=1e-5)
+
+
+def test_the_likelihood_chooses_among_half_widths(tmp_path):
+    problem = large(24)
+    y, widths = simulate(problem, 15).observations, [6, 0.4, 2]
+    problem = replace(problem, model_noise=Scalar(1), observation_noise=Fixed(0.5))
+    options = {"members": 6, "standard_errors": False, "tolerance": 0.1}
+    each = {w: fit(problem, y, localization=Localization(half_width=w), **options) for w in widths}
+    best, listed = max(each, key=lambda w: each[w].loglik), Localization(half_width=widths)
+    chosen = fit(problem, y, localization=listed, checkpoint=tmp_path / "saved", **options)
+    assert (chosen.localization.half_width, chosen.loglik) == (best, each[best].loglik)
+    assert chosen.model_runs == sum(one.model_runs for one in each.values())
+    assert f"{chosen.loglik - each[6].loglik:.1f} lower at 6" in chosen.notes[-1]
+    assert assimilate(chosen.problem, y, members=6, localization=listed).loglik == chosen.loglik

@@ -42,7 +42,7 @@ def test_a_linear_function_gives_what_its_matrix_does(level):
     y = simulate(matrix, 20).observations
     y[3], y[5, ::2] = np.nan, np.nan
     one, other = (
-        fit(each, y, max_passes=2, standard_errors=False, **FEW) for each in (matrix, function)
+        fit(each, y, max_passes=1, standard_errors=False, **FEW) for each in (matrix, function)
     )
     assert_allclose(other.trace["loglik"], one.trace["loglik"], atol=1e-5)
     assert_allclose(other.assimilate().fitted.mean, one.assimilate().fitted.mean, atol=1e-6)

@@ -18,7 +18,7 @@ FEW = {"members": 20, "localization": Localization(half_width=3)}
 
 
 def forced(walk=0.0, noise=0.3):
-    """A ring with two patterns of forcing, of which the second may walk; and the same, augmented."""
+    """A ring with two patterns of forcing, of which one may walk: augmented, and as a problem."""
     exact = Linear(
         np.block([[RING, SHAPES], [np.zeros((2, SITES)), np.eye(2)]]),
         np.eye(SITES, SITES + 2),

@@ -61,7 +61,7 @@ MISTAKES = [
     ({"observation_noise": Fixed(1), "model_noise": Full()}, LOCAL, "cannot be localized"),
     (
         {"observation_noise": Fixed(1), "parameters": {"a": Parameter(mean=0, sd=1)}},
-        LOCAL,
+        LOCAL | {"members": 3},
         "shared",
     ),
 ]

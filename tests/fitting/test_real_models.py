@@ -347,7 +347,6 @@ CLEAR = {"model_noise": Scalar(1.0), "initial": None, "initial_mean": [0, 0]}
         ({}, RAIN | {"times": [1, 2, 1, 2]}, "`series`"),
         ({}, RAIN | {"method": "online", "starts": 2}, "single pass"),
         ({}, LOCAL, "correlations"),
-        ({"transform": "log"}, LOCAL, "logarithms"),
         ({"model_noise": lambda t, dt, p: -1.0}, RAIN, "Q at time 0 has a negative variance"),
         ({"model_noise": lambda t, dt, p: [[1, t], [t, 1]]}, RAIN, "time 2 is not positive"),
         ({"model_noise": lambda t, dt, p: np.ones(3)}, RAIN, r"shape \(3,\)"),

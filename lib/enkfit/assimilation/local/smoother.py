@@ -16,6 +16,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from enkfit.assimilation.filter import Filter, Run
+from enkfit.assimilation.inflation import inflate_and_rotate
 from enkfit.assimilation.local.letkf import Forecast, LocalAnalysis
 from enkfit.assimilation.local.solvers import PlusLowRank
 from enkfit.assimilation.moments import Moments, moments_of
@@ -101,10 +102,16 @@ class LocalSmoother:
     def members(self) -> Array:
         """The smoothed ensembles (cycles, augmented, members)."""
         size, run = self.filter.size, self.run
+        rng = np.random.default_rng([self.filter.options.seed, 4, run.cycles.start])
         smoothed, r = run.analysis[1:, :size].copy(), np.zeros_like(run.last)
         for k, P, C in self._backward():
             smoothed[k] += C @ r
-            r = self._solve(P, smoothed[k] - run.forecast[k, :size])
+            following = smoothed[k].copy()
+            if self.local.shared.rows.size:
+                # The analysis updates A and U apart, so its members are no longer the forecast's.
+                # Shuffled, they are at least independent of them, as the variances need.
+                inflate_and_rotate(following, 1.0, rng)
+            r = self._solve(P, following - run.forecast[k, :size])
         return smoothed
 
     def _backward(self) -> Iterator[tuple[int, Forecast, _Lagged]]:
