@@ -1,4 +1,4 @@
-"""The example on the Python page runs, and finds what it simulated."""
+"""The manual's Python examples run, and find what they simulated."""
 
 import re
 from pathlib import Path
@@ -7,13 +7,23 @@ import numpy as np
 from extended import pendulum_errors
 
 
+def first_block(page):
+    text, names = (Path(__file__).parents[1] / "docs" / page).read_text(encoding="utf-8"), {}
+    exec(re.search(r"```python\n(.*?)```", text, re.DOTALL)[1], names)
+    return names
+
+
 def test_the_pendulum_example():
-    page = (Path(__file__).parents[1] / "docs" / "reference" / "python.md").read_text()
-    names = {}
-    exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], names)
+    names = first_block("reference/python.md")
     result = names["result"]
     y = np.asarray(names["observations"])
     errors = pendulum_errors(y, observe=lambda x: x[:1], damping=0, mean=[1, 0], q=0.01, r=0.005)
     found = [result.parameters["gravity"].mean, result.Q[1, 1], result.R[0, 0]]
     assert result.converged
     assert (np.abs(np.subtract(found, [9.8, 0.01, 0.005])) < 3 * errors).all()
+
+
+def test_the_grid_example():
+    result = first_block("guides/large-models.md")["result"]
+    assert result.converged
+    assert abs(result.Q[0, 0] - 0.3) < 3 * result.Q_se[0, 0]

@@ -71,18 +71,24 @@ class Studies(Plan):
 
     def memory(self, wildcards: Wildcards, threads: int, attempt: int) -> int:
         workers = WORKER_MB * threads * 2 ** (attempt - 1) if threads > 1 else 0
-        # With `starts`, each worker holds the ensembles of a whole search.
-        work, at_once = self.fit_work(wildcards), min(threads, self._study(wildcards)[0].starts)
-        work["cycles"] *= at_once
+        # With `starts` or `bootstrap`, each worker holds the ensembles of a whole search.
+        work, study = self.fit_work(wildcards), self._study(wildcards)[0]
+        twins = 1 + min(threads, study.bootstrap) if study.bootstrap else 1  # beside the fit's own
+        work["cycles"] *= max(min(threads, study.starts), twins)
         return memory_for(work)(wildcards, attempt) + workers
 
     def fit_work(self, wildcards: Wildcards) -> Work:
         study, rows = self._study(wildcards)[0], wildcards.get("rows", "all")
-        searches = study.starts * len(unbatch(wildcards.get("replicates", "0-0")))
+        widths = study.localization and study.localization.half_width
+        fits = len(widths) if isinstance(widths, list) else 1
+        if batch := wildcards.get("replicates"):  # a sweep, which runs no bootstrap
+            fits *= len(unbatch(batch))
+        else:
+            fits += study.bootstrap or 0
         return {
             **_size(self.paths[wildcards["study"]], None if rows == "all" else int(rows)),
             "members": wildcards.get("members", study.members),
-            "passes": SLOWNESS * (study.max_passes or USUAL_MAX_PASSES) * searches,
+            "passes": SLOWNESS * (study.max_passes or USUAL_MAX_PASSES) * study.starts * fits,
         }
 
     def _study(self, wildcards: Wildcards) -> tuple[Any, list[str]]:

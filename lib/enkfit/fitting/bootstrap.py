@@ -17,7 +17,7 @@ from enkfit.assimilation.setup import make_filter
 from enkfit.errors import Diverged, InputError, ModelError, ProgramFailed
 from enkfit.estimators.checkpoint import Journal, Record, beside
 from enkfit.estimators.objective import Objective, Progress, labelled
-from enkfit.estimators.options import UNFINISHED, Method
+from enkfit.estimators.options import UNFINISHED, Method, Status
 from enkfit.estimators.starts import best_of_starts
 from enkfit.fitting.resolved import ResolvedProblem
 from enkfit.fitting.summary import format_summary
@@ -76,7 +76,7 @@ class _Twins:
 
     resolved: ResolvedProblem
     starts: list[Beginning]
-    must_converge: bool  # as the fit did
+    status: str  # of the real fit
 
     def refit(
         self,
@@ -106,11 +106,13 @@ class _Twins:
             raise
         except (Diverged, ModelError) as error:
             return {"failure": str(error)}
-        if self.must_converge and stop.status in UNFINISHED:
+        # A rough likelihood stalls a search by chance, and that is part of the filter's error.
+        if not stop.has_maximum or stop.status == Status.MAX_PASSES != self.status:
             return {"failure": stop.message}
         tracked = [each.value for each in _constants(carried_estimates(filter.unknowns, best))]
         values = np.r_[filter.unknowns.values(best.theta), tracked]
-        return {"values": values, "passes": objective.passes, "loglik": best.loglik}
+        ending = {"status": stop.status.value, "passes": objective.passes, "loglik": best.loglik}
+        return {"values": values, **ending}
 
 
 def bootstrap(
@@ -131,29 +133,29 @@ def bootstrap(
         raise InputError("The fit estimated nothing that a bootstrap could correct; leave it out.")
     correction = Correction(unknowns, [*estimates, *tracked], _bounds(filter, carried))
     starts = beginnings(filter, unknowns.statistics(resolved.theta, resolved.prior))
-    maker = _Twins(resolved, starts, must_converge=status not in UNFINISHED)
+    maker = _Twins(resolved, starts, status)
     identity = resolved.problem, resolved.series, resolved.options, resolved.search, twins
     journal = Journal(beside(checkpoint, "twins"), (*identity, resolved.theta))
     # A journal always computes its first record again, which shows a change in the model.
     journal.recall(b"", lambda: {"means": [law.mean.tolist() for _, law in starts[:1]]})
 
     first = twins // FIRST_SHARE if twins >= FIRST_SHARE * FEWEST else 0
-    truth, rounds, failures = correction.values, [], []
+    truth, rounds, records = correction.values, list[Round](), list[Record]()
     for numbers in (range(1, first + 1), range(first + 1, twins + 1)):
         theta = correction.theta(truth) if rounds else resolved.theta
         levels = _levels(filter, resolved, correction.estimates, truth)
-        records = list(_refits(maker, numbers, twins, theta, levels, journal, progress))
-        failures += [each["failure"] for each in records if "failure" in each]
-        if len(fitted := [each["values"] for each in records if "values" in each]) >= FEWEST:
+        records += (new := list(_refits(maker, numbers, twins, theta, levels, journal, progress)))
+        if len(fitted := [each["values"] for each in new if "values" in each]) >= FEWEST:
             rounds.append(Round(truth, np.array(fitted)))
             truth = correction.corrected(rounds[-1])
+    failures = [each["failure"] for each in records if "failure" in each]
     if not rounds:
         raise Diverged(
             f"{len(failures)} of {twins} twins failed, which leaves too few for a bootstrap. The "
             f"first: {failures[0]}"
         )
     Q, R = covariances(filter, correction.theta(truth), resolved.prior)
-    notes = _notes(correction, rounds, failures, twins, status)
+    notes = _notes(correction, rounds, records)
     found = correction.with_intervals(truth, rounds)
     return Bootstrap(Q, R, tuple(found), twins, len(failures), tuple(notes))
 
@@ -221,10 +223,9 @@ def _levels(
     return levels[layout.is_constant]
 
 
-def _notes(
-    correction: Correction, rounds: list[Round], failures: list[str], twins: int, status: str
-) -> list[str]:
-    notes = []
+def _notes(correction: Correction, rounds: list[Round], records: list[Record]) -> list[str]:
+    notes, twins = [], len(records)
+    failures = [each["failure"] for each in records if "failure" in each]
     if failures:
         doubt = "That is enough to make the intervals too narrow. "
         notes.append(
@@ -240,6 +241,9 @@ def _notes(
             f"The bias of {', '.join(names[:10])}{', ...' * (len(names) > 10)} is too large to pin "
             "down, and the interval is wider for it. More members would reduce it."
         )
-    if status in UNFINISHED:
-        notes.append("The fit did not converge, so twins that did not were kept as well.")
+    if unfinished := sum(each.get("status") in UNFINISHED for each in records):
+        notes.append(
+            f"The search did not converge for {unfinished} of {twins} twins. They were kept, so "
+            "the intervals include that error too. More members usually help."
+        )
     return notes

@@ -16,6 +16,7 @@ from enkfit.assimilation.states import assimilate
 from enkfit.errors import Diverged, InputError
 from enkfit.estimators.objective import Progress, labelled
 from enkfit.fitting.fit import fit
+from enkfit.fitting.result import Fit
 from enkfit.fitting.windows import data_among, on_one_clock, rows_of
 from enkfit.numerics.arrays import Array
 from enkfit.statespace.problem import Problem
@@ -120,10 +121,13 @@ def _score(name: str, candidate: Candidate, split: int, progress: Progress | Non
     early = fit(problem, **rows_of(series, slice(split)), **options)
     filtering = {key: options[key] for key in _FILTER_OPTIONS if key in options}
     seeds = range(whole.seed, whole.seed + SEEDS)
-    totals, later = (
-        logliks_over_seeds(fitted.problem, **everything, seeds=seeds, **filtering)[:, rows].sum(1)
-        for fitted, rows in ((whole, slice(None)), (early, slice(split, None)))
-    )
+
+    def logliks(fitted: Fit, rows: slice) -> Array:
+        chosen = filtering | {"localization": fitted.localization}  # held-out rows have no say
+        found = logliks_over_seeds(fitted.problem, **everything, seeds=seeds, **chosen)
+        return found[:, rows].sum(axis=1)
+
+    totals, later = logliks(whole, slice(None)), logliks(early, slice(split, None))
     score = Ranked(
         name=name,
         n_parameters=whole.n_parameters,

@@ -4,22 +4,20 @@ from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from enkfit.assimilation.half_widths import each_half_width, likeliest
+from enkfit.assimilation.filter import Filter
 from enkfit.assimilation.options import FilterOptions
 from enkfit.assimilation.remainders import remainder_notes
-from enkfit.assimilation.setup import check_first_guesses, input_notes, make_filter, read_series
+from enkfit.assimilation.setup import check_first_guesses, input_notes, read_series
 from enkfit.errors import InputError
-from enkfit.estimators.checkpoint import Journal, beside
-from enkfit.estimators.objective import Objective, Progress, Stop, labelled
-from enkfit.estimators.options import Method, SearchOptions
-from enkfit.estimators.search import usable
-from enkfit.estimators.starts import Maximum, best_of_starts
+from enkfit.estimators.objective import Progress
+from enkfit.estimators.options import SearchOptions
 from enkfit.fitting.conclusion import conclude
 from enkfit.fitting.result import Fit
+from enkfit.fitting.searching import search
 from enkfit.inference.estimates import index_of
 from enkfit.inference.program_checks import program_notes
 from enkfit.models.parallel.spreading import spread
@@ -27,15 +25,6 @@ from enkfit.numerics.linalg import one_blas_thread
 from enkfit.statespace.augmentation import Layout
 from enkfit.statespace.problem import Localization, Problem, prior_of
 from enkfit.statespace.records import Data
-
-
-class _Searched(NamedTuple):
-    objective: Objective
-    options: SearchOptions
-    stop: Stop
-    maxima: tuple[Maximum, ...]
-    faults: list[str]  # of a program that is the model
-    remarks: list[str]  # on the starts
 
 
 def fit(
@@ -114,43 +103,36 @@ def fit(
         data = Data(observations, times, variances, inputs, series)
         problem, series = read_series(problem, data, clock)
         prior = prior or prior_of(problem)
-        choices = each_half_width(options)
-        for widest in choices[1:][-1:]:  # so that it is refused before any search, if at all
-            make_filter(problem, series, widest, keeps_ensembles=False)
+        faults: list[str] = []
 
-        def attempt(options: FilterOptions) -> tuple[float, _Searched]:
-            filter = make_filter(problem, series, options, keeps_ensembles=method != Method.ONLINE)
-            search, path, report = usable(filter, asked), checkpoint, progress
+        def prepare(filter: Filter) -> None:
             if after is not None:
                 after._resolved.pass_on(filter.unknowns)
-            if len(choices) > 1 and options.localization:
-                width = options.localization.half_width
-                path = beside(checkpoint, f"width{width}")
-                report = labelled(progress, f"half-width {width:g}")
-            identity = filter.problem, series, options, prior, filter.unknowns.start, asked
-            objective = Objective(filter, Journal(path, identity), prior=prior, progress=report)
-            _intervals(standard_errors, filter.unknowns.names)
+            _intervals(standard_errors, filter.unknowns.names)  # a wrong name is refused at once
             first_guess = filter.unknowns.statistics(filter.unknowns.start, prior)
             check_first_guesses(filter, first_guess)
-            faults = program_notes(filter, first_guess) if after is None else []
-            stop, maxima, remarks = best_of_starts(objective, search)
-            runs.append(objective.model_runs)
-            found = _Searched(objective, search, stop, maxima, faults, remarks)
-            return (stop.estimate or objective.best).loglik, found
+            faults[:] = program_notes(filter, first_guess) if after is None else []
 
-        runs: list[int] = []
-        (objective, search, stop, maxima, faults, remarks), choice = likeliest(options, attempt)
-        filter, objective.progress = objective.filter, progress
-        objective.other_runs += sum(runs) - objective.model_runs
+        objective, used, stop, maxima, remarks = search(
+            problem,
+            series,
+            prior,
+            options,
+            asked,
+            prepare=prepare,
+            checkpoint=checkpoint,
+            progress=progress,
+        )
+        filter = objective.filter
         intervals = _intervals(standard_errors, filter.unknowns.names)
-        fitted = conclude(objective, search, stop, prior, intervals=intervals)
+        fitted = conclude(objective, used, stop, prior, intervals=intervals)
         statistics = filter.unknowns.statistics(fitted._resolved.theta, fitted._resolved.prior)
         notes = [*faults, *fitted.notes, *remainder_notes(filter, statistics)]
-        notes += [*input_notes(series), *remarks, *choice]
-    if search.method != method:
+        notes += [*input_notes(series), *remarks]
+    if used.method != method:
         notes.append(
-            f"The slope of the log-likelihood needs more members than variables, so "
-            f"{search.method} was used instead of {method}. Add members, or use localization."
+            "The slope of the log-likelihood needs more members than variables, so "
+            f"{used.method} was used instead of {method}. Add members, or use localization."
         )
     return replace(fitted, notes=tuple(notes), maxima=maxima)
 

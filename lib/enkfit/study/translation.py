@@ -45,15 +45,8 @@ def build_problem(path: Path, study: StudyFile, observations: pd.DataFrame) -> P
         observe = [[observe]]
     initial: dict[str, Any] = {"initial": functions.get("initial")}
     if study.initial.function is None:
-        seen = observe
-        if (
-            observe is None
-            and (picked := picked_by_name(variables, observations.columns.tolist())) is not None
-        ):
-            seen = None if len(picked) == len(picked.T) else picked.tolist()
-            observations = observations.iloc[:, picked.argmax(axis=1).argsort()]
         size = getattr(model, "size", None) or len(variables or ())
-        mean, spread = _initial(study.initial, size, seen, observations)
+        mean, spread = _initial(study.initial, size, *_by_name(variables, observe, observations))
         initial = {"initial_mean": mean, "initial_covariance": spread}
     # Known variances are the whole of the observation error, unless the study says otherwise.
     default = NoiseSection(start=0, fixed=True) if study.observations.variances else NoiseSection()
@@ -133,6 +126,17 @@ def _structure(section: NoiseSection) -> structures.Structure:
     name = section.structure or ("scalar", "diagonal", "full")[np.ndim(section.start)]
     settings = {key: getattr(section, key) for key in STRUCTURE_KEYS.get(name, ())}
     return _STRUCTURES[name](section.start, **settings)
+
+
+def _by_name(
+    variables: Variables | None, observe: Any, observations: pd.DataFrame
+) -> tuple[Any, pd.DataFrame]:
+    """The operator that the columns' names imply, and the columns in the variables' order."""
+    picked = picked_by_name(variables, observations.columns.tolist()) if observe is None else None
+    if picked is None:
+        return observe, observations
+    ordered = observations.iloc[:, picked.argmax(axis=1).argsort()]
+    return None if len(picked) == len(picked.T) else picked.tolist(), ordered
 
 
 def _initial(

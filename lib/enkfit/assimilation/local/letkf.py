@@ -102,7 +102,8 @@ class LocalAnalysis:
         """Their factored covariance, unless it is singular."""
         H, kept = seen.slopes, ~np.isnan(y)
         factor = self.observed_order.cholesky(H.rows, P.sparse, H.columns, seen.variances, kept)
-        return factor and Innovations(factor, H.H @ P.W if P.W.size else np.empty((len(y), 0)))
+        V = H.H @ P.W if P.W.size else np.empty((len(y), 0))
+        return None if factor is None else Innovations(factor, V)
 
     def analyse(
         self,
