@@ -9,6 +9,7 @@ from snakemake.exceptions import WorkflowError
 from snakemake.io import expand
 
 from enkfit import InputError
+from enkfit.study.naming import study_name
 from planning.paths import batches, unbatch
 from planning.plan import Plan, Settings, pick
 from planning.resources import Wildcards, Work, memory_for
@@ -25,11 +26,10 @@ WORKER_MB = 300  # Python, NumPy and numba, in a process of its own
 class Studies(Plan):
     @cached_property
     def paths(self) -> dict[str, Path]:
-        """Each study file by its name, which for a study.yaml is that of its folder."""
+        """Each study file by its name, made safe as a folder's."""
         paths: dict[str, Path] = {}
         for path in (Path(file).expanduser() for file in self.config["studies"]["files"]):
-            name = path.resolve().parent.name if path.stem == "study" else path.stem
-            name = re.sub(r"[^\w.-]", "_", name)
+            name = re.sub(r"[^\w.-]", "_", study_name(path))
             if name in paths:
                 raise WorkflowError(
                     f"studies.files: {paths[name]} and {path} would share "

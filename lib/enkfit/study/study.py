@@ -27,6 +27,7 @@ from enkfit.study.assessment import FittedStudy, assess
 from enkfit.study.data import read_tables
 from enkfit.study.doubts import logged_doubts
 from enkfit.study.folder import EXTRAS, prepare_folder, remove_checkpoints, write_results
+from enkfit.study.naming import study_name
 from enkfit.study.schema import model_files, read_study_file
 from enkfit.study.translation import build_problem, fit_options
 from enkfit.study.yamlfile import locate
@@ -126,11 +127,6 @@ class Study:
         for file in self.files[1:]:
             digest.update(read_bytes(file))
         return digest.hexdigest()[:16]
-
-
-def study_name(path: Path) -> str:
-    """That of its folder, for a file that is called study.yaml."""
-    return (path.resolve().parent.name if path.stem == "study" else "") or path.stem
 
 
 def load_study(
