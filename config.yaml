@@ -36,8 +36,8 @@ noise:  # figures 3 to 5: the full Q
   windows: [100, 500, 1000]  # values of K
   large_ensemble: 500  # Ne of one more EM run, over filter.cycles
   start: 0.5  # the first guess of Q is this times I
-  em: {max_passes: 50, tolerance: 0}  # a pass is an iteration; tolerance 0 never stops early
-  nr: {max_passes: 1000, tolerance: 0.05}  # a pass is one likelihood; the tolerance is in log-likelihood
+  em: {max_passes: 50, tolerance: 0}  # max_passes counts filter runs, one an iteration; tolerance 0 never stops early
+  nr: {max_passes: 1000, tolerance: 0.05}  # one filter run a trial; the tolerance is in log-likelihood
 
 parameters:  # figure 6: coefficients and their walks, in a twin experiment
   prior_mean: [16.0, -1.0, 0.03]  # first guess of a0, a1, a2
@@ -86,11 +86,11 @@ scorecard:
     identification: 8  # figures 7 and 8; all but the first have one start
   trials: 200  # runs behind each piece of evidence on how to read the paper
 
-accuracy:  # enkfit's methods on the paper's experiments, whose sections above give their settings
+accuracy:  # enkfit's methods on the paper's experiments, whose sections above describe them
   intervals:  # bias and coverage on section 4.1
     replicates: 50  # independent data sets
     replicates_per_job: 25  # changes no result
-  searches:  # the passes that each method needs, on sections 4.1 to 4.3
+  searches:  # the filter runs that each method needs, on sections 4.1 to 4.3
     replicates: 3  # independent data sets
     far: 10.0  # gradient also starts this many times too small and too large
     seeds: 20  # filter seeds behind the likelihood's sd
@@ -127,7 +127,7 @@ selection:  # which parameterization best explains two-scale nature; `filter` gi
     centre: 3.5  # the terms are in z = (X − centre) / scale: about the observations' mean
     scale: 4.5  # and their sd
     width: 2.0  # of the first prior: about what each term may add to the tendency
-    members: 100  # in place of filter.members, since the filter carries every coefficient
+    members: 100  # in place of filter.members, since the filter tracks every coefficient
     pruning:  # a twin whose truth has a few of the library's terms
       replicates: 10  # data sets
       replicates_per_job: 5  # changes no result

@@ -26,7 +26,7 @@ from enkfit.models import RK4, Lorenz96
 CONTENDERS = ("dapper", "released", "cuthbert")
 TASKS = {
     "forecast": "Forecast alone",
-    "filter": "Filter pass",
+    "filter": "One filter run",
     "smoother": "Filter and smoother",
     "em": "Converged Q (10 EM iterations)",
 }
@@ -189,7 +189,7 @@ def report(seconds: dict[str, dict[str, float]], searches: dict[str, float]) -> 
     within_nr = nr / searches["nr passes"] / forecast
     print(f"\nA run within `nr`, which draws its noise once, takes {within_nr:.2f} forecasts.")
     for name in ("gradient", "nr"):
-        print(f"\n`{name}`: {searches[name]:.3g} s, {searches[f'{name} passes']} passes.")
+        print(f"\n`{name}`: {searches[name]:.3g} s, {searches[f'{name} passes']} filter runs.")
 
 
 def processor() -> str:

@@ -109,7 +109,9 @@ def nile(libraries: dict[str, Path], folder: Path, repeats: int) -> None:
 
 
 def long_record(libraries: dict[str, Path], folder: Path) -> None:
-    print(f"\n| {ROWS:,} rows | Passes | Their CPU, s | Share after the imports | Share of all |")
+    print(
+        f"\n| {ROWS:,} rows | Filter runs | Their CPU, s | Share after the imports | Share of all |"
+    )
     print("|---|---|---|---|---|")
     rng, study = np.random.default_rng(0), folder / "long.yaml"
     step = {"step": f"{NILE / 'model.py'}:step"}

@@ -5,7 +5,7 @@
     C2 dT2/dt = κ2 (T1 − T2) − ε κ3 (T2 − T3)
     C3 dT3/dt = κ3 (T2 − T3)
 
-It is linear, so a step is exact. The climate sensitivity F4x / (2 κ1) is a setting in place of
+It is linear, so a step is exact. The climate sensitivity F4x / (2 κ1) is fitted in place of
 F4x, which gives it an interval of its own.
 """
 
@@ -23,7 +23,7 @@ rates_of = attrgetter("gamma", "C1", "C2", "C3", "kappa1", "kappa2", "kappa3", "
 
 
 def step(x: Array, t: float, dt: float, p: Any) -> Array:
-    decay = propagator(dt, *[rate[0] for rate in rates_of(p)])  # all members share the settings
+    decay = propagator(dt, *[rate[0] for rate in rates_of(p)])  # all members share the constants
     equilibrium = 2 * p.sensitivity[0] * np.array([[p.kappa1[0]], [1], [1], [1]])
     return equilibrium + decay @ (x - equilibrium)
 

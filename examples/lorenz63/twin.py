@@ -1,4 +1,4 @@
-"""Remake observations.csv, then score the study's fit and plain EM against the truth."""
+"""Remake observations.csv, then test the study's fit and plain EM against the truth."""
 
 import runpy
 from pathlib import Path
@@ -40,9 +40,9 @@ def main() -> None:
         fit = study.fit(standard_errors=False, **options)
         rmse = np.sqrt(np.mean((fit.assimilate().smoothed.mean - states) ** 2))
         variance = np.mean([fit.trace[f"Q[{k},{k}]"] for k in range(3)], axis=0)
-        print(f"{name}: {fit.passes} passes, log-likelihood {fit.loglik:.2f}, RMSE {rmse:.3f}")
+        print(f"{name}: {fit.passes} filter runs, log-likelihood {fit.loglik:.2f}, RMSE {rmse:.3f}")
         print(f"  diagonal of Q: {fit.Q.diagonal().round(4)}")
-        print(f"  its mean at passes 1, 21, ...: {variance[::20].round(4)}")
+        print(f"  its mean at runs 1, 21, ...: {variance[::20].round(4)}")
 
 
 if __name__ == "__main__":

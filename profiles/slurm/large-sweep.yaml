@@ -7,7 +7,7 @@ sweep:
   methods: [em, nr, gradient]
   replicates: 30
   replicates_per_job: 2
-  structure: full  # 36 numbers, so each search gets more passes than in config.yaml
+  structure: full  # 36 numbers, so each search gets more filter runs than in config.yaml
   em: {max_passes: 50}
   nr: {max_passes: 1000}
   gradient: {max_passes: 100}

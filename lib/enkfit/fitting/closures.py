@@ -142,7 +142,7 @@ def _checked(problem: Problem, options: dict[str, Any]) -> tuple[Closure, Array]
     size = Layout(problem).size
     if FilterOptions(members=options.get("members", FilterOptions.members)).members <= size + 1:
         raise InputError(
-            f"The filter carries {size} numbers, {len(zeros)} of them coefficients, and needs more "
+            f"The filter tracks {size} numbers, {len(zeros)} of them coefficients, and needs more "
             f"members than that. Give members={2 * size}, or lower the radius or degree."
         )
     return closure, np.broadcast_to(given.sd, len(zeros))

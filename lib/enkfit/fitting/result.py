@@ -32,8 +32,8 @@ class ParameterFit:
     For a vector or a matrix, `mean` and `mean_se` are arrays, with NaN for no standard error.
     """
 
-    mean: Any  # a setting's estimate, or else the smoothed mean over time and sites
-    mean_se: Any = None  # for a setting, or a constant that the filter estimates
+    mean: Any  # a fitted constant's estimate, or else the smoothed mean over time and sites
+    mean_se: Any = None  # for a constant, whether fitted or tracked by the filter
     walk: float | None = None
     walk_se: float | None = None
     amplitude: float | None = None
@@ -55,12 +55,12 @@ class Fit:
             Of a function, each is its mean over the record.
         Q_se, R_se: NaN where an estimated entry has no standard error, or the whole is fixed.
         estimates: Each estimated number.
-        trace: Columns with a row for each pass, holding the values at which it ran.
+        trace: Columns with a row for each filter run, holding the values at which it ran.
         notes: What a reader of the estimates should know.
         problem: The problem, with the estimates as its first guesses, and the interval, time
             origin and prior that the fit used. Assimilating the same data with it gives `loglik`.
         bounds_acted: For each bounded variable, and each bounded parameter that the filter
-            carries, the share of the members' values that had to be clipped.
+            tracks, the share of the members' values that had to be clipped.
         maxima: With `starts`, the distinct maxima that were found, highest first.
     """
 

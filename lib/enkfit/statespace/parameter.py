@@ -15,16 +15,16 @@ class Parameter:
     """A number, vector or matrix that the model reads as `p.name`, with a last axis of members.
 
     Attributes:
-        mean, sd: The prior. With `sd` above zero the filter estimates the parameter.
+        mean, sd: The prior. With `sd` above zero the filter tracks the parameter.
         walk: First guess of σ, if the parameter takes a random step of sd σ each interval.
         amplitude, memory: First guesses, if it varies about its mean as an AR(1) process, of
             the stationary sd and of the correlation after one interval (default 0.5).
         per_site: Give each state variable its own. AR(1) processes still share their mean;
             otherwise `mean` may hold one for each site.
         fixed: Hold `walk`, `amplitude` and `memory` at the values given.
-        estimate: Maximise the likelihood over `mean` itself, as a setting of the model.
-        scale: The unit in which searches move `walk`, `amplitude` or a setting. The default is
-            the size of the first guess.
+        estimate: Make it a fitted constant: maximise the likelihood over `mean` itself.
+        scale: The unit in which searches move `walk`, `amplitude` or a fitted constant. The
+            default is the size of the first guess.
         low, high: Bounds, outside which the model never sees it.
 
     `sd`, `low` and `high` are one number for all entries, or have the shape of `mean`.

@@ -14,12 +14,12 @@ def main(job: Job) -> None:
     passes = (fits.model_runs / fits.starts).median()
     targets = [
         target("runs", len(fits)),
-        target("least gain over the published values, in nats", gain.min(), low=-SAME),
+        target("least gain in log-likelihood over the published values", gain.min(), low=-SAME),
         target("median runs of the model a start, error bars included", passes, high=MOST_PASSES),
         target("median evaluations of the published fits", fits.published_evaluations.median()),
         target("runs whose best search converged", (fits.status == "converged").sum()),
-        target(f"runs with a maximum over {SAME} nats higher", (gain > SAME).sum()),
-        target("runs with a maximum over 2 nats higher", (gain > 2).sum()),
+        target(f"runs with a log-likelihood over {SAME} higher", (gain > SAME).sum()),
+        target("runs with a log-likelihood over 2 higher", (gain > 2).sum()),
         target("runs with an interval for the sensitivity", fits.low.notna().sum()),
     ]
     job.write(job.output.fits, fits)

@@ -9,7 +9,7 @@ from studies.workers import claim_workers
 
 
 def progress(stage: str, passes: int, loglik: float) -> None:
-    print(f"{stage}, pass {passes}, log-likelihood {loglik:.3f}", flush=True)
+    print(f"{stage}, filter run {passes}, log-likelihood {loglik:.3f}", flush=True)
 
 
 def main(job: Job) -> None:

@@ -10,7 +10,7 @@ def resumable(job: Job, label: str) -> dict[str, Any]:
     """Options of a fit, with a checkpoint named `label`. It must differ between a job's fits."""
 
     def progress(stage: str, passes: int, loglik: float) -> None:
-        print(f"{label}: {stage}, pass {passes}, log-likelihood {loglik:.3f}", flush=True)
+        print(f"{label}: {stage}, filter run {passes}, log-likelihood {loglik:.3f}", flush=True)
 
     job.checkpoints.mkdir(parents=True, exist_ok=True)
     return {"checkpoint": job.checkpoints / label, "progress": progress}
