@@ -315,6 +315,5 @@ def test_a_higher_maximum_is_claimed_only_where_the_model_has_one(monkeypatch):
         raise HigherMaximum(replace(self.top, point=self.top.point + 2, value=self.top.value + 9))
 
     monkeypatch.setattr(Profiler, "end", false_hill)
-    result = enkfit.fit(problem, np.full(20, 1.0), members=4)
-    (note,), (estimate,) = result.notes, result.estimates
-    assert estimate.rough and "intervals are rough" in note and "highest" not in note
+    (note,) = enkfit.fit(problem, np.full(20, 1.0), members=4).notes
+    assert "intervals are rough" in note and "highest" not in note

@@ -41,7 +41,6 @@ class Estimate:
     low: float | None = None
     high: float | None = None
     note: str = ""  # why there is no standard error
-    rough: bool = False  # the interval comes from the curvature, since its profile was lost
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +70,7 @@ def with_error_bars(summit: Summit, theta: Array, wanted: Container[str]) -> tup
             low, high = (float(end) ** (1 / quantity.power) for end in summit.interval(i))
             if not note or np.isfinite([low, high]).all() or note == AT_ZERO:
                 ends = min(low, value), max(high, value)
-        estimates.append(Estimate(quantity.name, value, se, *ends, note, i in summit.rough))
+        estimates.append(Estimate(quantity.name, value, se, *ends, note))
     return tuple(estimates)
 
 

@@ -17,7 +17,7 @@ def main(job: Job) -> None:
     left.plot(
         fits.sensitivity, rows, "o", ms=3, color=COLOURS[0], label="enkfit, with 95% interval"
     )
-    rough = fits.rough.to_numpy(dtype=bool)
+    rough = fits.notes.str.contains("intervals are rough").to_numpy()
     hollow = {"color": COLOURS[0], "mfc": "white", "label": "The interval may be too narrow"}
     left.plot(fits.sensitivity[rough], rows[rough], "o", ms=3, **hollow)
     left.plot(fits.published_sensitivity, rows, "|", ms=6, color=COLOURS[1], label="Published")
