@@ -1,5 +1,6 @@
-"""The manual's Python examples run, and find what they simulated."""
+"""The manual's Python examples run, and the messages that it quotes exist."""
 
+import ast
 import re
 from pathlib import Path
 
@@ -27,3 +28,14 @@ def test_the_grid_example():
     result = first_block("guides/large-models.md")["result"]
     assert result.converged
     assert abs(result.Q[0, 0] - 0.3) < 3 * result.Q_se[0, 0]
+
+
+def test_the_messages_that_troubleshooting_quotes_exist():
+    root = Path(__file__).parents[1]
+    trees = (ast.parse(file.read_bytes()) for file in (root / "lib").rglob("*.py"))
+    strings = (
+        node.value for tree in trees for node in ast.walk(tree) if type(node) is ast.Constant
+    )
+    said = "\n".join(map(str, strings)).lower()
+    page = (root / "docs/guides/troubleshooting.md").read_text(encoding="utf-8")
+    assert [quote for quote in re.findall("“(.*?)”", page) if quote.lower() not in said] == []

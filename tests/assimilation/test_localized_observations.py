@@ -78,6 +78,8 @@ def test_few_members_find_what_many_do_without_a_taper(changes):
         (lambda x, t, p: x[::2], PLACES[1:], "each of the 15 observed columns"),
         (lambda x, t, p: x[::2], np.c_[PLACES, PLACES], "2 dimensions"),
         (lambda x, t, p: x[::2], PLACES + 10, "depends on state variables more than"),
+        (BETWEEN, PLACES + 10, "depends on state variables more than"),
+        (lambda x, t, p: np.roll(x, 10 * (t > 1), 0)[::2], PLACES, "depends on state variables"),
         (lambda x, t, p: x[::2] - x.mean(axis=0), PLACES, "depends on state variables more than"),
     ],
 )
@@ -92,3 +94,11 @@ def test_an_observation_far_from_every_site_is_refused():
     taper = replace(TAPER, coordinates=np.arange(SITES), observation_coordinates=places)
     with pytest.raises(InputError, match=r"column 15, at \[99.0\], has no state variable"):
         assimilate(ring(observe=BETWEEN), np.zeros((2, 15)), members=10, localization=taper)
+
+
+def test_a_column_may_be_far_smaller_than_the_rest():
+    units = np.r_[1e-15, np.ones(14)]
+    y, errors = simulate(ring(observe=BETWEEN), 5).observations, Fixed(0.1 * units**2)
+    scaled = ring(observe=lambda x, t, p: units[:, None] * (BETWEEN @ x), observation_noise=errors)
+    expected = assimilate(ring(observe=BETWEEN), y, **FEW).analysis.mean
+    assert_allclose(assimilate(scaled, y * units, **FEW).analysis.mean, expected, atol=1e-8)

@@ -41,9 +41,9 @@ def forced(walk=0.0, noise=0.3):
     return exact, problem
 
 
-@pytest.mark.parametrize("walk", [0.0, 0.1])
-def test_their_means_and_spreads_are_the_kalman_filters(walk):
-    exact, problem = forced(walk)
+@pytest.mark.parametrize(("walk", "noise"), [(0.0, 0.3), (0.1, 0.3), (0.1, 0.0)])
+def test_their_means_and_spreads_are_the_kalman_filters(walk, noise):
+    exact, problem = forced(walk, noise)
     y = exact.draw(60, missing=0.2)
     ours, kalman = assimilate(problem, y, **FEW), exact.exact(y).smooth()
     for found, mean, covariance in (
@@ -100,3 +100,26 @@ def test_a_chaotic_model_does_not_pass_chance_off_as_information():
 def test_an_ensemble_that_cannot_hold_them_is_refused(options, words):
     with pytest.raises(InputError, match=words):
         assimilate(forced()[1], np.zeros((3, SITES)), **FEW | options)
+
+
+def test_in_a_problem_of_one_variable_a_constant_is_shared_too():
+    problem = Problem(
+        model=lambda x, t, dt, p: 0 * x + p.a,
+        initial_mean=[0],
+        initial_covariance=0,
+        parameters={"a": Parameter(mean=0, sd=1e3)},
+        model_noise=Fixed(0.5),
+        observation_noise=Fixed(0.5),
+    )
+    y = np.random.default_rng(0).standard_normal(100)
+    found = fit(problem, y, members=10, localization=Localization(half_width=0.2)).parameters["a"]
+    assert (found.mean, found.mean_se) == pytest.approx((y.mean(), 0.1), rel=1e-4)
+
+
+@pytest.mark.parametrize("options", [FEW, {"members": 20}], ids=["localized", "dense"])
+def test_a_constant_whose_spread_collapses_gets_no_error_bar(options):
+    parameters = {"a": Parameter(mean=0, sd=1, per_site=True)}
+    problem = replace(forced()[1], model=lambda x, t, dt, p: RING @ x + p.a, parameters=parameters)
+    found = fit(problem, np.zeros((5, SITES)), **options)
+    assert found.parameters["a"].mean_se is None
+    assert "too few members" in found.summary()

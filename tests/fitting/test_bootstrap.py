@@ -88,7 +88,7 @@ def test_it_removes_a_small_ensembles_bias(size, options):
 def twins_of(found, count):
     resolved = found._resolved
     filter, statistics = resolved.rebuild()
-    given = filter, resolved.theta, None, np.empty(0), beginnings(filter, statistics)
+    given = filter, resolved.theta, None, np.zeros(filter.size), beginnings(filter, statistics)
     return [simulate_twin(*given, np.random.default_rng(seed)) for seed in range(count)]
 
 
@@ -228,3 +228,20 @@ def test_too_few_twins_are_no_bootstrap():
         found.bootstrap(1)
     with pytest.raises(InputError, match="estimated nothing"):
         fit(replace(WALK, model_noise=Fixed(1)), STEPS, **QUICK).bootstrap(4)
+
+
+def test_a_priors_pull_is_not_taken_for_bias():
+    problem = replace(noise_about_a_mean(), observation_noise=Fixed(1.0))
+    problem = replace(problem, parameters={"level": Parameter(mean=0, sd=0.2)})
+    y, twins = np.full(25, 2.0), 16
+    (level,) = fit(problem, y, **QUICK).bootstrap(twins).estimates
+    # The prior weighs as much as the data, so the posterior is 1 ± 0.14, and twins vary by 0.1.
+    assert level.value == pytest.approx(1, abs=3 * 0.1 / np.sqrt(0.75 * twins))
+    assert level.se == pytest.approx(0.2 / np.sqrt(2), rel=0.2)
+
+
+def test_a_fit_that_follows_the_truth_slowly_is_not_trusted():
+    y = enkfit.simulate(replace(WALK, model_noise=Fixed(0.02)), 200).observations
+    corrected = fit(WALK, y, method="em", accelerate=False, max_passes=2, **QUICK).bootstrap(20)
+    assert corrected.estimates[0].low <= 0.02
+    assert any("first guesses" in note for note in corrected.notes)

@@ -10,6 +10,7 @@ from enkfit.assimilation.options import FilterOptions
 from enkfit.errors import Diverged
 
 Result = TypeVar("Result")
+TIE = 2.0  # of log-likelihood
 
 
 def each_half_width(options: FilterOptions) -> list[FilterOptions]:
@@ -52,4 +53,6 @@ def _note(widths: tuple[float, ...], logliks: np.ndarray) -> str:
     )
     beyond = {0: "narrower", len(widths) - 1: "wider"}.get(chosen)
     advice = f" That is an end of the list, so try a {beyond} one too." if beyond else ""
+    if logliks[chosen] - np.delete(logliks, chosen).max() < TIE:
+        advice = " So small a difference hardly tells them apart."
     return f"The half-width {widths[chosen]:g} fits best: the log-likelihood is {others}.{advice}"

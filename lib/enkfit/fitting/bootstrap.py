@@ -8,31 +8,33 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from enkfit.assimilation.filter import Filter
 from enkfit.assimilation.setup import make_filter
-from enkfit.errors import Diverged, InputError, ModelError, ProgramFailed
+from enkfit.errors import Diverged, InputError, ModelError
 from enkfit.estimators.checkpoint import Journal, Record, beside
 from enkfit.estimators.objective import Objective, Progress, labelled
 from enkfit.estimators.options import UNFINISHED, Method, Status
 from enkfit.estimators.starts import best_of_starts
 from enkfit.fitting.resolved import ResolvedProblem
 from enkfit.fitting.summary import format_summary
-from enkfit.inference.carried import OVER_TIME, carried_estimates
-from enkfit.inference.correction import Correction, Round
+from enkfit.inference.carried import carried_estimates
+from enkfit.inference.correction import SIGNIFICANT, Correction, Round
 from enkfit.inference.covariances import covariances
 from enkfit.inference.estimates import Estimate
+from enkfit.inference.tracked import bounds_of, constants_among, prior_pull, true_levels
 from enkfit.inference.twins import Beginning, beginnings, simulate_twin
 from enkfit.models.parallel.tasks import run_here, run_tasks
 from enkfit.numerics.arrays import Array, Matrix
 from enkfit.numerics.checks import check_count
+from enkfit.statespace.unknowns import Unknowns
 
 FEWEST = 2  # twins in a round: one has no spread
 FIRST_SHARE = 4  # one twin in this many is in the first round
 MANY_FAILED = 0.1  # of the twins
+LISTED = 10  # names in a note
 
 RECOMMENDED = (
     "To correct for the filter's own error, and get intervals that include it, run a bootstrap: "
@@ -70,6 +72,12 @@ class Bootstrap:
         return f"<Bootstrap of {self.twins} twins, {self.failed} failed>"
 
 
+class _Truth(NamedTuple):
+    theta: Array
+    levels: Array  # (augmented,) of which only the rows that never change matter
+    pull: Array  # of the prior on those
+
+
 @dataclass(frozen=True, eq=False)
 class _Twins:
     """All that a worker needs to make and fit one."""
@@ -79,12 +87,7 @@ class _Twins:
     status: str  # of the real fit
 
     def refit(
-        self,
-        number: int,
-        theta: Array,
-        constants: Array,
-        checkpoint: Path | None,
-        progress: Progress | None,
+        self, number: int, truth: _Truth, checkpoint: Path | None, progress: Progress | None
     ) -> Record:
         """Each twin's filter has a seed of its own, so that its chance error counts too."""
         resolved, search = self.resolved, self.resolved.search
@@ -93,23 +96,28 @@ class _Twins:
         keeps = search.options.method != Method.ONLINE
         try:
             real = make_filter(resolved.problem, resolved.series, options, keeps_ensembles=False)
-            series = simulate_twin(real, theta, resolved.prior, constants, self.starts, rng)
+            series = simulate_twin(
+                real, truth.theta, resolved.prior, truth.levels, self.starts, rng
+            )
             filter = make_filter(resolved.problem, series, options, keeps_ensembles=keeps)
             filter.unknowns.start = search.theta
             journal = Journal(checkpoint, (filter.problem, series, options, search))
             objective = Objective(filter, journal, prior=search.prior, progress=progress)
             stop = best_of_starts(objective, search.options)[0]
             best = stop.estimate or objective.best
-            if best.last_ensemble is None and filter.unknowns.layout.is_constant.any():
-                best = replace(best, last_ensemble=objective.run_at(best).last)
-        except ProgramFailed:
-            raise
+            if filter.unknowns.layout.is_constant.any():
+                last = (
+                    objective.run_at(best).last
+                    if best.last_ensemble is None
+                    else best.last_ensemble
+                )
+                best = replace(best, last_ensemble=last - truth.pull[:, None])
         except (Diverged, ModelError) as error:
             return {"failure": str(error)}
         # A rough likelihood stalls a search by chance, and that is part of the filter's error.
         if not stop.has_maximum or stop.status == Status.MAX_PASSES != self.status:
             return {"failure": stop.message}
-        tracked = [each.value for each in _constants(carried_estimates(filter.unknowns, best))]
+        tracked = [each.value for each in constants_among(carried_estimates(filter.unknowns, best))]
         values = np.r_[filter.unknowns.values(best.theta), tracked]
         ending = {"status": stop.status.value, "passes": objective.passes, "loglik": best.loglik}
         return {"values": values, **ending}
@@ -128,10 +136,10 @@ def bootstrap(
     """`estimates`, `carried` and `status` are those of the fit."""
     check_count(twins, "The number of twins", least=FEWEST)
     filter = make_filter(resolved.problem, resolved.series, resolved.options, keeps_ensembles=False)
-    unknowns, tracked = filter.unknowns, _constants(carried)
+    unknowns, tracked = filter.unknowns, constants_among(carried)
     if not (unknowns.is_free.any() or tracked):
         raise InputError("The fit estimated nothing that a bootstrap could correct; leave it out.")
-    correction = Correction(unknowns, [*estimates, *tracked], _bounds(filter, carried))
+    correction = Correction(unknowns, [*estimates, *tracked], bounds_of(unknowns, tracked))
     starts = beginnings(filter, unknowns.statistics(resolved.theta, resolved.prior))
     maker = _Twins(resolved, starts, status)
     identity = resolved.problem, resolved.series, resolved.options, resolved.search, twins
@@ -140,32 +148,45 @@ def bootstrap(
     journal.recall(b"", lambda: {"means": [law.mean.tolist() for _, law in starts[:1]]})
 
     first = twins // FIRST_SHARE if twins >= FIRST_SHARE * FEWEST else 0
-    truth, rounds, records = correction.values, list[Round](), list[Record]()
+    values, rounds, records = correction.values, list[Round](), list[Record]()
     for numbers in (range(1, first + 1), range(first + 1, twins + 1)):
-        theta = correction.theta(truth) if rounds else resolved.theta
-        levels = _levels(filter, resolved, correction.estimates, truth)
-        records += (new := list(_refits(maker, numbers, twins, theta, levels, journal, progress)))
+        theta = correction.theta(values) if rounds else resolved.theta
+        corrected = dict(zip((each.name for each in correction.estimates), values, strict=True))
+        truth = _truth(unknowns, resolved, theta, corrected)
+        records += (new := list(_refits(maker, numbers, twins, truth, journal, progress)))
         if len(fitted := [each["values"] for each in new if "values" in each]) >= FEWEST:
-            rounds.append(Round(truth, np.array(fitted)))
-            truth = correction.corrected(rounds[-1])
+            rounds.append(Round(values, np.array(fitted)))
+            values = correction.corrected(rounds)
     failures = [each["failure"] for each in records if "failure" in each]
     if not rounds:
         raise Diverged(
             f"{len(failures)} of {twins} twins failed, which leaves too few for a bootstrap. The "
             f"first: {failures[0]}"
         )
-    Q, R = covariances(filter, correction.theta(truth), resolved.prior)
+    Q, R = covariances(filter, correction.theta(values), resolved.prior)
     notes = _notes(correction, rounds, records)
-    found = correction.with_intervals(truth, rounds)
+    found = correction.with_intervals(values, rounds)
     return Bootstrap(Q, R, tuple(found), twins, len(failures), tuple(notes))
+
+
+def _truth(
+    unknowns: Unknowns, resolved: ResolvedProblem, theta: Array, corrected: dict[str, float]
+) -> _Truth:
+    if not unknowns.layout.is_constant.any():
+        return _Truth(theta, *np.zeros((2, unknowns.layout.size)))
+    last, search = resolved.last_analyses()[-1], resolved.search
+    levels, prior = (
+        true_levels(unknowns, last, corrected),
+        unknowns.statistics(search.theta, search.prior).prior,
+    )
+    return _Truth(theta, levels, prior_pull(unknowns, prior, last, levels))
 
 
 def _refits(
     maker: _Twins,
     numbers: range,
     count: int,
-    theta: Array,
-    constants: Array,
+    truth: _Truth,
     journal: Journal,
     progress: Progress | None,
 ) -> Iterator[Record]:
@@ -178,7 +199,7 @@ def _refits(
     def task(number: int) -> Callable[[], Record]:
         report = labelled(progress, label(number)) if run_here(model) else None
         path = beside(journal.path, str(number))
-        return partial(maker.refit, number, theta, constants, path, report)
+        return partial(maker.refit, number, truth, path, report)
 
     def compute(number: int) -> Record:
         nonlocal running
@@ -186,41 +207,13 @@ def _refits(
         return next(running)
 
     for number in numbers:
-        key = b"%d" % number + theta.tobytes() + constants.tobytes()
+        key = b"%d" % number + np.concatenate(truth).tobytes()
         record = journal.recall(key, partial(compute, number))
         if path := beside(journal.path, str(number)):
             path.unlink(missing_ok=True)
         if progress and "values" in record:
             progress(label(number), record["passes"], record["loglik"])
         yield record
-
-
-def _constants(carried: dict[str, tuple[Estimate, ...]]) -> list[Estimate]:
-    return [each for entries in carried.values() for each in entries if each.note != OVER_TIME]
-
-
-def _bounds(filter: Filter, carried: dict[str, tuple[Estimate, ...]]) -> tuple[Array, Array]:
-    """Of each tracked constant. A mean over the sites is given none."""
-    layout = filter.unknowns.layout
-    known = dict(zip(layout.names, zip(layout.low, layout.high, strict=True), strict=True))
-    ends: Any = [known.get(each.name, (-np.inf, np.inf)) for each in _constants(carried)]
-    low, high = np.reshape(ends, (-1, 2)).T
-    return low, high
-
-
-def _levels(
-    filter: Filter, resolved: ResolvedProblem, estimates: list[Estimate], values: Array
-) -> Array:
-    """The true values of the augmented state's constant rows: as corrected, or else as found."""
-    layout = filter.unknowns.layout
-    if not layout.is_constant.any():
-        return np.empty(0)
-    levels = resolved.last_analyses()[-1].mean(axis=1)
-    corrected = {each.name: value for each, value in zip(estimates, values, strict=True)}
-    for name, row in zip(layout.value_names, layout.sources[:, 0], strict=True):
-        if row >= 0 and name in corrected:
-            levels[row] = corrected[name]
-    return levels[layout.is_constant]
 
 
 def _notes(correction: Correction, rounds: list[Round], records: list[Record]) -> list[str]:
@@ -232,14 +225,25 @@ def _notes(correction: Correction, rounds: list[Round], records: list[Record]) -
             f"{len(failures)} of {twins} twins failed and were left out. "
             f"{doubt * (len(failures) > MANY_FAILED * twins)}The first: {failures[0]}"
         )
-    chance, unsettled, _ = correction.errors(rounds)
-    is_open = (unsettled > chance) & correction.is_known
-    if names := [
-        each.name for each, flag in zip(correction.estimates, is_open, strict=True) if flag
-    ]:
+    chance, unsettled = correction.errors(rounds)
+    if names := _names(correction, unsettled > chance):
         notes.append(
-            f"The bias of {', '.join(names[:10])}{', ...' * (len(names) > 10)} is too large to pin "
-            "down, and the interval is wider for it. More members would reduce it."
+            f"The bias of {names} is too large to pin down, and the interval is wider for it. More "
+            "members would reduce it; so would better first guesses, if the search stops early."
+        )
+    moved = np.abs(correction.corrected(rounds) - correction.values)
+    if len(rounds) == 1 and (names := _names(correction, moved > SIGNIFICANT * chance)):
+        notes.append(
+            f"The correction of {names} is large, and one round of twins cannot check it. Use at "
+            f"least {FIRST_SHARE * FEWEST} twins."
+        )
+    stops_early = any(
+        each.get("status") in (Status.ONE_PASS, Status.MAX_PASSES) for each in records
+    )
+    if stops_early and (names := _names(correction, moved > chance / 2)):
+        notes.append(
+            f"The search stops before it has forgotten its first guesses, so the correction of "
+            f"{names} may be far too small. Fit again, starting from the corrected values."
         )
     if unfinished := sum(each.get("status") in UNFINISHED for each in records):
         notes.append(
@@ -247,3 +251,8 @@ def _notes(correction: Correction, rounds: list[Round], records: list[Record]) -
             "the intervals include that error too. More members usually help."
         )
     return notes
+
+
+def _names(correction: Correction, flags: np.ndarray) -> str:
+    names = [correction.estimates[i].name for i in np.flatnonzero(flags & correction.is_known)]
+    return ", ".join(names[:LISTED]) + ", ..." * (len(names) > LISTED)

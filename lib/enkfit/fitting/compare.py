@@ -15,6 +15,7 @@ from enkfit.assimilation.options import FilterOptions
 from enkfit.assimilation.states import assimilate
 from enkfit.errors import Diverged, InputError
 from enkfit.estimators.objective import Progress, labelled
+from enkfit.fitting.bootstrap import RECOMMENDED
 from enkfit.fitting.fit import fit
 from enkfit.fitting.result import Fit
 from enkfit.fitting.windows import data_among, on_one_clock, rows_of
@@ -140,4 +141,5 @@ def _score(name: str, candidate: Candidate, split: int, progress: Progress | Non
         converged=whole.converged and early.converged,
     )
     unfinished = [result.message for result in (whole, early) if not result.converged]
-    return replace(score, notes=(*unfinished[:1], *whole.notes))
+    notes = (note for note in whole.notes if note != RECOMMENDED)  # it would change no rank
+    return replace(score, notes=(*unfinished[:1], *notes))

@@ -148,7 +148,7 @@ def _estimates(
             summit := Summit(objective, point), point.theta, intervals or ()
         )
         notes += higher_maximum(summit) + rough_intervals(summit)
-        if summit.stand_in and summit.stand_in.linearisation.nonlinearity > NONLINEAR:
+        if summit.stand_in and summit.stand_in.linearisation.distortion > NONLINEAR:
             notes += [STRONGLY_NONLINEAR, RECOMMENDED]
         if stop.status in UNFINISHED:
             notes.append(

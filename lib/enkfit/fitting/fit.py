@@ -1,4 +1,4 @@
-"""`fit`: check what is asked, run one search, and attach error bars."""
+"""`fit`: check what is asked, search, and attach error bars."""
 
 from collections.abc import Sequence
 from concurrent.futures import Executor

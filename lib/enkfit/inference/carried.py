@@ -6,10 +6,11 @@ from enkfit.estimators.objective import Point
 from enkfit.inference.estimates import Z_95, Estimate
 from enkfit.inference.summit import ON_BOUNDARY
 from enkfit.numerics.arrays import Array
-from enkfit.statespace.parameter import is_uncertain
+from enkfit.statespace.parameter import Parameter, is_uncertain
 from enkfit.statespace.unknowns import Unknowns
 
 OVER_TIME = "mean over time"
+TOO_FEW = "too few members"
 
 
 def time_means(unknowns: Unknowns, point: Point) -> Array:
@@ -40,6 +41,8 @@ def carried_estimates(unknowns: Unknowns, best: Point) -> dict[str, tuple[Estima
                 _constant(label, level[rows].mean(axis=0), low[rows].mean(), high[rows].mean())
                 for label, rows in zip(names, groups, strict=True)
             )
+            if not keeps_spread(unknowns, given, level.shape[1]):
+                estimates = (Estimate(each.name, each.value, note=TOO_FEW) for each in estimates)
         else:
             estimates = (
                 Estimate(label, float(means[at][rows].mean()), note=OVER_TIME)
@@ -47,6 +50,11 @@ def carried_estimates(unknowns: Unknowns, best: Point) -> dict[str, tuple[Estima
             )
         found[name] = tuple(estimates)
     return found
+
+
+def keeps_spread(unknowns: Unknowns, constant: Parameter, members: int) -> bool:
+    """Where chance correlations pass for information, a constant's spread collapses."""
+    return not constant.per_site if unknowns.sparse else members > unknowns.layout.size
 
 
 def _constant(name: str, members: Array, low: float, high: float) -> Estimate:

@@ -5,7 +5,9 @@ the real data gave. From twins at a truth t, with mean fit m, it is
 
     t · estimate / m    for a variance or an sd        t + estimate − m    for anything else
 
-Where the two forms disagree, the bias is not yet pinned down, and their gap counts as error.
+Both take the fit to follow the truth fully. Where two rounds show that it follows with a lesser
+slope, as when a search stops early, the step is (estimate − m) / slope. Whatever the step differs
+by from the plain estimate − m is not yet pinned down, and counts as error.
 """
 
 from dataclasses import dataclass, replace
@@ -19,7 +21,8 @@ from enkfit.inference.summit import NOT_IDENTIFIED
 from enkfit.numerics.arrays import Array, ratio
 from enkfit.statespace.unknowns import Unknowns
 
-MOST_GROWTH = 4.0  # of a variance in one correction; twins that end at zero would give no limit
+MOST_GAIN = 5.0  # of a step over the miss that it mends; twins that end at zero would set no limit
+SIGNIFICANT = 2.5  # standard errors
 LONGEST_MEMORY = 0.999
 LOOSENING, MOST_LOOSENINGS = 0.97, 200  # of the covariances in a matrix that is not valid
 
@@ -54,10 +57,9 @@ class Correction:
         self.is_known = np.array([each.note != NOT_IDENTIFIED for each in estimates], dtype=bool)
         self.is_known[:count] &= unknowns.is_free
 
-    def corrected(self, last: Round) -> Array:
-        mean = last.fitted.mean(axis=0)
-        growth = np.where(mean > 0, ratio(self.values, mean), MOST_GROWTH).clip(max=MOST_GROWTH)
-        values = np.where(self.is_scale, last.truth * growth, last.truth + self.values - mean)
+    def corrected(self, rounds: list[Round]) -> Array:
+        last = rounds[-1]
+        values = last.truth + self._gains(rounds)[0] * (self.values - last.fitted.mean(axis=0))
         values = np.where(self.is_known, values.clip(self.low, self.high), self.values)
         count = len(self.unknowns.quantities)
         values[:count] = self.unknowns.values(self.theta(values))
@@ -82,20 +84,32 @@ class Correction:
                 part[~factor.is_variance] = 0.0
         return unknowns.theta_at(natural)
 
-    def errors(self, rounds: list[Round]) -> tuple[Array, Array, int]:
-        """The part of the error that is chance, the part that is unsettled bias, and the degrees
-        of freedom of the first."""
-        last, freedom = rounds[-1], sum(len(each.fitted) - 1 for each in rounds)
-        variances = sum(len(each.fitted) * each.fitted.var(axis=0) for each in rounds) / freedom
+    def errors(self, rounds: list[Round]) -> tuple[Array, Array]:
+        """The part of the error that is chance, and the part that is unsettled bias."""
+        fitted, gain = rounds[-1].fitted, self._gains(rounds)[1]
+        chance = _spread(rounds) * np.sqrt(1 + 1 / len(fitted)) * gain.clip(1)
+        return chance, np.abs((self.values - fitted.mean(axis=0)) * (gain - 1))
+
+    def _gains(self, rounds: list[Round]) -> tuple[Array, Array]:
+        """How far the truth must move for each unit of the twins' mean: likeliest, and at most."""
+        first, last = rounds[0], rounds[-1]
         mean = last.fitted.mean(axis=0)
-        gain = np.where(self.is_scale, ratio(last.truth, mean).clip(max=MOST_GROWTH), 1.0)
-        chance = np.sqrt(variances * (1 + 1 / len(last.fitted))) * gain.clip(1)
-        return chance, np.abs((self.values - mean) * (gain - 1)), freedom
+        gain = np.where(self.is_scale & (mean > 0), ratio(last.truth, mean), 1.0)
+        moved, followed = last.truth - first.truth, mean - first.fitted.mean(axis=0)
+        noise = SIGNIFICANT * _spread(rounds) * np.sqrt(sum(1 / len(r.fitted) for r in rounds))
+        expected, gain = ratio(moved, gain), gain.clip(max=MOST_GAIN)
+        lags = (abs(expected) > noise) & (np.sign(moved) * (expected - followed) > noise)
+        slope = ratio(followed, moved)
+        least = slope - ratio(noise, abs(moved))
+        return (
+            np.where(lags, 1 / slope.clip(1 / MOST_GAIN), gain),
+            np.where(lags, 1 / least.clip(1 / MOST_GAIN), gain),
+        )
 
     def with_intervals(self, values: Array, rounds: list[Round]) -> list[Estimate]:
         """Never narrower than the fit's own, which knows the likelihood's shape, once moved."""
-        chance, unsettled, freedom = self.errors(rounds)
-        reach = stdtrit(freedom, 0.975) * chance + unsettled
+        chance, unsettled = self.errors(rounds)
+        reach = stdtrit(_freedom(rounds), 0.975) * chance + unsettled
         moves = np.outer([-1, 1], reach)
         # A variance's error grows with it, so its interval reaches further up than down.
         stretched = (values + reach) * np.expm1(ratio(moves, values + reach) * self.is_scale)
@@ -117,3 +131,13 @@ class Correction:
             note = own.note if value == own.value or min(value - low, high - value) < se else ""
             found.append(Estimate(own.name, value, None if note else se, low, high, note))
         return found
+
+
+def _freedom(rounds: list[Round]) -> int:
+    return sum(len(each.fitted) - 1 for each in rounds)
+
+
+def _spread(rounds: list[Round]) -> Array:
+    """The sd of one twin's fit, from all rounds."""
+    squares = sum(len(each.fitted) * each.fitted.var(axis=0) for each in rounds)
+    return np.sqrt(squares / _freedom(rounds))

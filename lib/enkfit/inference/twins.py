@@ -39,22 +39,22 @@ def simulate_twin(
     filter: Filter,
     theta: Array,
     prior: Prior | None,
-    constants: Array,
+    levels: Array,
     starts: list[Beginning],
     rng: np.random.Generator,
 ) -> Series:
-    """`constants` are the true values of the rows of the augmented state that never change."""
+    """`levels` (augmented,) holds the true values of the rows that never change."""
     unknowns, series = filter.unknowns, filter.series
     statistics = unknowns.statistics(theta, prior)
     schedule, dynamics = filter.schedule(statistics), filter.dynamics(statistics, 1)
-    laws = {k: law for lead, law in starts for k in lead}
+    laws, constant = {k: law for lead, law in starts for k in lead}, unknowns.layout.is_constant
     errors = observation_errors(unknowns, theta, schedule, 1, rng)[..., 0]
 
     def draw(root: Matrix) -> Array:
         return root @ rng.standard_normal((root.shape[1], 1))
 
     x = statistics.prior.mean[:, None] + draw(statistics.prior.root)
-    x[unknowns.layout.is_constant, 0] = constants
+    x[constant, 0] = levels[constant]
     values = np.empty(series.values.shape)
     for k, row in enumerate(series.rows.tolist()):
         if k in laws:
@@ -62,7 +62,7 @@ def simulate_twin(
         else:
             schedule.advance(dynamics, k, x.copy(), x)
             x += draw(schedule.root(k))
-        x[unknowns.layout.is_constant, 0] = constants
+        x[constant, 0] = levels[constant]
         if not np.isfinite(x).all():
             raise Diverged(f"The model, run freely, blew up at time {series.cycle(k).end:g}.")
         if row >= 0:

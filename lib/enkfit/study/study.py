@@ -121,8 +121,9 @@ class Study:
 
     def _digest(self) -> str:
         """Names the checkpoint: only the study knows all the files that its model is made of."""
-        # A fit that met its time limit resumes under a longer one.
-        settings = {**self.settings, "model": {**self.settings["model"], "timeout": None}}
+        # A fit resumes under a longer time limit, and with any number of twins.
+        model = {**self.settings["model"], "timeout": None}
+        settings = {**self.settings, "model": model, "bootstrap": None}
         digest = hashlib.sha256(json.dumps(settings, sort_keys=True).encode())
         for file in self.files[1:]:
             digest.update(read_bytes(file))

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.ticker import NullLocator
+from matplotlib.ticker import LogLocator, NullLocator
 from support.frames import read_frame
 from support.job import Job, run
 from support.style import COLOURS, MARKERS, TRUTH, add_title, panels, save
@@ -60,6 +60,9 @@ def draw_grid(panel: Any, fits: pd.DataFrame) -> None:
     panel.plot(fits.side, linear, **TRUTH | {"label": "Linear in the points"})
     _doubling_axis(panel, fits.side.to_numpy(), "{0} × {0}")
     panel.set(yscale="log", xlabel="Grid", ylabel="CPU seconds a filter run")
+    panel.yaxis.set_major_locator(LogLocator(subs=[1, 2, 5]))
+    panel.yaxis.set_major_formatter("{x:g}")
+    panel.yaxis.set_minor_locator(NullLocator())
     panel.legend()
 
 

@@ -30,6 +30,7 @@ class Linearisation:
             made of the forecast, then the `packing` of covariances that are functions.
         sweeps: How many more times the model has been run over the record.
         nonlinearity: The share of an output's variance that no slope explains, on average.
+        distortion: The same, with R counted into the variance of an observation.
     """
 
     def __init__(self, filter: Filter, run: Run) -> None:
@@ -47,6 +48,7 @@ class Linearisation:
         self._parts = slice(self._variables), slice(self._variables, self.outputs.shape[1])
         if self.packing.rows:
             self.outputs = np.hstack([self.outputs, self.packing.pack(run.schedule)])
+        self._errors = run.variances
         self._regress()
 
     def lend_spread(self) -> None:
@@ -141,12 +143,18 @@ class Linearisation:
         self._regressions = [Regression(each) for each in ensembles]
         self.sizes, shares = np.abs(self.outputs).max(axis=2), []
         anomalies = anomalies_of(self.outputs)[1]
-        for regression, rows in zip(self._regressions, self._parts, strict=False):
+        of_all = []
+        parts = zip(self._regressions, self._parts, (0.0, self._errors), strict=False)
+        for regression, rows, errors in parts:
             residual = regression(anomalies[:, rows])[1]
             unexplained = np.vecdot(residual, residual)
             unexplained *= unexplained > (1e3 * RESOLUTION * self.sizes[:, rows]) ** 2
-            shares.append(ratio(unexplained, np.vecdot(anomalies[:, rows], anomalies[:, rows])))
-        self.nonlinearity = float(np.hstack(shares).mean(axis=0).max())
+            variances = np.vecdot(anomalies[:, rows], anomalies[:, rows])
+            shares.append(ratio(unexplained, variances))
+            of_all.append(ratio(unexplained, variances + errors))
+        self.nonlinearity, self.distortion = (
+            float(np.hstack(each).mean(axis=0).max()) for each in (shares, of_all)
+        )
 
     def _operator(self) -> Array:
         observe, padding = self.filter.problem.observe, np.eye(self._variables, self.filter.size)

@@ -16,13 +16,18 @@ from scipy.sparse import csr_array, eye_array
 
 from enkfit.assimilation.etkf import LOG_2PI
 from enkfit.assimilation.filter import Predict
-from enkfit.assimilation.local.operator import FunctionOperator, Linearised, MatrixOperator
+from enkfit.assimilation.local.operator import (
+    FunctionOperator,
+    Linearised,
+    MatrixOperator,
+    refuse_distant,
+)
 from enkfit.assimilation.local.patterns import Pattern, rows_of
 from enkfit.assimilation.local.shared import Shared
 from enkfit.assimilation.local.solvers import Innovations, Ordering
 from enkfit.assimilation.local.taper import observation_taper, site_taper
 from enkfit.assimilation.local.transforms import transform_sites
-from enkfit.numerics.arrays import Array, Indices, Matrix
+from enkfit.numerics.arrays import Array, Indices, Matrix, ratio
 from enkfit.statespace.problem import Localization
 from enkfit.statespace.unknowns import Unknowns
 
@@ -77,6 +82,9 @@ class LocalAnalysis:
             nearby = between_sites[:, abs(H).argmax(axis=1)]  # where each row of H is largest
         else:
             nearby = observation_taper(localization, sites, observed)
+            if H is not None:
+                whole, near = abs(H).sum(axis=1), (abs(H[:, :sites]) * (nearby.T > 0)).sum(axis=1)
+                refuse_distant(ratio(whole - near, whole))
         self._nearby = rows_of(csr_array(nearby))
         if H is None:
             is_shared = csr_array(np.isin(np.arange(size), shared.rows)[None] * 1.0)

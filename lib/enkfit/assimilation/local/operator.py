@@ -52,7 +52,7 @@ class FunctionOperator:
     """`reach` (observed, augmented) marks the rows on which each observation may depend."""
 
     def __init__(self, reach: Matrix) -> None:
-        self._reach, self._is_checked = Pattern(reach), False
+        self._reach, self._calls = Pattern(reach), 0
         matrix = self._reach.matrix
         self._groups = _independent_groups(rows_of(matrix), rows_of(csr_array(matrix.T)))
 
@@ -63,7 +63,8 @@ class FunctionOperator:
         sd = np.linalg.norm(anomalies[:size], axis=1)
         steps = np.where(sd > 0, sd, LEAST_STEP * np.where(mean, abs(mean), 1))
         changes = self._changes(mean, steps, predict)
-        if not self._is_checked:
+        self._calls += 1
+        if self._calls.bit_count() == 1:  # ever more rarely, since a dependence may move in time
             self._check_reach(mean, steps, changes, predict)
         H = self._reach.filled(changes / steps[self._reach.matrix.indices]).copy()
         H.eliminate_zeros()
@@ -84,7 +85,8 @@ class FunctionOperator:
                 "observe gave a value that is not finite, one sd from the forecast. Make it "
                 "defined for every state that the ensemble can reach."
             )
-        return np.where(abs(changes) > ROUNDING * (abs(up) + abs(changes).max()), changes, 0.0)
+        totals = np.bincount(self._reach.rows, abs(changes))[self._reach.rows]
+        return np.where(abs(changes) > ROUNDING * (abs(up) + totals), changes, 0.0)
 
     def _check_reach(self, mean: Array, steps: Array, changes: Array, predict: Predict) -> None:
         """Turning other sites' steps round must not change an observation's slopes."""
@@ -92,13 +94,17 @@ class FunctionOperator:
         for signs in rng.choice([-1.0, 1.0], (CHECKS, len(mean))):
             again = self._changes(mean, signs * steps, predict) * signs[reach.matrix.indices]
             sizes = (np.bincount(reach.rows, abs(each)) for each in (again - changes, changes))
-            if (distant := ratio(*sizes)).max() > DISTANT:
-                raise InputError(
-                    f"Observed column {distant.argmax() + 1} depends on state variables more than "
-                    "twice the half-width from its coordinates. Check the observation_coordinates, "
-                    "or widen the taper."
-                )
-        self._is_checked = True
+            refuse_distant(ratio(*sizes))
+
+
+def refuse_distant(shares: Array) -> None:
+    """Given the share of each observation's response that comes from beyond its reach."""
+    if shares.max() > DISTANT:
+        raise InputError(
+            f"Observed column {shares.argmax() + 1} depends on state variables more than twice the "
+            "half-width from its coordinates. Check the observation_coordinates, or widen the "
+            "taper."
+        )
 
 
 @kernel

@@ -27,6 +27,8 @@ class LocalScheme(Scheme):
         _check_supported(unknowns, options, len(rows))
         varying = np.count_nonzero(~unknowns.layout.is_constant[rows])
         self.shared = Shared(rows, int(varying), options.members)
+        levels = (slot.level for slot in unknowns.layout.slots.values())
+        self._has_levels_at_sites = any(np.isin(each, fields).any() for each in levels)
         self.level = noise.RANDOM if options.sampling == Sampling.RANDOM else noise.CENTRED
         self.analysis = LocalAnalysis(
             unknowns, options.localization, fields, self.shared, is_linear=self.is_linear
@@ -71,9 +73,15 @@ class LocalScheme(Scheme):
     def notes(self) -> list[str]:
         caveat = (
             "With localization, chance correlations among the few members add to the filter's "
-            "error, so Q comes out too high. The error bars leave that bias out."
+            "error. Q comes out too high, and other estimates may be biased too. The error bars "
+            "leave that out."
         )
-        return [caveat] if self.rank else []
+        collapse = (
+            "With so few members, the filter becomes far too sure of a parameter that has a value "
+            "at each site. Do not trust its spread. A constant soon stops learning, so give it a "
+            "small fixed walk; a walk that is estimated comes out too high."
+        )
+        return [caveat] * bool(self.rank) + [collapse] * self._has_levels_at_sites
 
 
 def _fields(unknowns: Unknowns) -> Indices:
@@ -83,7 +91,7 @@ def _fields(unknowns: Unknowns) -> Indices:
         rows
         for name, slot in layout.slots.items()
         for rows in (slot.level, slot.anomaly)
-        if rows.size == layout.variables and (parameters[name].per_site or rows.size == 1)
+        if rows.size == layout.variables and parameters[name].per_site
     ]
     return np.column_stack([np.arange(layout.variables), *own])
 

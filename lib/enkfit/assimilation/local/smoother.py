@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, diags_array
 
 from enkfit.assimilation.filter import Filter, Run
 from enkfit.assimilation.inflation import inflate_and_rotate
@@ -26,6 +26,9 @@ from enkfit.numerics.linalg import centre, pseudo_inverse
 from enkfit.statespace.statistics import Prior
 
 PROBES = 8  # their sampling error adds 1/PROBES to the variance of the estimates
+# The analysis tapers a part of the response to a parameter's past values, which P_f holds whole.
+# With next to no Q, P_f⁻¹ would magnify that mismatch, unless this share of it is local too.
+FLOOR = 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,13 +129,16 @@ class LocalSmoother:
 
     def _solve(self, P: Forecast, right: Array) -> Array:
         """P_f⁻¹ right, by regressing the sites on the shared parameters."""
-        at_sites, rows = self.local.state_order.solver(P.sparse), self.local.shared.rows
+        solver, rows = self.local.state_order.solver, self.local.shared.rows
         if not rows.size:
-            return at_sites.solve(right)
+            return solver(P.sparse).solve(right)
         own = P.W[rows]
         precision = pseudo_inverse(own @ own.T)
         B = P.W @ own.T @ precision
-        solved = PlusLowRank(at_sites, P.W - B @ own).solve(right - B @ right[rows])
+        rest = P.W - B @ own
+        rest[rows] = 0.0
+        at_sites = solver(P.sparse + diags_array(FLOOR * np.vecdot(rest, rest)))
+        solved = PlusLowRank(at_sites, rest).solve(right - B @ right[rows])
         solved[rows] = 0.0
         solved[rows] = precision @ right[rows] - B.T @ solved
         return solved
