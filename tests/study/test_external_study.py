@@ -162,4 +162,4 @@ def test_the_progress_line_counts_cycles_and_the_time_left(desk, monkeypatch):
             study.fit(progress=line)
         finally:
             watching.reset(token)
-    assert "cycle 3/8, 03:00 left in this run" in screen.getvalue()
+    assert "cycle 3/8, 03:00 left in this pass" in screen.getvalue()

@@ -10,20 +10,20 @@ from tqdm import tqdm
 
 from enkfit.numerics.arrays import Array
 
-REDRAW = 0.2  # seconds; a filter run that is quicker than this shows no cycles
+REDRAW = 0.2  # seconds; a pass that is quicker than this shows no cycles
 
 
 class ProgressLine:
-    """A `progress` callback that also watches the model, to say how far a run has come."""
+    """A `progress` callback that also watches the model, to say how far a pass has come."""
 
     def __init__(self, bar: "tqdm[None]") -> None:
         self._bar, self._starts = bar, np.empty(0)
-        self._passes = "first filter run"
+        self._passes = "first pass through the data"
         self._first = self._last = math.inf  # the model's times at the ends of this sweep
         self._began = self._drawn = 0.0
 
     def __call__(self, stage: str, passes: int, loglik: float) -> None:
-        self._passes = f"{stage}: filter run {passes}, log-likelihood {loglik:.3f}"
+        self._passes = f"{stage}: filter pass {passes}, log-likelihood {loglik:.3f}"
         self._bar.set_description_str(self._passes, refresh=False)
         self._bar.update()
 
@@ -43,7 +43,7 @@ class ProgressLine:
             self._drawn = now
             self._bar.set_description_str(
                 f"cycle {done + 1}/{len(self._starts)}, {tqdm.format_interval(left)} left in "
-                f"this run; {self._passes}"
+                f"this pass; {self._passes}"
             )
 
 
