@@ -48,13 +48,12 @@ def against_newuoa(passes: pd.DataFrame, section: str, nats: int, most: float) -
     for start, fits in passes[passes.method == "gradient"].groupby("start", sort=False):
         label = f"§{section}, gradient from the {start} start"
         gaps = optima - fits.groupby("replicate").loglik.max()
-        yield target(f"{label}: log-likelihood below NEWUOA's", gaps.max(skipna=False), high=nats)
+        yield target(f"{label}: nats short of NEWUOA", gaps.max(skipna=False), high=nats)
         limit = most if start == "usual" else np.inf
         spent = slowest(fits, optima - nats)
-        yield target(f"{label}: filter runs to within {nats}", spent, high=limit)
+        yield target(f"{label}: passes to within {nats}", spent, high=limit)
         yield target(f"{label}: runs of the model", fits.runs.max(), high=MOST_RUNS[section])
-    spent = slowest(newuoa, optima - nats)
-    yield target(f"§{section}, NEWUOA: filter runs to within {nats}", spent)
+    yield target(f"§{section}, NEWUOA: passes to within {nats}", slowest(newuoa, optima - nats))
 
 
 def acceleration(passes: pd.DataFrame) -> Row:
@@ -62,7 +61,7 @@ def acceleration(passes: pd.DataFrame) -> Row:
     goals, count = plain.groupby("replicate").loglik.max(), plain["pass"].max()
     spent = slowest(passes[passes.method == "accelerated"], goals)
     return target(
-        f"§4.2, accelerated EM: filter runs to match {count} plain", spent, high=count // SPEED_UP
+        f"§4.2, accelerated EM: passes to match {count} plain", spent, high=count // SPEED_UP
     )
 
 

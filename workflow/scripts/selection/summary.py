@@ -36,7 +36,7 @@ def against_the_paper(scores: pd.DataFrame, cycles: int) -> Iterator[Row]:
     gain = ours.heldout_loglik - paper.heldout_loglik
     cut = 100 * (1 - ours.hellinger_joint / paper.hellinger_joint)
     for quantity, values, low in (
-        ("held-out log-likelihood", gain, HELD_OUT_GAIN),
+        ("held-out nats", gain, HELD_OUT_GAIN),
         ("% off joint Hellinger", cut, HELLINGER_CUT),
     ):
         for which, value in (("mean", values.mean()), ("worst replicate", values.min())):
@@ -56,7 +56,7 @@ def of_the_stencil(scores: pd.DataFrame, forecasts: pd.DataFrame, cycles: int) -
     ):
         low = STENCIL_GAIN if other == "local_ar1" else -np.inf
         gain = ours.heldout_loglik - means.heldout_loglik[other]
-        yield target(f"stencil over {other}: held-out log-likelihood", gain, low=low)
+        yield target(f"stencil over {other}: held-out nats", gain, low=low)
     yield target("stencil: Hellinger in X", ours.hellinger_x, high=STENCIL_X)
     yield target("stencil: joint Hellinger", ours.hellinger_joint, high=STENCIL_JOINT)
     yield target("stencil: joint Hellinger, further goal", ours.hellinger_joint, high=JOINT_GOAL)

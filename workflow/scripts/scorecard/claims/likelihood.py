@@ -62,8 +62,7 @@ def findings(scans: pd.DataFrame) -> Iterator[Finding]:
         above=1,
     )
     yield holds(
-        "It falls more slowly toward larger αQ "
-        "(log-likelihood at 1.5 times the peak less that at half)",
+        "It falls more slowly toward larger αQ (nats at 1.5 times the peak less those at half)",
         curves["skew"].mean(axis=1),
         above=0,
     )
