@@ -8,7 +8,18 @@ from linear import Linear, maximum
 from numpy.testing import assert_allclose
 from scipy.linalg import block_diag
 
-from enkfit import Fixed, InputError, Localization, Parameter, Problem, assimilate, fit, simulate
+from enkfit import (
+    Fixed,
+    InputError,
+    Localization,
+    Parameter,
+    Problem,
+    Scalar,
+    assimilate,
+    fit,
+    simulate,
+)
+from enkfit.estimators import slopes
 from enkfit.models import Lorenz96
 
 SITES = 60
@@ -64,6 +75,24 @@ def test_a_shared_walk_is_estimated():
     assert found.converged
     assert found.parameters["b"].walk == pytest.approx(abs(walk), abs=se)
     assert found.parameters["b"].walk_se == pytest.approx(se, rel=0.3)
+
+
+def test_a_wrong_slope_of_q_does_not_hold_back_the_walk(monkeypatch):
+    exact, problem = forced(0.1)
+    y, chain_rule = exact.draw(100), slopes.chain_rule
+    _, (walk, _), (se, _) = maximum(lambda v: forced(*v)[0].loglik(y), [0.1, 0.3])
+
+    def always_asks_for_more_q(*arguments):
+        record = chain_rule(*arguments)
+        record["gradient"][0] = 1e6
+        return record
+
+    monkeypatch.setattr(slopes, "chain_rule", always_asks_for_more_q)
+    parameters = problem.parameters | {"b": replace(problem.parameters["b"], walk=1.8 * abs(walk))}
+    start = replace(problem, parameters=parameters, model_noise=Scalar(0.35))
+    found = fit(start, y, standard_errors=False, **FEW)
+    assert found.status == "stalled"
+    assert found.parameters["b"].walk == pytest.approx(abs(walk), abs=se)
 
 
 def test_a_later_window_keeps_what_was_learnt():

@@ -51,8 +51,8 @@ class Check:
         if promise <= self.allowance:
             return Stop(
                 Status.CONVERGED,
-                "Converged: no step raises the log-likelihood any further. Its slope suggests that "
-                f"{promise:.2g} is left to gain, which is within the filter's own error.",
+                "Converged: the search finds no higher log-likelihood. Its slope suggests that "
+                f"{promise:.3g} is left to gain, which is within the filter's own error.",
             )
         cause = f" A step that the search tried failed: {failure}" if failure else ""
         return Stop(

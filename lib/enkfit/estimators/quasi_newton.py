@@ -11,11 +11,11 @@ from dataclasses import replace
 import numpy as np
 
 from enkfit.estimators.bounds import is_blocked, shortened
-from enkfit.estimators.convergence import Check
+from enkfit.estimators.convergence import LEAST_ALLOWANCE, NEAR, Check
 from enkfit.estimators.objective import Objective, Stop
 from enkfit.estimators.slopes import FilterSurface, Slopes
 from enkfit.numerics.arrays import Array, ratio
-from enkfit.statespace.unknowns import Unknowns
+from enkfit.statespace.unknowns import Block, Unknowns
 
 MOST_PAIRS = 30
 DRIFT = 1.7  # a step over which the information changes more says nothing about the top
@@ -23,6 +23,7 @@ GROWTH = 3.5  # the most by which an sd changes in a step
 SETTLED = 100  # times the tolerance: a larger last gain means that the promise is not yet reliable
 OVERSHOT = 0.2  # a step that reverses this share of the slope has passed the top
 MOST_BACKTRACKS, SHORTENING = 8, (0.2, 0.5)
+TRIAL_FACTOR, MOST_POWER = 1.4, 2  # a trial scales an sd by up to that power of this factor
 
 Pairs = deque[tuple[Array, Array]]  # steps, and the fall of the gradient over each
 
@@ -43,6 +44,8 @@ def climb(objective: Objective, theta: Array, tolerance: float) -> Stop:
         elif pairs and promise > check.allowance:
             pairs.clear()
         else:
+            if promise > LEAST_ALLOWANCE:
+                _try_apart(objective, here.gradient * step)
             return check.blocked(promise, objective.failure)
 
 
@@ -128,3 +131,31 @@ def _line_search(
             return None
         step = step * np.clip(before / (2 * (before + here.loglik - there.loglik)), *SHORTENING)
     return None
+
+
+def _try_apart(objective: Objective, gains: Array) -> None:
+    """One wrong slope can spoil a joint step, so each covariance gets trials of its own.
+
+    `gains` is what that step promised along each coordinate.
+    """
+    blocks = objective.unknowns.free_blocks
+    if len(blocks) > 1 or objective.unknowns.outside_blocks:
+        for block in sorted(blocks, key=lambda block: -gains[block.at].sum()):
+            _rescale(objective, block)
+
+
+def _rescale(objective: Objective, block: Block) -> None:
+    """Try a covariance larger, smaller, and at the top of the parabola that those trials give."""
+    best = objective.best
+
+    def rise(power: float) -> float:
+        theta = best.theta.copy()
+        theta[block.at] *= TRIAL_FACTOR**power
+        return objective.value(theta) - best.loglik
+
+    up, down = rise(1), rise(-1)
+    if np.isfinite(up + down):
+        slope, bend = (up - down) / 2, -(up + down)
+        power = slope / bend if abs(slope) < MOST_POWER * bend else np.sign(slope) * MOST_POWER
+        if slope * power / 2 > NEAR:
+            rise(power)
