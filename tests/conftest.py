@@ -1,4 +1,4 @@
-"""The order of the tests, and a folder in which to write a study and run the command line on it."""
+"""The order of the tests, which are slow, and a folder in which to write a study and fit it."""
 
 import json
 import os
@@ -16,16 +16,18 @@ from enkfit.cli import main
 
 STILL = "def step(x, t, dt, p):\n    return x\n"
 
-# One worker compiles the kernels, in the shared workflow run, while the other takes the tests that
-# need none. The long files come next, so that neither worker ends alone.
+SLOW = ("fitting/test_random_problems.py", "workflow/")
+
+# One worker compiles the kernels while the other takes the tests that need none. The long files
+# come next, so that neither worker ends alone.
 FIRST = (
     "workflow/test_figures.py",
+    "estimators/test_searches.py",
     "io/",
     "install/",
     "models/test_command.py",
-    "fitting/test_random_problems.py",
     "test_tutorial.py",
-    "workflow/",
+    *SLOW,
 )
 
 
@@ -35,11 +37,17 @@ def pytest_configure():
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # for the processes that tests start
 
 
+@pytest.hookimpl(tryfirst=True)  # before -m reads the marks
 def pytest_collection_modifyitems(items):
-    def place(item):
-        name = Path(os.path.relpath(item.path, Path(__file__).parent)).as_posix()
-        return next((k for k, start in enumerate(FIRST) if name.startswith(start)), len(FIRST))
+    def file(item):
+        return Path(os.path.relpath(item.path, Path(__file__).parent)).as_posix()
 
+    def place(item):
+        return next((k for k, each in enumerate(FIRST) if file(item).startswith(each)), len(FIRST))
+
+    for item in items:
+        if file(item).startswith(SLOW):
+            item.add_marker("slow")
     items.sort(key=place)
 
 
