@@ -1,4 +1,4 @@
-"""The order of the tests, which are slow, and a folder in which to write a study and fit it."""
+"""The tests' order, the mark `slow`, and a folder in which to write a study and fit it."""
 
 import json
 import os
