@@ -178,7 +178,7 @@ def test_no_dense_matrix_is_formed(method):
         options = {"members": 5, "localization": Localization(half_width=1), "max_passes": 2}
         fit(large(size), y, method=method, standard_errors=False, **options).assimilate()
 
-    run(20)  # compiling allocates too
+    run(3000)  # compiling allocates too, and a smaller problem would not reach every kernel
     tracemalloc.start()
     run(3000)
     peak = tracemalloc.get_traced_memory()[1]
