@@ -130,7 +130,7 @@ def _shrunk(length: float) -> float:
 def propose(objective: Objective, here: Point, tolerance: float, box: float = np.inf) -> Proposal:
     record = objective.consult(here, partial(_top_within, tolerance=tolerance, box=box))
     check = Check(record.pop("tolerance"), record.pop("allowance"))
-    return Proposal(check=check, **{k: v for k, v in record.items() if k != "sweeps"})
+    return Proposal(check=check, **record)
 
 
 def _top_within(stand_in: StandIn, tolerance: float, box: float) -> Record:

@@ -59,6 +59,7 @@ class Objective:
         max_passes, ceiling: A search is halted at that many passes, or above that log-likelihood.
         failure: What the last trial that failed said.
         other_runs: The model's runs over the record besides `points`.
+        distortions: That of the linearisation, at each point whose stand-in was consulted.
     """
 
     def __init__(
@@ -74,6 +75,7 @@ class Objective:
         self.max_passes = self.ceiling = np.inf
         self.stage, self.failure, self.other_runs = "search", "", 0
         self.points: list[Point] = []
+        self.distortions: dict[Point, float] = {}
         self._runs: dict[Point, Run] = {}
         self._stand_ins: dict[tuple[Point, bool], StandIn] = {}  # and whether it is a full one
         # Counted by point, so that a resumed fit counts what an unbroken one would.
@@ -92,6 +94,12 @@ class Objective:
     @property
     def best(self) -> Point:
         return max(self.points, key=lambda point: point.loglik)
+
+    @property
+    def distortion(self) -> float:
+        """At the highest point where it was measured, or zero if there is none."""
+        highest = max(self.distortions, key=lambda point: point.loglik, default=None)
+        return self.distortions[highest] if highest else 0.0
 
     def evaluate(
         self,
@@ -192,10 +200,12 @@ class Objective:
 
         def compute() -> Record:
             stand_in = self.stand_in(point, steps)
-            return ask(stand_in) | {"sweeps": stand_in.linearisation.sweeps}
+            answer, linear = ask(stand_in), stand_in.linearisation
+            return answer | {"sweeps": linear.sweeps, "distortion": linear.distortion}
 
         record = self.recall(point.theta, compute)
-        self._sweeps[point, steps is None] = record["sweeps"]
+        self._sweeps[point, steps is None] = record.pop("sweeps")
+        self.distortions[point] = record.pop("distortion")
         self._repeated |= set() if point.kept else {point}
         return record
 

@@ -1,6 +1,6 @@
 """Searches from several first guesses, and the distinct maxima at which they end."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 
@@ -43,6 +43,7 @@ class _Ending:
     points: list[Point]
     stop: Stop | None  # None if the filter failed
     model_runs: int
+    distortions: dict[Point, float] = field(default_factory=dict)
 
     @property
     def top(self) -> Point:
@@ -84,7 +85,7 @@ def best_of_starts(
         return maximise(objective, options), (), []  # which raises what stopped the first
     best = max(finished, key=lambda ending: ending.top.loglik + NEAR * ending.converged)
     maxima = _distinct(objective, [ending.top for ending in finished if ending.converged])
-    objective.points = best.points
+    objective.points, objective.distortions = best.points, best.distortions
     objective.other_runs += sum(ending.model_runs for ending in endings) - len(best.points)
     assert best.stop
     return best.stop, maxima, _notes(maxima, endings)
@@ -139,7 +140,7 @@ def _search(
         raise
     except (Diverged, ModelError):
         return _Ending([], None, objective.model_runs + 1)
-    return _Ending(objective.points, stop, objective.model_runs)
+    return _Ending(objective.points, stop, objective.model_runs, objective.distortions)
 
 
 def _distinct(objective: Objective, tops: list[Point]) -> tuple[Maximum, ...]:

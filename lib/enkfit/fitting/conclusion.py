@@ -31,7 +31,7 @@ from enkfit.statespace.unknowns import Unknowns
 NONLINEAR = 0.05  # the share of a forecast's variance that no slope explains
 STRONGLY_NONLINEAR = (
     "The model is strongly nonlinear between observations, so the filter is only approximate. Its "
-    "error can bias the estimates by more than the error bars show."
+    "error can bias the estimates, and error bars leave that out."
 )
 
 
@@ -148,15 +148,20 @@ def _estimates(
             summit := Summit(objective, point), point.theta, intervals or ()
         )
         notes += higher_maximum(summit) + rough_intervals(summit)
-        if summit.stand_in and summit.stand_in.linearisation.distortion > NONLINEAR:
-            notes += [STRONGLY_NONLINEAR, RECOMMENDED]
+        if summit.stand_in:
+            notes += _nonlinearity_notes(summit.stand_in.linearisation.distortion)
         if stop.status in UNFINISHED:
             notes.append(
                 "The error bars assume a maximum, which the search did not reach. Do not quote "
                 "them until it converges."
             )
         return estimates, notes + explain(estimates)
+    notes += _nonlinearity_notes(objective.distortion)
     return tuple(map(Estimate, unknowns.names, unknowns.values(point.theta).tolist())), notes
+
+
+def _nonlinearity_notes(distortion: float) -> list[str]:
+    return [STRONGLY_NONLINEAR, RECOMMENDED] if distortion > NONLINEAR else []
 
 
 def _parameter_fits(
