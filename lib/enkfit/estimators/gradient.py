@@ -17,7 +17,7 @@ from enkfit.estimators.convergence import FINEST, NEAR, Check, noiseless_sd
 from enkfit.estimators.objective import EXACT_FIT, Halted, Objective, Point, Stop
 from enkfit.estimators.options import SearchOptions, Status
 from enkfit.estimators.region import Region
-from enkfit.estimators.restarts import other_memories, rescaled
+from enkfit.estimators.restarts import other_memories, rescaled, uncorrelated
 from enkfit.estimators.scoring import Evaluation, ascend
 from enkfit.estimators.stand_in import StandIn, has_stand_in
 from enkfit.numerics.arrays import Array, ratio
@@ -176,6 +176,8 @@ def _top_within(stand_in: StandIn, tolerance: float, box: float) -> Record:
         until=is_noiseless,
     ).top
     top = other_memories(stand_in, region, rescaled(stand_in, region, top))
+    if top.value < anchor.value + NEAR:  # it costs a whole climb, so it waits for the last pass
+        top = uncorrelated(stand_in, region, top)
     gain = float(np.nan_to_num(top.value - anchor.value))
     return {
         "promise": max(promise, gain, stand_in.rounding_error)

@@ -4,11 +4,13 @@ from enkfit.estimators.convergence import NEAR
 from enkfit.estimators.region import Region
 from enkfit.estimators.scoring import Evaluation, ascend
 from enkfit.estimators.stand_in import StandIn
+from enkfit.numerics.linalg import inverse_cholesky
 from enkfit.statespace.quantities import Kind
 
 LEAST_FACTOR = 1e-4  # by which a whole matrix is multiplied in a pass
 LONG_MEMORY, MIDDLING_MEMORY = 0.99, 0.5
 MEMORIES = (0.1, 0.5, 0.8, 0.95)
+SINGULAR = 1e-4  # the share of a variance that the variables before it leave unexplained
 
 
 def rescaled(stand_in: StandIn, region: Region, top: Evaluation) -> Evaluation:
@@ -27,16 +29,34 @@ def rescaled(stand_in: StandIn, region: Region, top: Evaluation) -> Evaluation:
     return top
 
 
+def uncorrelated(stand_in: StandIn, region: Region, top: Evaluation) -> Evaluation:
+    """Climb again with no correlations, if a matrix has ended all but singular.
+
+    Such a matrix can hide vast variances from the observations. The way down from them is a ridge
+    too narrow for the information to show.
+    """
+    if inverse_cholesky(region.basis @ top.point, SINGULAR)[1]:
+        return top
+    is_covariance = region.in_matrix & ~stand_in.unknowns.is_positive
+    return _higher(stand_in, region, top, stand_in.evaluate(top.point * ~is_covariance))
+
+
 def other_memories(stand_in: StandIn, region: Region, top: Evaluation) -> Evaluation:
     """Climb again from other memories, where the slope cannot lead to them."""
     for name, i in stand_in.unknowns.memories.items():
         amplitude = stand_in.unknowns.index(Kind.AMPLITUDE, name)
         for start in _starts(stand_in, top, i, amplitude):
-            if region.contains(start.point):
-                curvature = stand_in.information(start.point)
-                other = ascend(stand_in, region, start, curvature, NEAR / 10, confirm=False).top
-                top = other if other.value > top.value + NEAR else top
+            top = _higher(stand_in, region, top, start)
     return top
+
+
+def _higher(stand_in: StandIn, region: Region, top: Evaluation, start: Evaluation) -> Evaluation:
+    """The top of a climb from `start`, if that is clearly above `top`."""
+    if not region.contains(start.point):
+        return top
+    curvature = stand_in.information(start.point)
+    other = ascend(stand_in, region, start, curvature, NEAR / 10, confirm=False).top
+    return other if other.value > top.value + NEAR else top
 
 
 def _starts(stand_in: StandIn, top: Evaluation, i: int, amplitude: int | None) -> list[Evaluation]:
