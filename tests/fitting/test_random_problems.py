@@ -4,7 +4,7 @@ from functools import cache
 
 import pytest
 from random_problems import draw
-from verdicts import Fault, judge
+from verdicts import SHORTFALL, Fault, judge
 
 import enkfit
 
@@ -14,6 +14,11 @@ REAL = {"gradient": range(10_001, 10_007), "em": range(10_010, 10_013), "nr": [1
 HARD = [
     ("nr", 1127),  # comes to rest on an explosive model, whose information is overstated
     ("nr", 1275),  # an amplitude is at zero, and would grow at another memory
+]
+MUST_CONVERGE = [
+    ("gradient", 5967),  # Q and R, far too large, turn singular and hide from the observations
+    ("em", 5396),  # rounding in the smoother asks for a Q of 1e200
+    ("em", 5949),  # and here for one that is not a number
 ]
 
 
@@ -28,6 +33,13 @@ def fitted(method, number):
 )
 def test_a_fit_claims_nothing_false(method, number):
     assert not judge(*fitted(method, number)).faults
+
+
+@pytest.mark.parametrize(("method", "number"), MUST_CONVERGE)
+def test_wild_first_guesses_lead_to_the_maximum_above_the_truth(method, number):
+    likelihood, result = fitted(method, number)
+    assert result.converged and not judge(likelihood, result).faults
+    assert result.loglik == pytest.approx(likelihood.polish(likelihood.truth).loglik, abs=SHORTFALL)
 
 
 def test_gradient_converges():

@@ -300,7 +300,7 @@ def _scoring(basis: Array, second_moment: Array, weights: Array) -> Array:
     cost, inverse, moment = whitened(weights)
     for _ in range(M_STEP_ITERATIONS if cost < np.inf else 0):
         design = (inverse @ basis @ inverse.T).reshape(len(basis), -1)
-        sizes = np.linalg.norm(design, axis=1)
+        sizes = np.abs(design).max(axis=1)  # a norm's squares could underflow
         step = np.linalg.lstsq(design.T / sizes, moment.ravel())[0] / sizes - weights
         trials = (weights + step / 2**halvings for halvings in range(M_STEP_ITERATIONS))
         better = next((each for each in trials if whitened(each)[0] < cost), None)
