@@ -23,7 +23,8 @@ SETTING_FACTORS = [
 SD_FACTORS = [1e6, 1e12]
 BENDS_WITHIN = 0.03  # standard errors: a setting whose effect bends sooner has no usable slope
 LEAST_BEND = 0.01  # of the likelihood along a setting, as a share of its information
-SPIKE = 2.0  # nats that the first rows lose at a standard error to either side
+SPIKE = 2.0  # nats that the first rows lose to either side
+SPIKE_DISTANCES = 3.0 ** np.arange(16)  # in standard errors
 SPIKE_CLEARANCE = 4.0  # standard errors, beyond which its pull is slight
 
 
@@ -61,13 +62,31 @@ def on_spike(stand_in: StandIn, information: Array) -> Array:
         return found
     units = np.sqrt(ratio(1, information.diagonal()))
     scaled = information * units * units[:, None]
-    errors = units * np.sqrt(np.linalg.pinv(scaled, rtol=FLAT, hermitian=True).diagonal().clip(0))
+    covariance = np.linalg.pinv(scaled, rtol=FLAT, hermitian=True) * units * units[:, None]
+    errors = np.sqrt(covariance.diagonal().clip(0))
     for i in stand_in.unknowns.settings:
-        move = errors * (np.arange(len(point)) == i)
-        found[i] = errors[i] * all(
-            stand_in.first_width(point + sign * move) > width + SPIKE for sign in (1, -1)
-        )
+        moving = stand_in.shifts | (np.arange(len(point)) == i)  # an intercept follows its slope
+        move = ratio(covariance[i], errors[i]) * moving
+        found[i] = errors[i] * _spike_reach(stand_in, width, move)
     return found
+
+
+def _spike_reach(stand_in: StandIn, width: float, error: Array) -> float:
+    """Out to how many standard errors the first rows lose on both sides, and the others do not.
+
+    That can be thousands, since a spike's own curvature may pass for information.
+    """
+    anchor, reach = stand_in.anchor, 0.0
+    for times in SPIKE_DISTANCES:
+        sides = [anchor.point + sign * times * error for sign in (1, -1)]
+        values, widths = np.transpose(
+            [(stand_in.evaluate(side).value, stand_in.first_width(side)) for side in sides]
+        )
+        if times > 1 and not np.mean(values + widths) > anchor.value + width - SPIKE:
+            break
+        if widths.min() > width + SPIKE:
+            reach = times
+    return reach
 
 
 def leave(objective: Objective, here: Point, plateau: np.ndarray) -> Point | None:
