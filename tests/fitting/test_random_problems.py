@@ -19,6 +19,7 @@ MUST_CONVERGE = [
     ("gradient", 5967),  # Q and R, far too large, turn singular and hide from the observations
     ("em", 5396),  # rounding in the smoother asks for a Q of 1e200
     ("em", 5949),  # and here for one that is not a number
+    ("gradient", 7070),  # reaches a spike first, and the ordinary maximum lies beside it
 ]
 
 
@@ -42,6 +43,18 @@ def test_wild_first_guesses_lead_to_the_maximum_above_the_truth(method, number):
     assert result.loglik == pytest.approx(likelihood.polish(likelihood.truth).loglik, abs=SHORTFALL)
 
 
+@pytest.mark.parametrize(
+    "number",
+    [
+        7320,  # its own curvature passes for information
+        7787,  # it shows only if an intercept follows its slope
+    ],
+)
+def test_a_spike_with_no_maximum_beside_it_is_named(number):
+    result = fitted("gradient", number)[1]
+    assert result.status == "stalled" and "narrow spike" in result.message
+
+
 def test_gradient_converges():
     """If 1 in 100 fails, three failures among 24 have a chance of 0.2%."""
     failed = [
@@ -55,6 +68,11 @@ def test_intervals_end_where_the_exact_profile_has_dropped():
     verdicts = {n: judge(*fitted("gradient", n), intervals=True) for n in small}
     assert any(Fault.INTERVAL in each.checked for each in verdicts.values())
     assert not {number: each.faults for number, each in verdicts.items() if each.faults}
+
+
+def test_a_constants_long_tails_lengthen_both_ends_of_its_interval():
+    verdict = judge(*fitted("gradient", 7620), intervals=True)
+    assert Fault.INTERVAL in verdict.checked and not verdict.faults
 
 
 @pytest.mark.parametrize(

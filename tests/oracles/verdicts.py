@@ -13,6 +13,7 @@ DROP, DROP_ERROR = 1.920729, 0.15  # nats at the ends of a 95% interval
 # own tolerance, so that no one standard error is the right one.
 CLEARANCE, WELL_CURVED = 0.5, 4.0
 MOST_PROFILES = 4  # for one problem, spread over its unknowns: each costs two climbs
+FAR_OFF = 5.0  # times an interval's reach, so about 10 standard errors: never by chance
 FLAT_MOVE = 0.1  # of an unknown's size
 
 
@@ -24,6 +25,7 @@ class Fault(StrEnum):
     MISSING_SE = "missing standard errors"
     NOT_FLAT = "false 'not identified'"
     INTERVAL = "wrong intervals"
+    FAR_OFF = "a constant's interval far from the truth"
 
 
 @dataclass
@@ -61,8 +63,11 @@ def judge(exact, fit, *, intervals=False):
         return verdict
     curved = top.least_curvature >= WELL_CURVED
     profiled = np.linspace(0, len(values) - 1, MOST_PROFILES * intervals).round()
+    truth = exact.leaning @ exact.truth
     for index, unknown in enumerate(exact.unknowns):
         estimate = estimates[unknown.name]
+        if unknown.name in fit.problem.parameters and estimate.se:
+            _check_truth(verdict, estimate, unknown.shown(truth[index]))
         if "not identified" in estimate.note:
             verdict.check(Fault.NOT_FLAT, is_flat(exact, top, index), unknown.name)
         if curved and top.clearance >= CLEARANCE:
@@ -72,6 +77,14 @@ def judge(exact, fit, *, intervals=False):
         if curved and index in profiled:
             _check_interval(verdict, exact, index, estimate)
     return verdict
+
+
+def _check_truth(verdict, estimate, truth):
+    """A spike of the likelihood is a true maximum, so only the truth can show it up."""
+    end = estimate.high if truth > estimate.value else estimate.low
+    is_near = abs(truth - estimate.value) <= FAR_OFF * abs(end - estimate.value)
+    evidence = f"{estimate.name}: {estimate.low:.4g} to {estimate.high:.4g}, not {truth:.4g}"
+    verdict.check(Fault.FAR_OFF, is_near, evidence)
 
 
 def _check_error(verdict, estimate, se):

@@ -24,6 +24,7 @@ CLOSE_IF_QUADRATIC, CLOSE = 0.3, 0.05
 MOST_REFITS, MOST_STEPS = 16, 25  # for one end, and for one refit
 SLIGHT_SKEW = 0.17  # up to which the mirrored end of a variance is within 3% of its reach
 CLEARANCE = 3.0  # times the interval's reach
+STUCK = 1e-6  # of the distance that a refit was asked to go
 HIGHER = 1.0  # nats
 MOST_GROWTH = 8.0  # of the distance from the top, from one refit to the next
 
@@ -101,8 +102,8 @@ class Profiler:
                 inside, near = max(inside, reached), held.nearest
                 if asked == room:
                     return bound, replace(held, is_quadratic=False)
-            else:
-                outside = min(outside, reached)
+            else:  # a refit that fails stays where it began, which is no end
+                outside = min(outside, reached if reached > inside + STUCK * asked else asked)
             # The root of the drop is nearly linear in the value, so Newton's method is run on it.
             distance = reached + (Z_95 - root) * root / fall if fall > 0 < root else np.inf
             close = CLOSE_IF_QUADRATIC if held.is_quadratic and not refit else CLOSE

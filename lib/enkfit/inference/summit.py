@@ -28,6 +28,7 @@ NOT_IDENTIFIED = "not identified"
 
 TOUCHING = 1e-3  # standard errors from a boundary, at which a smooth top counts as on it
 SPENT = 0.01  # standard errors: a setting whose effect bends within these has run out of effect
+NO_REACH = 1e-4  # standard errors from the top
 TOP_TOLERANCE = 1e-5  # nats
 LEAST_ERROR = 0.01  # standard errors: the R that leaves the members some spread
 SMALL = 0.03  # nats that change no error bar
@@ -100,7 +101,7 @@ class Summit:
         try:
             high, is_quadratic = self._end(i, 1)
             mirrored = self.profiler(i).mirror(high) if is_quadratic else None
-            return self._end(i, -1)[0] if mirrored is None else mirrored, high
+            ends = self._end(i, -1)[0] if mirrored is None else mirrored, high
         except HigherMaximum as error:
             place = error.found.point
             if (gain := self._true_value(error.found) - self.top.value) > HIGHER:
@@ -108,6 +109,15 @@ class Summit:
             else:
                 self.rough.append(i)
             return self._interval_by_curvature(i)
+        if self.notes[i] or not any(self._is_stuck(i, end) for end in ends):
+            return ends
+        self.rough.append(i)
+        return self._interval_by_curvature(i)
+
+    def _is_stuck(self, i: int, end: float) -> bool:
+        """A profile whose refits all fail ends where it began."""
+        is_inside = self.region.low[i] < end < self.region.high[i]
+        return bool(is_inside and abs(end - self.top.point[i]) < NO_REACH * self.scales[i])
 
     def _true_value(self, found: Evaluation) -> float:
         """A stand-in is straight in the settings, so far out it may show a false hill."""
@@ -209,7 +219,8 @@ class Summit:
             true = self.stand_in.expanded_at(last.point, slopes=False)
             if true is None or abs(true.evaluate(last.point).value - last.value) > SMALL:
                 return profiler.end(sign)[0], False
-        return end, held.is_quadratic and not profiler.renew
+        # A setting's likelihood has long tails on both sides, which a mirror would take for skew.
+        return end, held.is_quadratic and i not in self.unknowns.settings
 
     def _interval_by_curvature(self, i: int) -> tuple[float, float]:
         """Symmetric in the logarithm of a variance plus its reach, which also serves at zero."""
