@@ -86,7 +86,7 @@ def test_a_chart_holds_every_covariance_of_its_pattern_and_nothing_else(region, 
     assert region.margins(values_at(rng.normal(size=(200, region.size)))).min() > -1e-12
 
 
-def claim(exact, values, loglik=0.0, **fields):
+def claim(exact, values, loglik=0.0, constants=(), **fields):
     """A fit that says converged at these values, with the right loglik unless that is shifted."""
     blank = {"se": [None] * 2, "low": [None] * 2, "high": [None] * 2, "note": [""] * 2} | fields
     estimates = [
@@ -94,7 +94,8 @@ def claim(exact, values, loglik=0.0, **fields):
         for i, name in enumerate("QR")
     ]
     loglik += exact(np.array([values]))[0]
-    return SimpleNamespace(estimates=estimates, loglik=loglik, converged=True)
+    problem = SimpleNamespace(parameters=constants)
+    return SimpleNamespace(estimates=estimates, loglik=loglik, converged=True, problem=problem)
 
 
 def test_each_fault_is_found(walk):
@@ -117,6 +118,8 @@ def test_each_fault_is_found(walk):
     assert faults(se=1.06 * se) == {Fault.WRONG_SE}
     assert faults(se=[se[0], None]) == {Fault.MISSING_SE}
     assert faults(note=["not identified", ""]) == {Fault.NOT_FLAT}
+    assert not faults(constants=["Q"], low=[low, None], high=[high, None])
+    assert Fault.FAR_OFF in faults(constants=["Q"], low=values - se / 100, high=values + se / 100)
 
 
 def test_a_ridge_and_a_boundary_are_no_faults(walk):
