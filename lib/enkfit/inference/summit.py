@@ -102,15 +102,13 @@ class Summit:
             high, is_quadratic = self._end(i, 1)
             mirrored = self.profiler(i).mirror(high) if is_quadratic else None
             ends = self._end(i, -1)[0] if mirrored is None else mirrored, high
+            if self.notes[i] or not any(self._is_stuck(i, end) for end in ends):
+                return ends
         except HigherMaximum as error:
             place = error.found.point
             if (gain := self._true_value(error.found) - self.top.value) > HIGHER:
                 self.higher.append((gain, i, place[i]))
-            else:
-                self.rough.append(i)
-            return self._interval_by_curvature(i)
-        if self.notes[i] or not any(self._is_stuck(i, end) for end in ends):
-            return ends
+                return self._interval_by_curvature(i)
         self.rough.append(i)
         return self._interval_by_curvature(i)
 
