@@ -6,9 +6,10 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import time
 from pathlib import Path
 
-from release import HERE, RELEASES, TODAY, init
+from release import HERE, RELEASES, TODAY, init, pickle_fit
 
 
 def extract(commit: str, tree: Path) -> None:
@@ -38,6 +39,8 @@ def adapt_tests(commit: str, tree: Path) -> None:
 def passes(commit: str, tree: Path, options: list[str]) -> bool:
     extract(commit, tree)
     init(tree / "project", library=tree / "lib")
+    for study in RELEASES[commit]["pickled_studies"]:
+        pickle_fit(tree / study, library=tree / "lib")
     shutil.rmtree(tree / "lib")
     adapt_tests(commit, tree)
     environment = os.environ | {
@@ -45,17 +48,30 @@ def passes(commit: str, tree: Path, options: list[str]) -> bool:
         "RELEASED_COMMIT": commit,
         "OPENBLAS_NUM_THREADS": "1",  # the test workers already fill the cores
     }
-    print(f"== Release {commit}, against {TODAY / 'lib'}", flush=True)
-    command = [sys.executable, "-m", "pytest", "-p", "left_out", *options]
+    # The empty -m also selects the tests that the release marks as slow.
+    command = [sys.executable, "-m", "pytest", "-p", "left_out", "-m", "", *options]
     return subprocess.run(command, cwd=tree, env=environment).returncode == 0
 
 
+def chosen(arguments: list[str]) -> tuple[list[str], list[str]]:
+    """The releases to check, and the options for pytest."""
+    if not arguments or not re.fullmatch(r"[0-9a-f]{4,}", arguments[0]):
+        return list(RELEASES), arguments
+    if arguments[0] not in RELEASES:
+        sys.exit(f"{arguments[0]} is not a release. Choose from {', '.join(RELEASES)}.")
+    return arguments[:1], arguments[1:]
+
+
 def main() -> None:
+    commits, options = chosen(sys.argv[1:])
     broken = []
-    for commit in RELEASES:
+    for commit in commits:
+        print(f"== Release {commit}, against {TODAY / 'lib'}", flush=True)
+        start = time.monotonic()
         with tempfile.TemporaryDirectory(prefix="enkfit-released-") as tree:
-            if not passes(commit, Path(tree), sys.argv[1:]):
+            if not passes(commit, Path(tree), options):
                 broken.append(commit)
+        print(f"== Release {commit} took {time.monotonic() - start:.0f} s", flush=True)
     if broken:
         sys.exit(f"Today's library breaks what was released in {', '.join(broken)}.")
 

@@ -15,10 +15,19 @@ def matches(entry: str, test: str) -> bool:
     return re.fullmatch(rf"tests/{pattern}(::.*|\[.*)?", test) is not None
 
 
+def is_wanted(test: str) -> bool:
+    release = current()
+    named = any(matches(entry, test) for entry in release.get("only", ["*"]))
+    return named and not any(matches(entry, test) for entry in release["left_out"])
+
+
 def pytest_ignore_collect(collection_path: Path, config: pytest.Config) -> bool | None:
     """A file that is left out whole need not even be importable."""
     file = collection_path.relative_to(config.rootpath).as_posix()
-    if file.removeprefix("tests/") not in current()["left_out"]:
+    if not collection_path.match("test_*.py"):
+        return None
+    named = any(matches(entry.partition("::")[0], file) for entry in current().get("only", ["*"]))
+    if named and file.removeprefix("tests/") not in current()["left_out"]:
         return None
     config.stash.setdefault(COLLECTED, []).append(file)
     return True
@@ -27,7 +36,6 @@ def pytest_ignore_collect(collection_path: Path, config: pytest.Config) -> bool 
 @pytest.hookimpl(tryfirst=True)  # before -k narrows the list
 def pytest_collection_modifyitems(config: pytest.Config, items: list[pytest.Item]) -> None:
     config.stash.setdefault(COLLECTED, []).extend(item.nodeid for item in items)
-    entries = current()["left_out"]
-    dropped = [item for item in items if any(matches(entry, item.nodeid) for entry in entries)]
+    dropped = [item for item in items if not is_wanted(item.nodeid)]
     config.hook.pytest_deselected(items=dropped)
     items[:] = [item for item in items if item not in dropped]

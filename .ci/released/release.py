@@ -1,6 +1,7 @@
 """The list of releases, and project folders in which to try them."""
 
 import os
+import shutil
 import subprocess
 import sys
 import tomllib
@@ -13,6 +14,15 @@ HERE = Path(__file__).resolve().parent
 TODAY = HERE.parents[1]
 RELEASES = tomllib.loads((HERE / "releases.toml").read_text("utf-8"))
 TINY = Path("tests/workflow/tiny.yaml")
+
+PICKLE_FIT = """
+import pathlib, pickle, sys, enkfit
+study = pathlib.Path(sys.argv[1])
+assert pathlib.Path(enkfit.__file__).resolve().is_relative_to(pathlib.Path.cwd())
+fit = enkfit.load_study(study).fit()
+said = fit.loglik, [(each.name, each.value) for each in fit.estimates], fit.forecast(2).mean
+study.with_suffix(".pickle").write_bytes(pickle.dumps((fit, *said)))
+"""
 
 
 def current() -> dict[str, Any]:
@@ -28,6 +38,11 @@ def init(folder: Path, *, library: Path) -> Path:
     return folder
 
 
+def pickle_fit(study: Path, *, library: Path) -> None:
+    """Store beside the study its fit by that library, with some of what the fit says."""
+    _run([sys.executable, "-c", PICKLE_FIT, str(study)], library)
+
+
 def snakemake(folder: Path, *targets: str, configs: list[Path], dry: bool = False) -> str:
     command = [sys.executable, "-m", "snakemake", *targets, "--cores", "2"]
     return _run([*command, *["--dry-run"] * dry, "--configfile", *map(str, configs)], folder)
@@ -39,6 +54,7 @@ def finished_folder(tree: Path) -> Path:
     with FileLock(tree / "project.lock"):
         if not record.exists():
             record.touch()
+            shutil.copy(tree / TINY, folder)  # where the release's tests look for it
             targets = current()["targets"]
             record.write_text(snakemake(folder, *targets, configs=[tree / TINY]), "utf-8")
     assert record.stat().st_size, "The released folder's run failed, as another test shows."

@@ -1,0 +1,1 @@
+"""A user's stage, in a folder of its own."""
