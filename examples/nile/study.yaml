@@ -5,6 +5,6 @@ observations:
   columns: [volume]
 model:
   step: model.py:step
-initial: {mean: [1120], covariance: 1e7}
+initial: {diffuse: true}
 model_noise: {structure: scalar, start: 1000}
 observation_noise: {structure: scalar, start: 10000}

@@ -19,7 +19,7 @@ from enkfit import (
     fit,
     simulate,
 )
-from enkfit.estimators import slopes
+from enkfit.estimators import ensemble
 from enkfit.models import Lorenz96
 
 SITES = 60
@@ -79,7 +79,7 @@ def test_a_shared_walk_is_estimated():
 
 def test_a_wrong_slope_of_q_does_not_hold_back_the_walk(monkeypatch):
     exact, problem = forced(0.1)
-    y, chain_rule = exact.draw(100), slopes.chain_rule
+    y, chain_rule = exact.draw(100), ensemble.chain_rule
     _, (walk, _), (se, _) = maximum(lambda v: forced(*v)[0].loglik(y), [0.1, 0.3])
 
     def always_asks_for_more_q(*arguments):
@@ -87,7 +87,7 @@ def test_a_wrong_slope_of_q_does_not_hold_back_the_walk(monkeypatch):
         record["gradient"][0] = 1e6
         return record
 
-    monkeypatch.setattr(slopes, "chain_rule", always_asks_for_more_q)
+    monkeypatch.setattr(ensemble, "chain_rule", always_asks_for_more_q)
     parameters = problem.parameters | {"b": replace(problem.parameters["b"], walk=1.8 * abs(walk))}
     start = replace(problem, parameters=parameters, model_noise=Scalar(0.35))
     found = fit(start, y, standard_errors=False, **FEW)

@@ -22,8 +22,8 @@ from enkfit import (
 from enkfit.assimilation.options import FilterOptions
 from enkfit.assimilation.setup import make_filter, read_series
 from enkfit.estimators.checkpoint import Journal
+from enkfit.estimators.ensemble import EnsembleLikelihood
 from enkfit.estimators.objective import Objective
-from enkfit.estimators.slopes import FilterSurface
 from enkfit.statespace.records import Data
 
 RING = 0.6 * np.eye(4) + 0.25 * np.roll(np.eye(4), 1, axis=1)
@@ -82,6 +82,9 @@ def test_each_method_finds_the_exact_maximum_and_its_errors(name, which, method)
     assert result.converged
     assert result.loglik == pytest.approx(loglik, abs=0.01)
     assert result.loglik == pytest.approx(model.loglik(y, Q=result.Q, R=result.R), abs=1e-8, rel=0)
+    # `gradient` finishes for the others, so each must have come near the top by itself.
+    assert (result.own_passes is None) == (method == "gradient")
+    assert result.trace["loglik"][: result.own_passes].max() == pytest.approx(loglik, abs=0.02)
     found, fixed = (result.Q, "R") if which == "Q" else (result.R, "Q")
     assert_allclose(found, STRUCTURES[name][1](np.array([e.value for e in result.estimates])))
     assert (found == found.T).all() and np.linalg.eigvalsh(found)[0] > 0
@@ -107,6 +110,7 @@ def test_full_q_and_r_together(method):
     problem, y, (loglik, _, errors) = joint()
     result = fit(problem, y, method=method, members=8)
     assert result.loglik == pytest.approx(loglik, abs=0.01)
+    assert result.trace["loglik"][: result.own_passes].max() == pytest.approx(loglik, abs=0.1)
     assert_allclose(result.Q_se, symmetric(errors[:6]), rtol=0.05)
     assert_allclose(result.R_se, symmetric(errors[6:]), rtol=0.05)
 
@@ -125,7 +129,7 @@ def test_the_score_is_the_slope_of_the_exact_likelihood():
         return model.loglik(y, known, Q=symmetric(values[:6]), R=symmetric(values[6:]))
 
     theta = filter.unknowns.start
-    ours = FilterSurface(Objective(filter, Journal(None, None), prior=None)).at(theta).gradient
+    ours = EnsembleLikelihood(Objective(filter, Journal(None, None), prior=None)).at(theta).gradient
     assert_allclose(ours, approx_fprime(theta, loglik, centered=True), rtol=1e-6)
 
 
@@ -183,6 +187,8 @@ def test_rescaling_the_data_rescales_the_answer(method, factor):
 
     plain, scaled = fitted(1), fitted(factor)
     assert scaled.loglik + y.size * np.log(factor) == pytest.approx(plain.loglik, abs=1e-3)
+    own = [each.trace["loglik"][: each.own_passes].max() for each in (plain, scaled)]
+    assert own == pytest.approx([plain.loglik, scaled.loglik], abs=0.02)
     assert_allclose(scaled.Q / factor**2, plain.Q, rtol=0.01)
     assert_allclose(scaled.R_se / factor**2, plain.R_se, rtol=0.01)
 

@@ -21,7 +21,7 @@ from enkfit import (
     Scalar,
     fit,
 )
-from enkfit.inference.twins import beginnings, simulate_twin
+from enkfit.fitting.bootstrap.twins import beginnings, simulate_twin
 
 QUICK = {"members": 8, "standard_errors": False}
 

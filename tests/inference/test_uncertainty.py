@@ -15,9 +15,8 @@ from enkfit import Diagonal, Fixed, Full, InputError, Parameter, Problem, Scalar
 from enkfit.assimilation.options import FilterOptions
 from enkfit.assimilation.setup import make_filter, read_series
 from enkfit.estimators.checkpoint import Journal
+from enkfit.estimators.ensemble import EnsembleLikelihood
 from enkfit.estimators.objective import Objective
-from enkfit.estimators.slopes import FilterSurface
-from enkfit.inference.profile import HigherMaximum, Profiler
 from enkfit.models import Lorenz96
 from enkfit.statespace.records import Data
 
@@ -217,7 +216,9 @@ def test_the_score_of_a_memory_is_the_slope_of_the_likelihood_at_irregular_times
     )
     likelihood = Objective(filter, Journal(None, None), prior=None)
     slope = approx_fprime(filter.unknowns.start, likelihood.value, centered=True)
-    assert_allclose(FilterSurface(likelihood).at(filter.unknowns.start).gradient, slope, rtol=1e-6)
+    assert_allclose(
+        EnsembleLikelihood(likelihood).at(filter.unknowns.start).gradient, slope, rtol=1e-6
+    )
 
 
 def test_the_intervals_of_a_poorly_known_memory_reach_as_far_as_its_profile():
@@ -298,22 +299,3 @@ def test_intervals_may_be_asked_for_by_name(examples):
     assert f"{Q.se:.3g}" in some.summary()
     with pytest.raises(enkfit.InputError, match="'S' was not estimated"):
         study.fit(standard_errors=["S"])
-
-
-def test_a_higher_maximum_is_claimed_only_where_the_model_has_one(monkeypatch):
-    """The profile is made to report a hill, as a stand-in may when several settings bend."""
-    problem = enkfit.Problem(
-        model=lambda x, t, dt, p: 0 * x + np.exp(p.a),
-        initial_mean=[0],
-        initial_covariance=0,
-        parameters={"a": enkfit.Parameter(mean=0.1, estimate=True)},
-        model_noise=enkfit.Fixed(0),
-        observation_noise=enkfit.Fixed(1),
-    )
-
-    def false_hill(self, sign):
-        raise HigherMaximum(replace(self.top, point=self.top.point + 2, value=self.top.value + 9))
-
-    monkeypatch.setattr(Profiler, "end", false_hill)
-    (note,) = enkfit.fit(problem, np.full(20, 1.0), members=4).notes
-    assert "intervals are rough" in note and "highest" not in note

@@ -12,7 +12,7 @@ import enkfit
 @pytest.mark.parametrize("method", ["gradient", "em", "nr"])
 def test_the_nile_reaches_the_known_maximum(examples, method):
     fit = enkfit.load_study(examples / "nile/study.yaml").fit(method=method)
-    assert fit.converged and fit.loglik == pytest.approx(-641.52389, abs=0.001)
+    assert fit.converged and fit.loglik == pytest.approx(-632.54563, abs=0.001)
     # Durbin and Koopman (2012). A shortfall of 0.001 nats allows 0.045 standard errors.
     assert fit.Q.item() == pytest.approx(1469.1, abs=0.05 * 1280)
     assert fit.R.item() == pytest.approx(15099, abs=0.05 * 3146)

@@ -14,7 +14,8 @@ CELL = "results/sweep/em/K20_Ne24_R0.5_r0-0.parquet"
 DATA = "results/observations/additive/K20_R0.5_r0-0.parquet"
 CYCLES, PASSES = 20, 3
 STEPS_A_PASS = 2 * CYCLES  # EM steps the model in the filter, and again from the smoothed states
-CLOSING = 0.5  # the filter alone, for a likelihood at the last iterate that can be repeated
+# The filter alone, for the last likelihood, and two steps to see that the model repeats itself.
+CLOSING = (CYCLES + 2) / STEPS_A_PASS
 
 # Counts the model's steps. Given the file `mortal`, kills Snakemake and the job in the third pass.
 WATCHER = """

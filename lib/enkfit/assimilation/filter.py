@@ -7,7 +7,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from typing import ClassVar, Protocol
 
 import numpy as np
@@ -24,6 +24,8 @@ from enkfit.covariance.structures import Varying
 from enkfit.errors import Diverged
 from enkfit.numerics.arrays import Array, Matrix
 from enkfit.numerics.linalg import OVERFLOW, first_wild_member
+from enkfit.numerics.randomness import Stream, generator
+from enkfit.numerics.roots import anomalies_of
 from enkfit.statespace.dynamics import Advancing, Dynamics
 from enkfit.statespace.problem import Problem
 from enkfit.statespace.schedule import Schedule
@@ -224,6 +226,8 @@ class Filter:
                 tally.add(noisy)
 
         logliks += self.series.jacobian(cycles)
+        if self.series.given is not None:
+            logliks[self.series.given[cycles.start : cycles.stop]] = 0.0
         last, mean = after[:size].copy(), total[:size].mean(axis=1) / len(cycles)
         ensembles = propagated, forecast, analysis
         return Run(schedule, y, variances, logliks, *ensembles, last, mean, tally)
@@ -248,7 +252,7 @@ class Filter:
                 )
             root = schedule.root(k)
             if restarts:
-                rank, rng = root.shape[1], np.random.default_rng([self.options.seed, 5, stream, k])
+                rank, rng = root.shape[1], generator(self.options.seed, Stream.RESTART, stream, k)
                 fresh = rng.standard_normal((rank, self.options.members))
                 scheme.add_noise(moved, root, fresh, scheme.level_for(size, rank), noisy)
             else:
@@ -314,12 +318,36 @@ class Filter:
         return propagated, forecast, analysis
 
     def initial_ensemble(self, statistics: Statistics, stream: int) -> Array:
-        prior, rng = statistics.prior, np.random.default_rng([self.options.seed, 0, stream])
+        """A tracked constant is drawn within its bounds.
+
+        A member beyond one would look like any other there, so the data could not bring it back.
+        """
+        prior, rng = statistics.prior, generator(self.options.seed, Stream.INITIAL, stream)
         draws = rng.standard_normal((prior.root.shape[1], self.options.members))
-        return prior.mean[:, None] + prior.root @ self.scheme.first_draws(prior.root, draws)
+        drawn = prior.mean[:, None] + prior.root @ self.scheme.first_draws(prior.root, draws)
+        return drawn.clip(*self._first_bounds)
+
+    def prior_as_drawn(self, run: Run) -> Prior:
+        """That of a run, or the moments of its first members if a bound has moved any."""
+        members = run.analysis[0, : self.size]
+        if not (members == self._first_bounds).any():
+            return run.statistics.prior
+        return Prior(*anomalies_of(members))
+
+    @cached_property
+    def _first_bounds(self) -> Array:
+        """(2, augmented, 1). A prior that goes on from another fit is an analysis, and is left."""
+        layout, bounds = self.unknowns.layout, np.full((2, self.size), [[-np.inf], [np.inf]])
+        if not (self.series.clock.continues or self.problem.estimate_initial):
+            level, anomaly = layout.sources.T
+            alone = (level >= 0) & (anomaly < 0)
+            bounds[:, level[alone]] = np.array([layout.low, layout.high])[:, layout.variables :][
+                :, alone
+            ]
+        return bounds[:, :, None]
 
     def _draws_of(self, stream: int) -> noise.Draws:
-        seed = (self.options.seed, 1, stream)
+        seed = (self.options.seed, Stream.NOISE, stream)
         if self._draws.seed != seed:
             shape = self.scheme.rank, self.options.members, len(self.series.rows)
             self._draws = noise.Draws(seed, *shape)
@@ -329,7 +357,7 @@ class Filter:
         options = self.options
         if options.inflation == 1 and not options.rotate:
             return None
-        rng = np.random.default_rng([options.seed, 2, stream, cycles.start])
+        rng = generator(options.seed, Stream.ROTATION, stream, cycles.start)
         return partial(
             inflate_and_rotate, inflation=options.inflation, rng=rng if options.rotate else None
         )

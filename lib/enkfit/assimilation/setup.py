@@ -8,9 +8,11 @@ from enkfit.assimilation.dense.scheme import DenseScheme
 from enkfit.assimilation.filter import Filter, Scheme
 from enkfit.assimilation.options import FilterOptions
 from enkfit.errors import Diverged, InputError
+from enkfit.notes import Note, Topic
 from enkfit.numerics.memory import gigabytes, memory_cap
 from enkfit.statespace.augmentation import Layout
 from enkfit.statespace.clock import Clock
+from enkfit.statespace.diffuse import with_diffuse_start
 from enkfit.statespace.dynamics import count_observed, watching
 from enkfit.statespace.first_guesses import with_first_guesses
 from enkfit.statespace.problem import Problem, prior_of, resolution_of
@@ -46,7 +48,8 @@ def read_series(problem: Problem, data: Data, clock: Clock | None = None) -> tup
             f"{observed} variables. Give a row for each time and a column for each observed "
             "variable, or set `observe`."
         )
-    return problem, series
+    with np.errstate(all="ignore"):
+        return problem, with_diffuse_start(problem, series)
 
 
 def make_filter(
@@ -65,7 +68,16 @@ def make_filter(
     if resolution and resolution.sparse != scheme.sparse:
         resolution = None
     problem = resolution.posed if resolution else with_first_guesses(problem, layout, series)
-    unknowns = Unknowns(problem, observed, sparse=scheme.sparse, columns=series.columns)
+    if series.diffuse_sds is not None and (scheme.sparse or options.members <= layout.size):
+        need = "no localization" if scheme.sparse else f"more members than {layout.size}"
+        raise InputError(f"A diffuse start needs {need}. Or give an initial mean and covariance.")
+    unknowns = Unknowns(
+        problem,
+        observed,
+        sparse=scheme.sparse,
+        columns=series.columns,
+        diffuse_sds=series.diffuse_sds,
+    )
     if resolution:
         unknowns.start = resolution.theta.copy()
     if watcher := watching.get():
@@ -101,7 +113,12 @@ def input_notes(series: Series) -> list[str]:
         "roughly a variance over the square of its value."
     )
     has_units = series.is_log and series.variances is not None
-    return [note] * bool(series.unused_inputs) + [units] * has_units
+    notes = [note] if series.unused_inputs else []
+    if has_units:
+        notes.append(units)
+    if series.given is not None and 2 * series.counted < series.count:
+        notes.append(Note(Topic.MANY_ROWS_GIVEN, given=series.given_rows, rows=len(series.values)))
+    return notes
 
 
 def _check_memory(

@@ -22,6 +22,8 @@ from enkfit.statespace.records import Data
 from enkfit.statespace.series import Series
 from enkfit.statespace.statistics import Statistics
 
+VAGUE = 10.0  # times the data's own spread, and the usual error of a forecast
+
 
 @dataclass(frozen=True, eq=False)
 class Assimilation:
@@ -51,6 +53,7 @@ class OneStep(NamedTuple):
     innovations: Array
     predicted: Array
     error_variances: Array
+    is_forecast: np.ndarray  # (rows, observed); false where the value only narrows a wide prior
 
 
 def assimilate(
@@ -113,6 +116,7 @@ def estimate_states(
             both = filter.smoother(run).states()
             smoothed, fitted = (Moments(each.mean[rows], each.sd[rows]) for each in both)
             smoothed = censored(smoothed, layout.low, layout.high)
+    one_step = one_step_forecasts(filter, run)
     return Assimilation(
         loglik=run.loglik,
         loglik_terms=run.logliks[rows],
@@ -122,7 +126,9 @@ def estimate_states(
         analysis=moments_of(layout.shown(run.analysis[1:][rows], statistics.constants)),
         smoothed=smoothed,
         fitted=fitted,
-        **one_step_forecasts(filter, run)._asdict(),
+        predicted=one_step.predicted,
+        error_variances=one_step.error_variances,
+        innovations=one_step.innovations,
         ensembles=run.analysis[1:][rows, : filter.size],
         notes=notes,
     )
@@ -132,8 +138,16 @@ def one_step_forecasts(filter: Filter, run: Run) -> OneStep:
     rows = _cycles_of_rows(filter.series)
     predicted, variances = run.forecast[rows, filter.observed_rows], run.variances[rows]
     expected = moments_of(predicted)
-    innovations = (filter.series.values - expected.mean) / np.sqrt(expected.sd**2 + variances)
-    return OneStep(innovations, predicted, variances)
+    series, sds = filter.series, np.sqrt(expected.sd**2 + variances)
+    is_forecast = ~(expected.sd > VAGUE * np.fmax(np.median(sds, axis=0), _spreads(series.values)))
+    if series.given is not None:
+        is_forecast[series.given[rows]] = False
+    return OneStep((series.values - expected.mean) / sds, predicted, variances, is_forecast)
+
+
+def _spreads(values: Array) -> Array:
+    """(observed,) the sd of each column's values."""
+    return np.ma.masked_invalid(values).std(axis=0).filled(0.0)
 
 
 def _cycles_of_rows(series: Series) -> slice | Indices:

@@ -13,10 +13,11 @@ from enkfit.assimilation.dense import rts
 from enkfit.assimilation.filter import Filter, Run
 from enkfit.assimilation.options import Sampling
 from enkfit.estimators.checkpoint import Record
-from enkfit.estimators.objective import Halted, Objective, Stop
+from enkfit.estimators.convergence import Stop
+from enkfit.estimators.ensemble import block_slope
+from enkfit.estimators.objective import Halted, Objective
 from enkfit.estimators.options import SearchOptions, Status
-from enkfit.estimators.slopes import block_slope
-from enkfit.estimators.stand_in import has_stand_in
+from enkfit.likelihood.surrogate.surrogate import has_surrogate
 from enkfit.numerics.arrays import Array, ratio
 from enkfit.statespace.statistics import Prior
 
@@ -109,7 +110,7 @@ def _iterate(
     stream: int = 0,
     trial: bool = False,
 ) -> Iterate:
-    is_checked = has_stand_in(objective.filter) and objective.filter.scheme.exact_moments
+    is_checked = has_surrogate(objective.filter) and objective.filter.scheme.exact_moments
     record = objective.evaluate(
         theta,
         lambda run: update(objective.filter, run, theta),

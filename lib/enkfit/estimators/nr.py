@@ -9,9 +9,10 @@ from contextlib import suppress
 import nlopt
 import numpy as np
 
-from enkfit.estimators.bounds import reflected
-from enkfit.estimators.objective import Objective, Stop
+from enkfit.estimators.convergence import Stop
+from enkfit.estimators.objective import Objective
 from enkfit.estimators.options import SearchOptions, Status
+from enkfit.likelihood.bounds import reflected
 from enkfit.numerics.arrays import Array
 
 TOLERANCE = 1e-3

@@ -1,15 +1,19 @@
 """The log-likelihood as a function of θ: what every search calls, counts and records."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import astuple
 
 import numpy as np
 
 from enkfit.assimilation.filter import Filter, Run
 from enkfit.errors import Diverged, ModelError, ProgramFailed
 from enkfit.estimators.checkpoint import Journal, Record
+from enkfit.estimators.convergence import EXACT_FIT, Point, Stop
 from enkfit.estimators.options import Status
-from enkfit.estimators.stand_in import StandIn
+from enkfit.likelihood.interface import Likelihood
+from enkfit.likelihood.surrogate.effects import Survey
+from enkfit.likelihood.surrogate.rounding import ROUNDING, measure_rounding
+from enkfit.likelihood.surrogate.surrogate import Surrogate
 from enkfit.numerics.arrays import Array
 from enkfit.statespace.statistics import Prior
 
@@ -19,30 +23,6 @@ Progress = Callable[[str, int, float], None]
 def labelled(progress: Progress | None, label: str) -> Progress | None:
     """For one of several fits or searches, whose label then comes before its stage."""
     return progress and (lambda stage, *rest: progress(f"{label}: {stage}", *rest))
-
-
-@dataclass(frozen=True, eq=False)
-class Point:
-    """One pass. A trial that failed has a log-likelihood of −∞."""
-
-    theta: Array
-    loglik: float
-    mean: Array  # (augmented,) the state's mean over time
-    prior: Prior | None = None  # None for the problem's own
-    kept: bool = False  # whether its ensembles were stored
-    stream: int = 0  # of random numbers; a repeat of the pass draws from the first
-    cycle: int | None = None  # how far an online search had come
-    last_ensemble: Array | None = None
-
-
-@dataclass(frozen=True)
-class Stop:
-    """Why a search ended."""
-
-    status: Status
-    message: str
-    estimate: Point | None = None  # unless it is the best point
-    has_maximum: bool = True  # of which error bars could speak
 
 
 class Halted(Exception):
@@ -59,7 +39,8 @@ class Objective:
         max_passes, ceiling: A search is halted at that many passes, or above that log-likelihood.
         failure: What the last trial that failed said.
         other_runs: The model's runs over the record besides `points`.
-        distortions: That of the linearisation, at each point whose stand-in was consulted.
+        distortions: That of the linearisation, at each point whose surrogate was consulted.
+        first_cycles: Those in which the filter can still be learning the initial state.
     """
 
     def __init__(
@@ -77,7 +58,15 @@ class Objective:
         self.points: list[Point] = []
         self.distortions: dict[Point, float] = {}
         self._runs: dict[Point, Run] = {}
-        self._stand_ins: dict[tuple[Point, bool], StandIn] = {}  # and whether it is a full one
+        self._surrogates: dict[tuple[Point, bool], Surrogate] = {}  # and whether it surveyed afresh
+        self._surveys: dict[Point, Survey | None] = {}  # on which each point's surrogate builds
+        self._survey: Survey | None = None
+        self.differenced: Likelihood | None = None
+        self._rounding: float | None = None
+        self._visited: dict[bytes, Point] = {}
+        self._places: dict[Point, Array] = {}
+        shortest = min(map(len, filter.series.records.values()))
+        self.first_cycles = filter.series.first_rows(min(filter.size, max(shortest // 4, 1)))
         # Counted by point, so that a resumed fit counts what an unbroken one would.
         self._repeated: set[Point] = set()
         self._sweeps: dict[tuple[Point, bool], int] = {}
@@ -88,7 +77,7 @@ class Objective:
 
     @property
     def model_runs(self) -> int:
-        sweeps = self._sweeps | {k: v.linearisation.sweeps for k, v in self._stand_ins.items()}
+        sweeps = self._sweeps | {k: v.linearisation.sweeps for k, v in self._surrogates.items()}
         return self.passes + self.other_runs + len(self._repeated) + sum(sweeps.values())
 
     @property
@@ -128,19 +117,18 @@ class Objective:
                 statistics = self.unknowns.statistics(theta, prior or self.prior)
                 run = self.filter.run(statistics, keep=keep or bool(summarise), stream=stream)
                 runs.append(run)
-                return {"loglik": run.loglik, "mean": run.mean} | (
-                    summarise(run) if summarise else {}
-                )
+                first = float(run.logliks[self.first_cycles].sum())
+                record = {"loglik": run.loglik, "mean": run.mean, "first": first}
+                return record | (summarise(run) if summarise else {})
             except (Diverged, ModelError) as error:
                 if isinstance(error, ProgramFailed) or not (trial and self.passes):
                     raise
                 nowhere = np.full(self.filter.size, np.nan)
-                return {"loglik": -np.inf, "mean": nowhere, "failure": str(error)}
+                return {"loglik": -np.inf, "mean": nowhere, "first": 0.0, "failure": str(error)}
 
         record = self.recall(theta, compute)
-        point = Point(
-            theta.copy(), record["loglik"], record["mean"], prior or self.prior, keep, stream
-        )
+        found = record["loglik"], record["mean"], prior or self.prior
+        point = Point(theta.copy(), *found, keep, stream, first_terms=record["first"])
         self.points.append(point)
         self.failure = record.get("failure", self.failure)
         if keep and runs:
@@ -155,9 +143,22 @@ class Objective:
         return self.evaluate(theta)["loglik"]
 
     def visit(self, theta: Array) -> Point:
-        """A pass from which a stand-in may be made."""
+        """A pass from which a surrogate may be made."""
         self.evaluate(theta, keep=True)
         return self.points[-1]
+
+    def at(self, place: Array) -> Point:
+        """The pass at these natural coordinates, which is made only once."""
+        if (key := place.tobytes()) not in self._visited:
+            self._visited[key] = point = self.visit(self.unknowns.theta_at(place))
+            self._places[point] = place
+        return self._visited[key]
+
+    def place(self, point: Point) -> Array:
+        """The natural coordinates by which `at` finds this pass."""
+        place = self._places.setdefault(point, self.unknowns.natural(point.theta))
+        self._visited[place.tobytes()] = point
+        return place
 
     def adopt(self, theta: Array, run: Run | None) -> Point:
         """As `visit`, for a pass that may have been made already."""
@@ -184,35 +185,66 @@ class Objective:
     def held_run(self, point: Point) -> Run | None:
         return self._runs.get(point)
 
-    def stand_in(self, point: Point, steps: Array | None = None) -> StandIn:
-        if (key := (point, steps is None)) not in self._stand_ins:
-            self._sweeps |= {k: v.linearisation.sweeps for k, v in self._stand_ins.items()}
-            self._stand_ins = {}  # before the next takes its memory
-            run, own_prior = self.run_at(point), point.prior is None
-            made = StandIn(self.filter, run, point.theta, own_prior=own_prior, steps=steps)
-            self._stand_ins[key] = made
-        return self._stand_ins[key]
+    def try_run(self, point: Array, *, keep: bool) -> Run | None:
+        """A run that is no pass of the search, or None if it fails. The caller counts it."""
+        try:
+            statistics = self.unknowns.statistics(self.unknowns.theta_at(point), self.prior)
+            return self.filter.run(statistics, keep=keep)
+        except ProgramFailed:
+            raise
+        except (Diverged, ModelError):
+            return None
 
-    def consult(
-        self, point: Point, ask: Callable[[StandIn], Record], steps: Array | None = None
-    ) -> Record:
-        """Ask the stand-in of a pass, or the journal if it has the answer."""
+    def surrogate(self, point: Point, earlier: Survey | None = None) -> Surrogate:
+        """Two are kept: that of where a search stands, and that of its trial."""
+        rounding, key = self._rounding_near(point), (point, earlier is None)
+        self._sweeps |= {k: v.linearisation.sweeps for k, v in self._surrogates.items()}
+        found = self._surrogates.pop(key, None)
+        self._surrogates = dict(list(self._surrogates.items())[-1:])
+        self._surrogates[key] = found or Surrogate(
+            self.filter,
+            self.run_at(point),
+            self.place(point),
+            own_prior=point.prior is None,
+            rounding=rounding,
+            earlier=earlier,
+        )
+        return self._surrogates[key]
+
+    def consult(self, point: Point, ask: Callable[[Surrogate], Record]) -> Record:
+        """Ask the surrogate of a pass, or the journal if it has the answer."""
+        earlier = self._surveys.setdefault(point, self._survey)
+        self._rounding_near(point)
 
         def compute() -> Record:
-            stand_in = self.stand_in(point, steps)
-            answer, linear = ask(stand_in), stand_in.linearisation
-            return answer | {"sweeps": linear.sweeps, "distortion": linear.distortion}
+            surrogate = self.surrogate(point, earlier)
+            answer, linear = ask(surrogate), surrogate.linearisation
+            # Only a fresh survey can tell that a surrogate is exact, which ends a search at once.
+            is_reused = not (surrogate.is_linear and surrogate.survey.is_affine)
+            survey = list(astuple(surrogate.survey)[:3]) if is_reused else None
+            facts = {"sweeps": linear.sweeps, "distortion": linear.distortion, "survey": survey}
+            return answer | facts
 
         record = self.recall(point.theta, compute)
-        self._sweeps[point, steps is None] = record.pop("sweeps")
+        self._sweeps[point, earlier is None] = record.pop("sweeps")
         self.distortions[point] = record.pop("distortion")
+        survey = record.pop("survey")
+        is_reused = survey is not None and self.unknowns.fitted_constants
+        self._survey = (
+            Survey(survey[0], survey[1], survey[2], is_affine=False) if is_reused else None
+        )
         self._repeated |= set() if point.kept else {point}
         return record
 
+    def _rounding_near(self, point: Point) -> float:
+        """Measured once, and only if the model is to be differenced."""
+        if self._rounding is None:
 
-EXACT_FIT = Stop(
-    Status.STALLED,
-    "The model reproduces the observations exactly, so the likelihood has no maximum: it grows "
-    "without limit as the noise shrinks. Hold R fixed at the error variance of the measurements.",
-    has_maximum=False,
-)
+            def measure() -> Record:
+                return {"rounding": measure_rounding(self.filter, self.run_at(point))}
+
+            is_needed = bool(self.unknowns.fitted_constants)
+            self._rounding = (
+                self.recall(point.theta, measure)["rounding"] if is_needed else ROUNDING
+            )
+        return self._rounding

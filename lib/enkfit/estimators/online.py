@@ -12,7 +12,8 @@ import numpy as np
 from enkfit.assimilation.filter import Filter
 from enkfit.estimators import em
 from enkfit.estimators.checkpoint import Record
-from enkfit.estimators.objective import Objective, Point, Stop
+from enkfit.estimators.convergence import Point, Stop
+from enkfit.estimators.objective import Objective
 from enkfit.estimators.options import ONLINE_BLOCK, SearchOptions, Status
 from enkfit.numerics.arrays import Array
 from enkfit.statespace.statistics import Prior

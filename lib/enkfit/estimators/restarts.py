@@ -1,75 +1,101 @@
-"""Moves on a stand-in that Fisher scoring does not find. They cost no run of the model."""
+"""Other starts, for a search that has ended on a boundary or a plateau.
 
-from enkfit.estimators.convergence import NEAR
-from enkfit.estimators.region import Region
-from enkfit.estimators.scoring import Evaluation, ascend
-from enkfit.estimators.stand_in import StandIn
+The slope says nothing there of what lies further off. A variance at zero may belong to a higher
+maximum on which another is zero, and a rate may be so large that its effect has died away.
+"""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from enkfit.estimators.checkpoint import Record
+from enkfit.estimators.convergence import APPROXIMATE_SLOPE, NEAR
+from enkfit.estimators.guided import GuidedLikelihood
+from enkfit.estimators.trust_region import maximise
+from enkfit.likelihood.region import Region, flat_coordinates
+from enkfit.likelihood.surrogate.surrogate import Surrogate
+from enkfit.numerics.arrays import Array
 from enkfit.numerics.linalg import inverse_cholesky
 from enkfit.statespace.quantities import Kind
 
-LEAST_FACTOR = 1e-4  # by which a whole matrix is multiplied in a pass
-LONG_MEMORY, MIDDLING_MEMORY = 0.99, 0.5
-MEMORIES = (0.1, 0.5, 0.8, 0.95)
+VANISHED = 0.03  # standard errors: a variance this small is zero, and a span this short is none
+SUBDUED = 0.01  # what is left of the other noises while one takes over
+MOST_APART = 3  # variances at zero that each get a start of their own
 SINGULAR = 1e-4  # the share of a variance that the variables before it leave unexplained
+MEMORIES, LONG_MEMORY = (0.1, 0.5, 0.9), 0.99
+MAGNITUDES = [10.0 ** (sign * power) for power in (0.5, 1, 2, 4) for sign in (1, -1)]
 
 
-def rescaled(stand_in: StandIn, region: Region, top: Evaluation) -> Evaluation:
-    """Multiply a whole matrix, where the slope asks for that.
-
-    One that is vastly too large can shrink along a ridge too narrow for the information to show.
-    But the information about a factor is at most half the number of observations.
-    """
-    most = stand_in.filter.series.count / 2
-    for block in stand_in.unknowns.free_blocks:
-        slope, point = top.gradient[block.at] @ top.point[block.at], top.point.copy()
-        if region.in_matrix[block.at].any() and slope**2 / (2 * most) > NEAR:
-            point[block.at] *= max(1 + slope / most, LEAST_FACTOR)
-            if ((region.low <= point) & (point <= region.high))[block.at].all():
-                top = max(top, stand_in.evaluate(point), key=lambda each: each.value)
-    return top
-
-
-def uncorrelated(stand_in: StandIn, region: Region, top: Evaluation) -> Evaluation:
-    """Climb again with no correlations, if a matrix has ended all but singular.
-
-    Such a matrix can hide vast variances from the observations. The way down from them is a ridge
-    too narrow for the information to show.
-    """
-    if inverse_cholesky(region.basis @ top.point, SINGULAR)[1]:
-        return top
-    is_covariance = region.in_matrix & ~stand_in.unknowns.is_positive
-    return _higher(stand_in, region, top, stand_in.evaluate(top.point * ~is_covariance))
+def higher_start(likelihood: GuidedLikelihood, region: Region, top: Array) -> Array | None:
+    """A point that the filter itself puts clearly above the top, if these find one."""
+    objective, least = likelihood.objective, likelihood.value(top) + NEAR
+    is_zero = _zeros(likelihood, region, top)
+    memories = top[list(likelihood.unknowns.memories.values())]
+    if is_zero.any() or _is_singular(region, top) or (memories > LONG_MEMORY).any():
+        ask = partial(_on_surrogate, region, top, is_zero)
+        found = objective.consult(objective.at(top), ask)
+        is_promising = found["gain"] > (NEAR if likelihood.noise == 0 else APPROXIMATE_SLOPE)
+        if is_promising and likelihood.value(found["top"]) > least:
+            return found["top"]
+    for trials in _off_plateaus(likelihood, region, top):
+        if likelihood.value(best := max(trials, key=likelihood.value)) > least:
+            return best
+    return None
 
 
-def other_memories(stand_in: StandIn, region: Region, top: Evaluation) -> Evaluation:
-    """Climb again from other memories, where the slope cannot lead to them."""
-    for name, i in stand_in.unknowns.memories.items():
-        amplitude = stand_in.unknowns.index(Kind.AMPLITUDE, name)
-        for start in _starts(stand_in, top, i, amplitude):
-            top = _higher(stand_in, region, top, start)
-    return top
+def _zeros(likelihood: GuidedLikelihood, region: Region, top: Array) -> np.ndarray:
+    is_variance = region.free & likelihood.unknowns.is_positive
+    is_variance[likelihood.unknowns.outside_blocks] = False
+    return is_variance & (top * np.sqrt(likelihood.information(top).diagonal()) < VANISHED)
 
 
-def _higher(stand_in: StandIn, region: Region, top: Evaluation, start: Evaluation) -> Evaluation:
-    """The top of a climb from `start`, if that is clearly above `top`."""
-    if not region.contains(start.point):
-        return top
-    curvature = stand_in.information(start.point)
-    other = ascend(stand_in, region, start, curvature, NEAR / 10, confirm=False).top
-    return other if other.value > top.value + NEAR else top
+def _is_singular(region: Region, top: Array) -> bool:
+    return not inverse_cholesky(region.basis @ top, SINGULAR)[1]
 
 
-def _starts(stand_in: StandIn, top: Evaluation, i: int, amplitude: int | None) -> list[Evaluation]:
-    def moved(memory: float, share: float) -> Evaluation:
-        point = top.point.copy()
-        point[i], point[amplitude] = memory, share * point[amplitude]
-        return stand_in.evaluate(point)
+def _on_surrogate(region: Region, top: Array, is_zero: np.ndarray, surrogate: Surrogate) -> Record:
+    """These climbs cost no run of the model."""
+    if not surrogate.survey.is_affine:
+        region = region.holding(surrogate.unknowns.is_constant & ~surrogate.shifts)
+    best, base, gain = top, surrogate.value(top), 0.0
+    for start in _starts(surrogate, region, top, is_zero):
+        other = maximise(surrogate, region, start, NEAR / 10)
+        if other.value - base > gain:
+            best, gain = other.point, other.value - base
+    return {"top": best, "gain": gain}
 
-    # A memory can drift up to 1 while its amplitude is near zero. The process is then a mere
-    # constant, which is a maximum of its own. The new start has as much fresh noise.
-    if top.point[i] > LONG_MEMORY:
-        return [moved(MIDDLING_MEMORY, (1 - top.point[i] ** 2) / (1 - MIDDLING_MEMORY**2))]
-    if abs(moved(top.point[i], 0.0).value - top.value) > NEAR:
-        return []
-    # An amplitude that has no effect at this memory may want to grow at another.
-    return [start for memory in MEMORIES if (start := moved(memory, 1.0)).gradient[amplitude] > 0]
+
+def _starts(
+    surrogate: Surrogate, region: Region, top: Array, is_zero: np.ndarray
+) -> Iterator[Array]:
+    unknowns, is_noise = surrogate.unknowns, np.full(len(top), True)
+    is_noise[unknowns.outside_blocks] = False
+    zeros, each = np.flatnonzero(is_zero), np.arange(len(top))
+    for revived in [each == i for i in zeros] if len(zeros) <= MOST_APART else [is_zero]:
+        subdued = np.where(is_noise & ~revived, SUBDUED * top, top)
+        yield maximise(surrogate, region.holding(~revived), subdued, 1.0).point
+    if _is_singular(region, top):
+        yield top * ~(region.in_matrix & ~unknowns.is_positive)
+    for name, i in unknowns.memories.items():
+        amplitude = unknowns.index(Kind.AMPLITUDE, name)
+        # With no amplitude a memory has no effect, and at 1 the process is a mere constant.
+        for memory in MEMORIES if is_zero[amplitude] or top[i] > LONG_MEMORY else ():
+            start = top.copy()
+            start[i], start[amplitude] = memory, top[amplitude] * (1 - top[i] ** 2)
+            yield start
+
+
+def _off_plateaus(
+    likelihood: GuidedLikelihood, region: Region, top: Array
+) -> Iterator[list[Array]]:
+    """Other orders of magnitude for each constant that curves, and has no slope to follow."""
+    found, unknowns = likelihood.expansion(top), likelihood.unknowns
+    if found.is_affine or not np.isfinite(found.information).all():
+        return
+    is_spent = ~(found.spans * np.sqrt(found.information.diagonal()) > VANISHED)
+    is_flat = flat_coordinates(found.information, region.free)
+    for i in np.flatnonzero(unknowns.is_constant & (is_spent | is_flat)):
+        values = np.multiply(MAGNITUDES, top[i] or unknowns.units[i])
+        values = np.unique(values.clip(region.low[i], region.high[i]))
+        yield [np.where(np.arange(len(top)) == i, value, top) for value in values]

@@ -10,19 +10,21 @@ from enkfit.assimilation.options import FilterOptions
 from enkfit.assimilation.setup import make_filter
 from enkfit.errors import Diverged, ModelError, ProgramFailed
 from enkfit.estimators.checkpoint import Journal, beside
-from enkfit.estimators.convergence import NEAR
-from enkfit.estimators.objective import Objective, Point, Progress, Stop, labelled
+from enkfit.estimators.convergence import NEAR, Point, Stop
+from enkfit.estimators.objective import Objective, Progress, labelled
 from enkfit.estimators.options import SearchOptions, Status
-from enkfit.estimators.search import maximise
+from enkfit.estimators.search import run_search
 from enkfit.models.parallel.tasks import run_here, run_tasks
+from enkfit.notes import Note, Topic
 from enkfit.numerics.arrays import Array
+from enkfit.numerics.randomness import Stream, generator
 from enkfit.statespace.problem import Problem
 from enkfit.statespace.series import Series
 from enkfit.statespace.statistics import Prior
 from enkfit.statespace.unknowns import Unknowns
 
-FACTOR = 4.0  # by which an sd, or a setting's distance from its one bound, is spread either way
-UNITS = 2.0  # by which a setting with no bound is spread, which is enough to change its sign
+FACTOR = 4.0  # by which an sd, or a constant's distance from its one bound, is spread either way
+UNITS = 2.0  # by which a constant with no bound is spread, which is enough to change its sign
 MARGIN = 0.02  # of the range between two bounds, kept clear at each end
 # With a first guess this much nearer one bound, the other may be only a safeguard. So the first
 # few further guesses stay near it.
@@ -34,7 +36,7 @@ LISTED = 3
 @dataclass(frozen=True)
 class Maximum:
     loglik: float
-    starts: int  # how many searches ended there
+    starts: int  # how many searches ended there; none, if only the error bars found it
     values: dict[str, float]  # of the estimates, by name
 
 
@@ -50,6 +52,10 @@ class _Ending:
         return (self.stop and self.stop.estimate) or max(self.points, key=lambda p: p.loglik)
 
     @property
+    def is_spike(self) -> bool:
+        return self.stop is not None and self.stop.rests_on_prior
+
+    @property
     def converged(self) -> bool:
         return self.stop is not None and self.stop.status is Status.CONVERGED
 
@@ -60,7 +66,7 @@ def best_of_starts(
     """Leaves the best search's passes in the objective. Also gives notes on the others."""
     filter, unknowns = objective.filter, objective.unknowns
     if options.starts == 1 or not unknowns.is_free.any():
-        return maximise(objective, options), (), []
+        return run_search(objective, options), (), []
     guesses = spread_guesses(unknowns, options.starts, filter.options.seed)
     search = partial(
         _search, filter.problem, filter.series, filter.options, objective.prior, options
@@ -82,9 +88,11 @@ def best_of_starts(
             objective.progress(stage, len(ending.points), ending.top.loglik)
     finished = [ending for ending in endings if ending.stop]
     if not finished:
-        return maximise(objective, options), (), []  # which raises what stopped the first
-    best = max(finished, key=lambda ending: ending.top.loglik + NEAR * ending.converged)
-    maxima = _distinct(objective, [ending.top for ending in finished if ending.converged])
+        return run_search(objective, options), (), []  # which raises what stopped the first
+    ordinary = [ending for ending in finished if ending.converged and not ending.is_spike]
+    candidates = [each for each in finished if not (ordinary and each.is_spike)]
+    best = max(candidates, key=lambda ending: ending.top.loglik + NEAR * ending.converged)
+    maxima = _distinct(objective, [ending.top for ending in candidates if ending.converged])
     objective.points, objective.distortions = best.points, best.distortions
     objective.other_runs += sum(ending.model_runs for ending in endings) - len(best.points)
     assert best.stop
@@ -94,7 +102,7 @@ def best_of_starts(
 def spread_guesses(unknowns: Unknowns, count: int, seed: int) -> list[Array]:
     """The problem's own, and then a Latin hypercube: each coordinate covers its range evenly."""
     start, low, high = unknowns.start, unknowns.low, unknowns.high
-    rng, shape = np.random.default_rng([seed, 6]), (count - 1, len(start))
+    rng, shape = generator(seed, Stream.STARTS), (count - 1, len(start))
     shares = (rng.random(shape).argsort(axis=0) + rng.random(shape)) / (count - 1)
     factors, inner = FACTOR ** (2 * shares - 1), MARGIN + (1 - 2 * MARGIN) * shares
     guesses = np.tile(start, (count - 1, 1))
@@ -104,7 +112,7 @@ def spread_guesses(unknowns: Unknowns, count: int, seed: int) -> list[Array]:
         guesses[:, block.at] *= factors[:, block.at][:, first]
     for i in unknowns.memories.values():
         guesses[:, i] = np.sqrt(inner[:, i] / (1 - inner[:, i]))
-    for i in unknowns.settings:
+    for i in unknowns.fitted_constants:
         below, above = start[i] - low[i], high[i] - start[i]
         if np.isfinite(width := below + above):
             guesses[:, i] = low[i] + inner[:, i] * width
@@ -135,7 +143,7 @@ def _search(
     journal = Journal(checkpoint, (problem, series, filtering, prior, guess, options))
     objective = Objective(filter, journal, prior=prior, progress=progress)
     try:
-        stop = maximise(objective, options)
+        stop = run_search(objective, options)
     except ProgramFailed:
         raise
     except (Diverged, ModelError):
@@ -176,21 +184,18 @@ def _are_one(objective: Objective, higher: Point, lower: Point) -> bool:
     return run.loglik > lower.loglik - SAME
 
 
+def maxima_notes(maxima: tuple[Maximum, ...], starts: int) -> list[str]:
+    if len(maxima) < 2:
+        return []
+    heights = [f"{m.loglik:.3f} (reached by {m.starts})" for m in maxima[:LISTED]]
+    heights += ["..."] if len(maxima) > LISTED else []
+    return [Note(Topic.SEVERAL_MAXIMA, starts=starts, count=len(maxima), heights=heights)]
+
+
 def _notes(maxima: tuple[Maximum, ...], endings: list[_Ending]) -> list[str]:
-    notes = []
-    if len(maxima) > 1:
-        heights = ", ".join(f"{m.loglik:.3f} (reached by {m.starts})" for m in maxima[:LISTED])
-        notes.append(
-            f"The {len(endings)} starts found {len(maxima)} distinct maxima, with log-likelihoods "
-            f"of {heights}{', ...' * (len(maxima) > LISTED)}. The estimates and their error bars "
-            "describe only the highest. Raise `starts` to look for a higher one."
-        )
+    notes = maxima_notes(maxima, len(endings))
     if lost := sum(not ending.converged for ending in endings):
         failed = sum(ending.stop is None for ending in endings)
-        notes.append(
-            f"{lost} of {len(endings)} starts did not converge"
-            + (f"; at {failed} of them the filter failed." if failed else ".")
-            + " They may have missed a higher maximum. If they are many, narrow the bounds or "
-            "raise `starts`."
-        )
+        failures = f"; at {failed} of them the filter failed" if failed else ""
+        notes.append(Note(Topic.STARTS_LOST, lost=lost, starts=len(endings), failures=failures))
     return notes

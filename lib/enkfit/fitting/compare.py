@@ -4,7 +4,8 @@ An ensemble filter's likelihood is a random number. Each score therefore comes w
 deviation over filter seeds, and scores that this noise could have swapped are a tie.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
@@ -12,13 +13,14 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from enkfit.assimilation.options import FilterOptions
+from enkfit.assimilation.setup import read_series
 from enkfit.assimilation.states import assimilate
 from enkfit.errors import Diverged, InputError
 from enkfit.estimators.objective import Progress, labelled
-from enkfit.fitting.bootstrap import RECOMMENDED
 from enkfit.fitting.fit import fit
 from enkfit.fitting.result import Fit
 from enkfit.fitting.windows import data_among, on_one_clock, rows_of
+from enkfit.notes import Note, Topic, without
 from enkfit.numerics.arrays import Array
 from enkfit.statespace.problem import Problem
 
@@ -55,6 +57,7 @@ class Ranked:
 class Comparison:
     scores: tuple[Ranked, ...]  # by AIC, best first
     heldout_rows: int
+    given_rows: int = 0  # the first ones, on which every likelihood is conditional
 
     @property
     def best(self) -> dict[str, list[str]]:
@@ -105,13 +108,37 @@ def compare(
             "fit or nothing to test. Choose another share, or give more observations."
         )
     split = int(filled[-count])
-    scores = []
+    scores, given = [], _given_rows(candidates)
     for name, candidate in candidates.items():
-        try:
+        if given:
+            candidate = replace(candidate, problem=replace(candidate.problem, _given_rows=given))
+        with _naming(name):
             scores.append(_score(name, candidate, split, labelled(progress, name)))
-        except (InputError, Diverged) as error:
-            raise type(error)(f"{name}: {error}") from error
-    return Comparison(tuple(sorted(scores, key=lambda s: s.aic)), len(values.values) - split)
+    ranked = tuple(sorted(scores, key=lambda s: s.aic))
+    return Comparison(ranked, len(values.values) - split, sum(given.values()))
+
+
+@contextmanager
+def _naming(name: str) -> Iterator[None]:
+    try:
+        yield
+    except (InputError, Diverged) as error:
+        raise type(error)(f"{name}: {error}") from error
+
+
+def _given_rows(candidates: Mapping[str, Candidate]) -> dict[Any, int]:
+    """For each record, the most first rows that any diffuse start needs. All are given those."""
+    counts: dict[Any, int] = {}
+    for name, each in candidates.items():
+        if each.problem.initial_diffuse is not False:
+            with _naming(name), np.errstate(all="ignore"):
+                _, series = read_series(
+                    each.problem, data_among(each.observations, {**each.options})
+                )
+            for label, rows in series.records.items():
+                own = 0 if series.given is None else int(series.given[series.ends[rows]].sum())
+                counts[label] = max(counts.get(label, 0), own)
+    return counts
 
 
 def _score(name: str, candidate: Candidate, split: int, progress: Progress | None) -> Ranked:
@@ -132,7 +159,7 @@ def _score(name: str, candidate: Candidate, split: int, progress: Progress | Non
     score = Ranked(
         name=name,
         n_parameters=whole.n_parameters,
-        loglik=whole.loglik,
+        loglik=whole._loglik_at_estimates,
         loglik_se=float(totals.std(ddof=1)),
         aic=whole.aic,
         bic=whole.bic,
@@ -141,5 +168,9 @@ def _score(name: str, candidate: Candidate, split: int, progress: Progress | Non
         converged=whole.converged and early.converged,
     )
     unfinished = [result.message for result in (whole, early) if not result.converged]
-    notes = (note for note in whole.notes if note != RECOMMENDED)  # it would change no rank
+    notes = without(whole.notes, Topic.BOOTSTRAP)  # it would change no rank
+    counted, read = ~whole._resolved.one_step_forecasts().is_forecast, whole._resolved.series
+    counted &= np.isfinite(read.values)
+    if (counted if read.given is None else counted[~read.given[read.ends]]).any():
+        notes += (Note(Topic.WIDE_PRIOR),)
     return replace(score, notes=(*unfinished[:1], *notes))

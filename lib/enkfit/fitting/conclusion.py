@@ -6,33 +6,21 @@ from typing import Any
 import numpy as np
 
 from enkfit.assimilation.tally import Tally, bound_notes
-from enkfit.estimators.objective import Objective, Point, Stop
-from enkfit.estimators.options import UNFINISHED, Method, SearchOptions
-from enkfit.fitting.bootstrap import RECOMMENDED
+from enkfit.estimators.convergence import Point, Stop
+from enkfit.estimators.objective import Objective
+from enkfit.estimators.options import Method, SearchOptions, Status
+from enkfit.fitting.error_bars import estimates_at_end
 from enkfit.fitting.resolved import ResolvedProblem, Search
 from enkfit.fitting.result import Fit, ParameterFit
 from enkfit.inference.carried import carried_estimates, initial_estimates, time_means
 from enkfit.inference.covariances import covariances, entry_errors
-from enkfit.inference.estimates import (
-    MOST_QUANTITIES,
-    Estimate,
-    explain,
-    higher_maximum,
-    rough_intervals,
-    with_error_bars,
-)
-from enkfit.inference.model_checks import model_notes
-from enkfit.inference.summit import Summit
+from enkfit.inference.estimates import Estimate
+from enkfit.inference.model_checks import model_notes, repeats_itself
+from enkfit.notes import Note, Topic
 from enkfit.numerics.arrays import Array
 from enkfit.statespace.quantities import Kind
 from enkfit.statespace.statistics import Prior
 from enkfit.statespace.unknowns import Unknowns
-
-NONLINEAR = 0.05  # the share of a forecast's variance that no slope explains
-STRONGLY_NONLINEAR = (
-    "The model is strongly nonlinear between observations, so the filter is only approximate. Its "
-    "error can bias the estimates, and error bars leave that out."
-)
 
 
 def conclude(
@@ -49,11 +37,20 @@ def conclude(
     `intervals` names the estimates that get one. With None there are no error bars at all.
     """
     filter, unknowns, method = objective.filter, objective.unknowns, options.method
+    is_online = (stop.estimate or objective.best).cycle is not None
+    is_repeatable = repeats_itself(objective, stop.estimate or objective.best)
+    has_error_bars = filter.scheme.spans_state and is_repeatable and not is_online
+    intervals = intervals if has_error_bars else None
+    stop, estimates, notes = estimates_at_end(objective, options, stop, intervals)
     points, found = list(objective.points), stop.estimate or objective.best
-    objective.stage, objective.prior = "error bars", found.prior
-    best = found if found.cycle else _completed(objective, found, method)
-    intervals = intervals if filter.scheme.spans_state and not found.cycle else None
-    estimates, notes = _estimates(objective, found, stop, intervals)
+    objective.prior = found.prior
+    best = found if is_online else _completed(objective, found, method)
+    if not is_repeatable:  # which explains whatever else is amiss
+        notes = [Note(Topic.NOT_REPEATED)]
+        if stop.status in (Status.CONVERGED, Status.STALLED):
+            stop = Stop(Status.STALLED, "Not converged: the model does not repeat itself.", found)
+    elif intervals is not None:
+        notes[:0] = model_notes(objective, found)
     Q, R = covariances(filter, best.theta, best.prior)
     Q_se, R_se = (
         entry_errors(unknowns, b, best.theta, estimates) for b in (unknowns.Q, unknowns.R)
@@ -62,7 +59,7 @@ def conclude(
     tally = _tally(objective, found)
     scheme = filter.scheme
     if (scheme.sparse or not scheme.spans_state) and (unknowns.is_free.any() or carried):
-        notes.insert(0, RECOMMENDED)
+        notes.insert(0, Note(Topic.BOOTSTRAP))
     resolved = ResolvedProblem(
         filter.problem,
         filter.series,
@@ -96,9 +93,11 @@ def conclude(
         # An estimated initial distribution shrinks to a point, so only its mean counts.
         n_parameters=int(unknowns.is_free.sum())
         + (unknowns.prior_rank if filter.problem.estimate_initial else 0),
-        n_observations=filter.series.count,
+        n_observations=filter.series.counted,
         _resolved=resolved,
         bounds_acted=tally.clipped() if tally else {},
+        likelihood=stop.likelihood,
+        own_passes=stop.own_passes,
         _carried=carried,
         _initial=initial_estimates(unknowns, best),
     )
@@ -128,42 +127,6 @@ def _tally(objective: Objective, point: Point) -> Tally | None:
     return filter.run(statistics).tally
 
 
-def _estimates(
-    objective: Objective, point: Point, stop: Stop, intervals: list[str] | None
-) -> tuple[tuple[Estimate, ...], list[str]]:
-    standard_errors = intervals is not None
-    unknowns, notes = objective.unknowns, model_notes(objective, point) if standard_errors else []
-    if stuck := np.array(unknowns.names)[~unknowns.is_free].tolist():
-        notes.append(
-            f"A variance whose first guess is zero stays zero: {', '.join(stuck)}. To estimate it, "
-            "give it a first guess above zero."
-        )
-    if standard_errors and len(unknowns.names) > MOST_QUANTITIES:
-        notes.append(
-            f"There are no error bars, because more than {MOST_QUANTITIES} numbers were estimated. "
-            "To get them, give Q and R a scalar or uniform structure, which has fewer."
-        )
-    elif standard_errors and unknowns.is_free.any() and stop.has_maximum:
-        estimates = with_error_bars(
-            summit := Summit(objective, point), point.theta, intervals or ()
-        )
-        notes += higher_maximum(summit) + rough_intervals(summit)
-        if summit.stand_in:
-            notes += _nonlinearity_notes(summit.stand_in.linearisation.distortion)
-        if stop.status in UNFINISHED:
-            notes.append(
-                "The error bars assume a maximum, which the search did not reach. Do not quote "
-                "them until it converges."
-            )
-        return estimates, notes + explain(estimates)
-    notes += _nonlinearity_notes(objective.distortion)
-    return tuple(map(Estimate, unknowns.names, unknowns.values(point.theta).tolist())), notes
-
-
-def _nonlinearity_notes(distortion: float) -> list[str]:
-    return [STRONGLY_NONLINEAR, RECOMMENDED] if distortion > NONLINEAR else []
-
-
 def _parameter_fits(
     unknowns: Unknowns,
     best: Point,
@@ -179,14 +142,14 @@ def _parameter_fits(
             fields[f"{kind}_se"] = None if i is None else estimates[i].se
         if unknowns.joint and found.walk and fields["walk_se"]:  # that of its variance
             fields["walk_se"] /= 2 * found.walk
-        slot, settings = unknowns.layout.slots[name], unknowns.settings_of(name)
-        entries = [estimates[i] for i in settings] or carried.get(name, ())
+        slot, constants = unknowns.layout.slots[name], unknowns.constants_of(name)
+        entries = [estimates[i] for i in constants] or carried.get(name, ())
         values = [each.value for each in entries] if entries else means[slot.values]
         errors = [each.se for each in entries]
         if slot.shape and not found.per_site:
             spreads = np.array(errors, dtype=float).reshape(slot.shape) if any(errors) else None
             fields |= {"mean": np.reshape(values, slot.shape), "mean_se": spreads}
-        elif len(settings) > 1 or not entries:  # each site's setting is among the estimates
+        elif len(constants) > 1 or not entries:  # each site's constant is among the estimates
             fields["mean"] = float(np.mean(values))
         else:
             fields |= {"mean": values[0], "mean_se": errors[0]}

@@ -15,12 +15,15 @@ from enkfit.assimilation.setup import check_first_guesses, input_notes, read_ser
 from enkfit.errors import InputError
 from enkfit.estimators.objective import Progress
 from enkfit.estimators.options import SearchOptions
+from enkfit.estimators.starts import Maximum, maxima_notes
 from enkfit.fitting.conclusion import conclude
 from enkfit.fitting.result import Fit
 from enkfit.fitting.searching import search
 from enkfit.inference.estimates import index_of
+from enkfit.inference.intervals import HIGHER
 from enkfit.inference.program_checks import program_notes
 from enkfit.models.parallel.spreading import spread
+from enkfit.notes import Note, Topic, without
 from enkfit.numerics.linalg import one_blas_thread
 from enkfit.statespace.augmentation import Layout
 from enkfit.statespace.problem import Localization, Problem, prior_of
@@ -65,7 +68,7 @@ def fit(
         method: `gradient`, `em`, `nr` or `online`.
         sampling: Of the model noise: `exact` moments, or `random` as in the paper.
         localization: Given several half-widths, it searches at each, and keeps the likeliest.
-        max_passes: The most filter runs that the search may spend.
+        max_passes: The most points that the search may try. Runs for differences are extra.
         tolerance: Stop when no more than this much log-likelihood is to be gained. With 0,
             EM spends all of `max_passes`.
         accelerate: Extrapolate EM's iterations. EM with random sampling is always plain.
@@ -128,12 +131,16 @@ def fit(
         fitted = conclude(objective, used, stop, prior, intervals=intervals)
         statistics = filter.unknowns.statistics(fitted._resolved.theta, fitted._resolved.prior)
         notes = [*faults, *fitted.notes, *remainder_notes(filter, statistics)]
+        if maxima and fitted.converged and fitted.loglik > maxima[0].loglik + HIGHER:
+            values = {each.name: each.value for each in fitted.estimates}
+            maxima = Maximum(fitted.loglik, 0, values), *maxima
+            remarks = [
+                *maxima_notes(maxima, starts),
+                *without(tuple(remarks), Topic.SEVERAL_MAXIMA),
+            ]
         notes += [*input_notes(series), *remarks]
     if used.method != method:
-        notes.append(
-            "The slope of the log-likelihood needs more members than variables, so "
-            f"{used.method} was used instead of {method}. Add members, or use localization."
-        )
+        notes.append(Note(Topic.OTHER_METHOD, used=used.method, asked=method))
     return replace(fitted, notes=tuple(notes), maxima=maxima)
 
 

@@ -76,8 +76,10 @@ class ResolvedProblem:
         object.__setattr__(self, "run", None)
         return run
 
-    def rebuild(self) -> tuple[Filter, Statistics]:
-        filter = make_filter(self.problem, self.series, self.options)
+    def rebuild(self, *, keeps_ensembles: bool = True) -> tuple[Filter, Statistics]:
+        filter = make_filter(
+            self.problem, self.series, self.options, keeps_ensembles=keeps_ensembles
+        )
         return filter, filter.unknowns.statistics(self.theta, self.prior)
 
     def one_step_forecasts(self) -> OneStep:
@@ -154,6 +156,7 @@ def _shown_prior(problem: Problem, unknowns: Unknowns, prior: Prior) -> dict[str
     root = prior.root[:variables]
     return {
         "initial": None,
+        "initial_diffuse": False,
         "initial_mean": prior.mean[:variables].copy(),
         "initial_covariance": variances[:variables] if unknowns.sparse else root @ root.T,
         "parameters": parameters,

@@ -2,6 +2,7 @@
 
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -10,15 +11,17 @@ import numpy as np
 from enkfit.assimilation.states import Assimilation, estimate_states
 from enkfit.estimators.checkpoint import Journal
 from enkfit.estimators.objective import Objective, Progress
-from enkfit.estimators.options import Status
+from enkfit.estimators.options import Method, Status
 from enkfit.estimators.starts import Maximum
 from enkfit.fitting.bootstrap import Bootstrap, bootstrap
 from enkfit.fitting.forecast import Forecast, forecast
 from enkfit.fitting.resolved import ResolvedProblem
 from enkfit.fitting.summary import format_summary, record_facts
+from enkfit.inference.curvature import Curvature
 from enkfit.inference.estimates import Estimate, Profile, index_of, profile
-from enkfit.inference.summit import Summit
+from enkfit.inference.intervals import Intervals
 from enkfit.models.parallel.spreading import spread
+from enkfit.notes import Note, Topic
 from enkfit.numerics.arrays import Array, Matrix
 from enkfit.numerics.linalg import one_blas_thread
 from enkfit.statespace.parameter import has_level
@@ -49,7 +52,7 @@ class Fit:
     Attributes:
         loglik: With the 2π term.
         status: `converged`, `max_passes`, `stalled`, `one_pass` or `nothing_to_estimate`.
-        passes: Filter runs spent on the search, not on error bars.
+        passes: The points that the search tried, each by a run of the filter.
         model_runs: Runs of the model over the record in all, also for the error bars.
         Q, R: Q is that of the state, per interval. With localization, they are sparse arrays.
             Of a function, each is its mean over the record.
@@ -62,6 +65,9 @@ class Fit:
         bounds_acted: For each bounded variable, and each bounded parameter that the filter
             tracks, the share of the members' values that had to be clipped.
         maxima: With `starts`, the distinct maxima that were found, highest first.
+        likelihood: `surrogate` if the linear surrogate's slopes judged the estimates, and
+            `ensemble` if the filter's own did. `loglik` is the filter's in either case.
+        own_passes: How many of the passes `em` or `nr` made before `gradient` checked them.
     """
 
     loglik: float
@@ -89,6 +95,14 @@ class Fit:
     maxima: tuple[Maximum, ...] = ()
     _carried: dict[str, tuple[Estimate, ...]] = field(default_factory=dict)
     _initial: tuple[Estimate, ...] = ()
+    likelihood: str = "ensemble"
+    own_passes: int | None = None
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """The first pickles hold their notes as mere text."""
+        advice = Note(Topic.BOOTSTRAP)
+        notes = tuple(advice if note == advice else note for note in state["notes"])
+        vars(self).update(state, notes=notes)
 
     @property
     def converged(self) -> bool:
@@ -101,20 +115,32 @@ class Fit:
 
     @property
     def aic(self) -> float:
-        return 2 * self.n_parameters - 2 * self.loglik
+        return 2 * self.n_parameters - 2 * self._loglik_at_estimates
 
     @property
     def bic(self) -> float:
-        return float(np.log(self.n_observations)) * self.n_parameters - 2 * self.loglik
+        return (
+            float(np.log(self.n_observations)) * self.n_parameters - 2 * self._loglik_at_estimates
+        )
+
+    @cached_property
+    def _loglik_at_estimates(self) -> float:
+        """`loglik` of `online` sums terms at the estimates of their time, so this takes a pass."""
+        if self.method != Method.ONLINE:
+            return self.loglik
+        filter, statistics = self._resolved.rebuild(keeps_ensembles=False)
+        with one_blas_thread(), np.errstate(all="ignore"):
+            return filter.run(statistics).loglik
 
     def summary(self) -> str:
+        is_online = self.method == Method.ONLINE
         facts = {
             "Method": self.method,
             "Log-likelihood": f"{self.loglik:.3f}",
             "Sampling": self.sampling,
-            "AIC": f"{self.aic:.3f}",
+            **({} if is_online else {"AIC": f"{self.aic:.3f}"}),
             "Members": self.members,
-            "BIC": f"{self.bic:.3f}",
+            **({} if is_online else {"BIC": f"{self.bic:.3f}"}),
             "Observed values": self.n_observations,
             "Numbers estimated": self.n_parameters,
             "Status": self.status,
@@ -175,7 +201,7 @@ class Fit:
         objective = Objective(resolved.rebuild()[0], Journal(None, None), prior=resolved.prior)
         with one_blas_thread(), np.errstate(all="ignore"):
             point = objective.adopt(resolved.theta, resolved.run)
-            return profile(Summit(objective, point), name, values)
+            return profile(Intervals(Curvature(objective, point), may_move=False), name, values)
 
     def __str__(self) -> str:
         return self.summary()

@@ -1,6 +1,7 @@
 """The search of a fit: one for each half-width that is asked for, of which the best is kept."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -9,10 +10,12 @@ from enkfit.assimilation.half_widths import each_half_width, likeliest
 from enkfit.assimilation.options import FilterOptions
 from enkfit.assimilation.setup import make_filter
 from enkfit.estimators.checkpoint import Journal, beside
-from enkfit.estimators.objective import Objective, Progress, Stop, labelled
-from enkfit.estimators.options import Method, SearchOptions
-from enkfit.estimators.search import usable
+from enkfit.estimators.convergence import Stop
+from enkfit.estimators.objective import Objective, Progress, labelled
+from enkfit.estimators.options import Method, SearchOptions, Status
+from enkfit.estimators.search import keeps_its_estimates, run_search, usable
 from enkfit.estimators.starts import Maximum, best_of_starts
+from enkfit.statespace.diffuse import suited_to
 from enkfit.statespace.problem import Problem
 from enkfit.statespace.series import Series
 from enkfit.statespace.statistics import Prior
@@ -54,6 +57,7 @@ def search(
         identity = filter.problem, series, options, prior, filter.unknowns.start, asked
         objective = Objective(filter, Journal(path, identity), prior=prior, progress=report)
         stop, maxima, notes = best_of_starts(objective, used)
+        objective, stop = _with_fitting_widths(objective, used, stop, path)
         model_runs.append(objective.model_runs)
         return (stop.estimate or objective.best).loglik, Searched(
             objective, used, stop, maxima, notes
@@ -62,3 +66,31 @@ def search(
     best, choice = likeliest(filtering, attempt)
     best.objective.other_runs += sum(model_runs) - best.objective.model_runs
     return best._replace(notes=best.notes + choice)
+
+
+def _with_fitting_widths(
+    objective: Objective, options: SearchOptions, stop: Stop, checkpoint: str | Path | None
+) -> tuple[Objective, Stop]:
+    """The prior that stands for a diffuse one was sized at the first guesses of the constants.
+
+    If it does not suit their estimates, the search goes on with one that does.
+    """
+    old, theta = objective.filter, (stop.estimate or objective.best).theta
+    if stop.status is Status.MAX_PASSES or keeps_its_estimates(options, old.options):
+        return objective, stop
+    if (series := suited_to(old.unknowns.problem_at(theta), old.series)) is None:
+        return objective, stop
+    filter = make_filter(old.problem, series, old.options)
+    filter.unknowns.start = theta
+    identity = filter.problem, series, old.options, theta, options
+    journal = Journal(beside(checkpoint, "diffuse"), identity)
+    again = Objective(filter, journal, prior=None, progress=objective.progress)
+    left = options.max_passes and max(options.max_passes - objective.passes, 1)
+    last = run_search(again, SearchOptions(max_passes=left, tolerance=options.tolerance))
+    filter.unknowns.start = old.unknowns.start
+    last = replace(last, estimate=last.estimate or again.best, own_passes=stop.own_passes)
+    again.points[:0], again.other_runs = (
+        objective.points,
+        objective.model_runs - objective.passes + again.other_runs,
+    )
+    return again, last

@@ -5,6 +5,7 @@ from textwrap import fill
 from typing import Any
 
 from enkfit.inference.estimates import Estimate
+from enkfit.inference.intervals import Found
 from enkfit.statespace.series import Series
 from enkfit.statespace.tables import stamp_text
 
@@ -25,6 +26,7 @@ def record_facts(parts: Sequence[Series]) -> dict[str, Any]:
         "Interval of Q": parts[-1].interval_text,
         **series,
         **logs,
+        **({"Rows that fix the start": parts[0].given_rows} if parts[0].given_rows else {}),
     }
 
 
@@ -43,8 +45,24 @@ def format_summary(
     lines += ["    ".join(cells[i : i + 2]) for i in range(0, len(cells), 2)]
     lines += ["=" * WIDTH, f"{'':<22}{'estimate':>14}{'std error':>14}{'95% from':>14}{'to':>14}"]
     lines += ["-" * WIDTH, *_rows(estimates), *_rows(means), "=" * WIDTH, fill(message, WIDTH)]
+    lines += [fill(text, WIDTH) for text in _how_found(estimates)]
     lines += [fill(f"[{i}] {note}", WIDTH) for i, note in enumerate(notes, 1)]
     return "\n".join(lines)
+
+
+def _how_found(estimates: Sequence[Estimate]) -> list[str]:
+    """For the intervals that do not come from the profile of the filter's own likelihood."""
+    sources = {
+        Found.CHECKED: "the surrogate, checked by the filter",
+        Found.SURROGATE: "the surrogate",
+        Found.CURVATURE: "the curvature at the maximum",
+    }
+    lines = []
+    for found, source in sources.items():
+        if names := [each.name for each in estimates if each.interval == found]:
+            which = "all" if len(names) == len(estimates) else ", ".join(names[:MOST_ROWS])
+            lines.append(f"Intervals from {source}: {which}.")
+    return lines
 
 
 def _rows(estimates: Sequence[Estimate]) -> list[str]:

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from enkfit.estimators.objective import Point
+from enkfit.estimators.convergence import Point
+from enkfit.inference.curvature import ON_BOUNDARY
 from enkfit.inference.estimates import Z_95, Estimate
-from enkfit.inference.summit import ON_BOUNDARY
+from enkfit.inference.intervals import Found
 from enkfit.numerics.arrays import Array
 from enkfit.statespace.parameter import Parameter, is_uncertain
 from enkfit.statespace.unknowns import Unknowns
@@ -62,10 +63,10 @@ def _constant(name: str, members: Array, low: float, high: float) -> Estimate:
     mean, se = float(members.mean()), float(members.std(ddof=1))
     value, least, most = np.clip([mean, mean - Z_95 * se, mean + Z_95 * se], low, high).tolist()
     if low < mean < high or not se:
-        return Estimate(name, value, se, least, most)
+        return Estimate(name, value, se, least, most, interval=Found.MEMBERS.value)
     if least == most:
         return Estimate(name, value, note=ON_BOUNDARY)
-    return Estimate(name, value, None, least, most, ON_BOUNDARY)
+    return Estimate(name, value, None, least, most, ON_BOUNDARY, Found.MEMBERS.value)
 
 
 def initial_estimates(unknowns: Unknowns, best: Point) -> tuple[Estimate, ...]:

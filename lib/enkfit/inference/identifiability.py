@@ -11,7 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from enkfit.estimators.objective import Objective, Point
+from enkfit.estimators.convergence import Point
+from enkfit.estimators.objective import Objective
 from enkfit.numerics.arrays import Array
 from enkfit.statespace.quantities import Kind
 

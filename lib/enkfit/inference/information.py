@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from enkfit.estimators.region import Region, even_axes
-from enkfit.estimators.scoring import Evaluation, Surface
+from enkfit.likelihood.interface import Likelihood
+from enkfit.likelihood.region import Region, even_axes
 from enkfit.numerics.arrays import Array, ratio
 
 # Steps, in standard errors. An ensemble's own likelihood is too rough for short ones.
@@ -36,12 +36,12 @@ class Information:
         return Information(axes, np.eye(axes.shape[1]))
 
     def measured(
-        self, surface: Surface, region: Region, top: Evaluation, *, rough: bool
+        self, likelihood: Likelihood, region: Region, top: Array, *, rough: bool
     ) -> "Information":
-        off = region.inward(top.point, MARGIN * np.abs(self.axes).max(axis=1, initial=0))
-        if not rough and not region.contains(top.point - off):
-            top = surface.evaluate(top.point + off)
-        falls = [_fall(surface, region, top, axis, rough) for axis in self.axes.T]
+        off = region.inward(top, MARGIN * np.abs(self.axes).max(axis=1, initial=0))
+        top = top if rough or region.contains(top - off) else top + off
+        slope = likelihood.slope(top)
+        falls = [_fall(likelihood, region, top, slope, axis, rough) for axis in self.axes.T]
         return Information(self.axes, np.reshape(falls, self.axes.T.shape) @ self.axes)
 
     def plus(self, curvature: Array) -> "Information":
@@ -67,9 +67,9 @@ class Information:
         return fisher + duals * np.where(curvatures > LEAST_CURVATURE, curvatures - 1, 0) @ duals.T
 
 
-def boundary_stiffness(region: Region, top: Evaluation, fisher: Array) -> Array:
+def boundary_stiffness(region: Region, top: Array, slope: Array, fisher: Array) -> Array:
     """The curvature with which the region's boundary holds a top that lies on it."""
-    stiffness = region.best_step(top.point, top.gradient, fisher).stiffness
+    stiffness = region.best_step(top, slope, fisher).stiffness
     if stiffness is None:
         return np.zeros_like(fisher)
     sizes = np.sqrt(np.outer(fisher.diagonal(), fisher.diagonal()))
@@ -77,13 +77,15 @@ def boundary_stiffness(region: Region, top: Evaluation, fisher: Array) -> Array:
     return sizes * (vectors * np.where(values > SLACK, values.clip(max=RIGID), 0) @ vectors.T)
 
 
-def _fall(surface: Surface, region: Region, top: Evaluation, axis: Array, rough: bool) -> Array:
-    """The rate at which the gradient falls along an axis, over a step that stays in the region."""
+def _fall(
+    likelihood: Likelihood, region: Region, top: Array, slope: Array, axis: Array, rough: bool
+) -> Array:
+    """The rate at which the slope falls along an axis, over a step that stays in the region."""
     for step in (ROUGH_STEP if rough else SMOOTH_STEP) / 3.0 ** np.arange(20):
-        shares = (step, -step) if rough else (step,)
-        points = [top.point + share * axis for share in shares]
+        points = [top + share * axis for share in ((step, -step) if rough else (step,))]
         if all(map(region.contains, points)):
-            ahead, behind = [*map(surface.evaluate, points), top][:2]
-            if min(ahead.value, behind.value) > -np.inf:
-                return (behind.gradient - ahead.gradient) / (step * len(shares))
+            slopes = [likelihood.slope(each) for each in points if likelihood.value(each) > -np.inf]
+            if len(slopes) == len(points):
+                ahead, behind = [*slopes, slope][:2]
+                return (behind - ahead) / (step * len(points))
     return np.zeros_like(axis)

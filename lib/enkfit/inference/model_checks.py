@@ -2,16 +2,53 @@
 
 import numpy as np
 
-from enkfit.estimators.objective import Objective, Point
+from enkfit.estimators.convergence import Point
+from enkfit.estimators.objective import Objective
 from enkfit.inference.identifiability import ignored
+from enkfit.notes import Note, Topic
+from enkfit.numerics.arrays import Array
 from enkfit.statespace.parameter import is_uncertain
 
-
-def model_notes(objective: Objective, point: Point) -> list[str]:
-    return _independence(objective, point) + _ignored_constants(objective, point)
+NOTICEABLE = 1e-3  # of the distance that a step moves the state
 
 
-def _independence(objective: Objective, point: Point) -> list[str]:
+def repeats_itself(objective: Objective, point: Point) -> bool:
+    """Two tries at one step of the model and of what observes it, once a wide prior is past."""
+    filter, series = objective.filter, objective.filter.series
+    statistics, run = (
+        filter.unknowns.statistics(point.theta, point.prior),
+        objective.held_run(point),
+    )
+    if not (steps := np.flatnonzero(series.shares > 0)).size:
+        return True
+    k = steps[-1] if run else steps[min(len(steps) - 1, filter.size * (series.given is not None))]
+    if run:
+        start = run.analysis[k, : filter.size]
+    elif k > steps[0]:
+        start = filter.run(statistics, cycles=range(k)).last
+    else:
+        start = filter.initial_ensemble(statistics, 0)
+    dynamics = filter.dynamics(statistics)
+
+    def step() -> Array:
+        dynamics.advance(start, series.cycle(k), moved := np.empty_like(start))
+        if filter.scheme.is_linear:
+            return moved - start
+        return np.vstack([moved - start, filter.predict(dynamics, moved, series.cycle(k))])
+
+    return not _differ(step(), step())
+
+
+def model_notes(objective: Objective, point: Point) -> list[Note]:
+    """For a model that repeats itself."""
+    parameters = objective.unknowns.problem.parameters
+    names = [name for name, each in parameters.items() if is_uncertain(each) and each.walk is None]
+    notes = [Note(Topic.MEMBERS_MIXED)] if _mixes_members(objective, point) else []
+    idle = ignored(objective, point, names) if names else []
+    return notes + [Note(Topic.IGNORED, name=name) for name in idle]
+
+
+def _mixes_members(objective: Objective, point: Point) -> bool:
     """A member's step must follow from that member alone."""
     filter = objective.filter
     statistics = filter.unknowns.statistics(point.theta, point.prior)
@@ -19,31 +56,12 @@ def _independence(objective: Objective, point: Point) -> list[str]:
     start, half = filter.initial_ensemble(statistics, 0), filter.options.members // 2
     crowded = start.copy()
     crowded[:, half:] = start[:, -1:]
-    steps = np.empty((3, *start.shape))
-    for ensemble, out in zip((start, start, crowded), steps, strict=True):
+    steps = np.empty((2, *start.shape))
+    for ensemble, out in zip((start, crowded), steps, strict=True):
         dynamics.advance(ensemble, series.cycle(series.first_step), out)
-    once, again, in_other_company = steps[:, :, :half]
-    noticeable = 1e-3 * np.abs(once - start[:, :half]).max(axis=1, keepdims=True)
-    if (np.abs(again - once) > noticeable).any():
-        return [
-            "The model gave two answers for one input, so the likelihood cannot be maximised. "
-            "If it draws random numbers, remove them: enkfit adds the noise."
-        ]
-    if (np.abs(in_other_company - once) > noticeable).any():
-        return [
-            "A member's step depends on the other members. x is (variables, members): check "
-            "that sums, means and rolls in the model have axis=0."
-        ]
-    return []
+    return _differ(*(steps - start)[:, :, :half])
 
 
-def _ignored_constants(objective: Objective, point: Point) -> list[str]:
-    parameters = objective.unknowns.problem.parameters
-    names = [name for name, each in parameters.items() if is_uncertain(each) and each.walk is None]
-    if not names:
-        return []
-    return [
-        f"The model never responds to {name}, so the data say nothing about it, and its estimate "
-        f"is the mean that you gave. Check that the model reads p.{name}."
-        for name in ignored(objective, point, names)
-    ]
+def _differ(one: Array, other: Array) -> bool:
+    """Of two arrays (rows, members), each row against its own size."""
+    return bool((np.abs(other - one) > NOTICEABLE * np.abs(one).max(axis=1, keepdims=True)).any())

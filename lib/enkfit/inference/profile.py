@@ -4,186 +4,171 @@ A quantity is held by a stiff spring, not by a constraint. The top then lies on 
 where the value asked for is out of reach, and the spring's force is the profile's slope.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from enkfit.estimators.region import Region
-from enkfit.estimators.scoring import Evaluation, Surface, ascend
+from enkfit.estimators.trust_region import maximise
+from enkfit.likelihood.interface import Likelihood, Springs
+from enkfit.likelihood.region import Region
 from enkfit.numerics.arrays import Array
 
 Z_95 = 1.959963984540054
 DROP = Z_95**2 / 2  # nats below the top at the ends of a 95% interval
 
-STIFFNESS = 1e4  # nats, for a stretch as long as the way from the top
+STIFFNESS = 1e6  # nats, for a stretch as long as the way from the top
 TOLERANCE = 0.01  # nats, of a refit
 LAST_STEP = 0.12  # nats that may be left to a last step, which is predicted and not evaluated
 # How near the root of twice the drop must be to Z_95, for the slope to finish the job.
 CLOSE_IF_QUADRATIC, CLOSE = 0.3, 0.05
-MOST_REFITS, MOST_STEPS = 16, 25  # for one end, and for one refit
-SLIGHT_SKEW = 0.17  # up to which the mirrored end of a variance is within 3% of its reach
-CLEARANCE = 3.0  # times the interval's reach
-STUCK = 1e-6  # of the distance that a refit was asked to go
-HIGHER = 1.0  # nats
+MANY = 24  # unknowns, below which both shrink in proportion
+MOST_REFITS, MOST_STEPS = 16, 15  # for one end, and for one refit
+MOST_FAILURES = 3  # of those refits
+FAR = 30.0  # standard errors, beyond which a level profile has no end
 MOST_GROWTH = 8.0  # of the distance from the top, from one refit to the next
 
 
-class HigherMaximum(Exception):
-    """A profile has crossed a valley, and risen above the top from which it set out."""
+class HigherPoint(Exception):
+    """A profile has risen above the top from which it set out."""
 
-    def __init__(self, found: Evaluation) -> None:
-        self.found = found
+    def __init__(self, point: Array) -> None:
+        self.point = point
 
 
 @dataclass(frozen=True, eq=False)
 class Held:
-    """A point of a profile, in natural coordinates."""
+    """A point of a profile."""
 
     at: float
     value: float
     slope: float
-    nearest: Evaluation  # of the surface itself
-    is_quadratic: bool  # whether the information at the top predicted the refit
-
-
-@dataclass(frozen=True, eq=False)
-class _Sprung:
-    surface: Surface
-    i: int
-    target: float
-    stiffness: float
-
-    def pulled(self, free: Evaluation, sign: int = 1) -> Evaluation:
-        stretch, gradient = free.point[self.i] - self.target, free.gradient.copy()
-        gradient[self.i] -= sign * self.stiffness * stretch
-        return Evaluation(free.point, free.value - sign * self.stiffness * stretch**2 / 2, gradient)
-
-    def stiffened(self, information: Array) -> Array:
-        information = information.copy()
-        information[self.i, self.i] += self.stiffness
-        return information
-
-    def evaluate(self, point: Array) -> Evaluation:
-        return self.pulled(self.surface.evaluate(point))
-
-    def information(self, point: Array) -> Array:
-        return self.stiffened(self.surface.information(point))
+    nearest: Array  # the last point that was evaluated
+    refitted: Array  # that, with a last step that was only predicted
+    is_quadratic: bool = False  # whether the curvature at the top predicted the refit
+    is_settled: bool = True  # if not, the profile may lie well above `value`
 
 
 @dataclass(frozen=True, eq=False)
 class Profiler:
     """The profile of natural coordinate `i`, whose standard error is roughly `scale`."""
 
-    surface: Surface
+    likelihood: Likelihood
     region: Region
-    top: Evaluation
-    curvature: Array  # at the top
+    top: Array
+    height: float  # the value there
+    curvature: Array
     i: int
     scale: float
-    is_top: bool  # or only the place where a search ended
-    renew: Callable[[Array], Surface | None] | None = None  # a surface that is right near a point
+    margin: float = np.inf  # a point that is higher than the top by more ends the work
 
-    def end(self, sign: int) -> tuple[float, Held]:
-        """Where one side has dropped by DROP, or else its bound; and the last refit."""
-        centre, near = self.top.point[self.i], self.top
-        held = Held(centre, self.top.value, 0.0, near, is_quadratic=False)
-        bound = (self.region.high if sign > 0 else self.region.low)[self.i]
-        room = abs(bound - centre)
-        inside, outside, distance = 0.0, np.inf, self._first_distance(sign)
-        for refit in range(MOST_REFITS if room > TOLERANCE * self.scale else 0):
+    def end(self, sign: int, near: Array | None = None) -> Held | None:
+        """Where one side has dropped by DROP, or else its bound. None if that cannot be found.
+
+        `near` is a guess of the whole point there.
+        """
+        centre, region = self.top[self.i], self.region
+        bound = (region.high if sign > 0 else region.low)[self.i]
+        if not (room := abs(bound - centre)) > TOLERANCE * self.scale:
+            return Held(bound, self.height, 0.0, self.top, self.top)
+        distance = self._first_distance(sign) if near is None else abs(near[self.i] - centre)
+        inner, inside, outside, failures = self.top, 0.0, np.inf, 0
+        for refit in range(MOST_REFITS):
             asked = min(distance, room)
-            held = self.hold(centre + sign * asked, near)
-            if self._is_higher(held.nearest):
-                raise HigherMaximum(held.nearest)
+            held = self.hold(centre + sign * asked, inner if refit or near is None else near)
             reached, fall = sign * (held.at - centre), -sign * held.slope
-            root = np.sqrt(2 * max(self.top.value - held.value, 0.0))
+            root = np.sqrt(2 * max(self.height - held.value, 0.0))
             if root < Z_95:
-                inside, near = max(inside, reached), held.nearest
-                if asked == room:
-                    return bound, replace(held, is_quadratic=False)
-            else:  # a refit that fails stays where it began, which is no end
-                outside = min(outside, reached if reached > inside + STUCK * asked else asked)
+                left = room - reached  # which can cost twice its slope, as under a square root
+                is_there = left < TOLERANCE * room and root**2 / 2 + 2 * fall * left < DROP
+                is_level = reached > FAR * self.scale and abs(fall) * reached < TOLERANCE
+                if (
+                    is_there
+                    or is_level
+                    or (held.is_settled and asked == room and reached <= inside)
+                ):
+                    return replace(held, at=bound, is_quadratic=False)
+                inside, inner = (reached, held.nearest) if reached > inside else (inside, inner)
+            elif held.is_settled:
+                outside = min(outside, reached)
+            if not held.is_settled:  # which shows nothing of the end, so a shorter way is tried
+                if (failures := failures + 1) > MOST_FAILURES:
+                    return None
+                distance = inside + (min(asked, outside) - inside) / 3
+                continue
             # The root of the drop is nearly linear in the value, so Newton's method is run on it.
             distance = reached + (Z_95 - root) * root / fall if fall > 0 < root else np.inf
-            close = CLOSE_IF_QUADRATIC if held.is_quadratic and not refit else CLOSE
-            if abs(root - Z_95) < close and abs(distance - reached) < reached / 2:
-                return centre + sign * min(distance, room), replace(
-                    held, is_quadratic=held.is_quadratic and not refit
-                )
+            is_first = held.is_quadratic and not refit
+            is_close = abs(root - Z_95) < max(CLOSE, CLOSE_IF_QUADRATIC * self._haste * is_first)
+            # A profile may steepen sharply near a bound, so it is not extrapolated to one.
+            if is_close and -reached / 2 < distance - reached < min(reached, room - reached) / 2:
+                return replace(held, at=centre + sign * distance, is_quadratic=is_first)
             if outside == np.inf:
                 distance = np.clip(distance, asked * (1 + CLOSE), asked * MOST_GROWTH)
             elif not inside < distance < outside:
                 distance = (inside + outside) / 2 if inside else outside / MOST_GROWTH
-        return (bound if outside == np.inf else centre + sign * outside), replace(
-            held, is_quadratic=False
-        )
+        is_open = outside == np.inf and not failures
+        return replace(held, at=bound, is_quadratic=False) if is_open else None
 
-    def mirror(self, high: float) -> float | None:
-        """The lower end, if the upper one shows the likelihood to be all but quadratic.
+    def opposite(self, end: Held) -> Array | None:
+        """A guess of the whole point at the other end, if this one was all but quadratic.
 
-        Skewness lengthens one side by as much as it shortens the other. That also needs the
-        refits on both sides to stay clear of any boundary, which bends one side alone.
+        Skewness lengthens one side by as much as it shortens the other, and the ridge turns the
+        same way on both.
         """
-        centre, reach = self.top.point[self.i], Z_95 * self.scale
-        if not abs((high - centre) / reach - 1) < SLIGHT_SKEW:
+        if not end.is_quadratic:
             return None
-        for target in (high, centre - CLEARANCE * reach):
-            far = _Sprung(self.surface, self.i, target, STIFFNESS / reach**2)
-            slope, curvature = far.pulled(self.top).gradient, far.stiffened(self.curvature)
-            if self.region.best_step(self.top.point, slope, curvature).stiffness is not None:
-                return None
-        return centre - reach**2 / (high - centre)
+        springs, way = self._springs(end.at, STIFFNESS), end.refitted - self.top
+        curvature = self.curvature + np.diag(springs.stiffness)
+        tangent = self.region.best_step(self.top, springs.force(self.top), curvature).move
+        tangent *= way[self.i] / tangent[self.i]
+        share = (Z_95 * self.scale) ** 2 / (way[self.i] * (end.at - self.top[self.i]))
+        guess = self.top - share * tangent + share**2 * (way - tangent)
+        return guess if self.region.contains(guess) else None
 
     def hold(
-        self,
-        target: float,
-        near: Evaluation,
-        stiffness: float = STIFFNESS,
-        last_step: float = LAST_STEP,
+        self, target: float, near: Array, stiffness: float = STIFFNESS, *, finely: bool = False
     ) -> Held:
-        span = max(abs(target - self.top.point[self.i]), TOLERANCE * self.scale)
-        surface = self.surface
-        if self.renew:
-            point = np.where(np.arange(len(near.point)) == self.i, target, near.point)
-            if (renewed := self.renew(point)) is None:
-                return Held(target, -np.inf, 0.0, near, is_quadratic=False)
-            surface, near = renewed, renewed.evaluate(near.point)
-        sprung = _Sprung(surface, self.i, target, stiffness / span**2)
-        curvature, start = sprung.stiffened(self.curvature), sprung.pulled(near)
-        if start.value == -np.inf:
-            return Held(target, -np.inf, 0.0, near, is_quadratic=False)
-        step = self.region.best_step(start.point, start.gradient, curvature, TOLERANCE / 10)
-        there = sprung.evaluate(start.point + step.move)
-        step = self.region.best_step(there.point, there.gradient, curvature, TOLERANCE / 10)
-        is_quadratic = there.value > start.value and not self.renew and step.gain <= last_step
-        if not is_quadratic:
-            there = there if there.value > start.value else start
-            information = sprung.information(there.point)
-            ascent = ascend(
-                sprung,
-                self.region,
-                there,
-                information,
-                TOLERANCE / 3,
-                confirm=False,
-                most_steps=MOST_STEPS,
-                until=self._is_higher,
-            )
-            there, step = ascent.top, ascent.next
-        # A refit that is cut short is credited with its promise, which errs on the wide side.
-        gain, move = min(step.gain, DROP / 2), step.move[self.i] * (step.gain <= LAST_STEP)
-        stretch = there.point[self.i] + move - target
-        value = there.value + gain + sprung.stiffness * stretch**2 / 2
-        nearest = sprung.pulled(there, -1)
-        return Held(target + stretch, value, sprung.stiffness * stretch, nearest, is_quadratic)
+        """The rest refitted from `near`.
 
-    def _is_higher(self, there: Evaluation) -> bool:
-        return self.is_top and there.value > self.top.value + HIGHER
+        Raises:
+            HigherPoint
+        """
+        springs = self._springs(target, stiffness)
+        last_step = 0.0 if finely else LAST_STEP * self._haste
+
+        def is_higher(point: Array, value: float) -> bool:
+            return value + springs.energy(point) > self.height + self.margin
+
+        refit = partial(maximise, self.likelihood, self.region, springs=springs, until=is_higher)
+        is_near = abs(near[self.i] - self.top[self.i]) < 2 * Z_95 * self.scale
+        ascent = refit(near, last_step, curvature=self.curvature if is_near else None, most_steps=2)
+        if not (is_quadratic := ascent.predicted_gain <= last_step):
+            known = ascent.curvature if ascent.predicted_gain < DROP else None
+            ascent = refit(ascent.point, TOLERANCE, curvature=known, most_steps=MOST_STEPS)
+        point, step = ascent.point, ascent.next
+        if is_higher(point, ascent.value):
+            raise HigherPoint(point)
+        if not step.gain <= max(LAST_STEP, 2 * self.likelihood.noise):
+            value = ascent.value + springs.energy(point)
+            return Held(point[self.i], value, 0.0, point, point, is_settled=False)
+        place = point + step.move
+        value, slope = ascent.value + step.gain + springs.energy(place), -springs.force(place)
+        return Held(place[self.i], value, slope[self.i], point, place, is_quadratic)
+
+    @property
+    def _haste(self) -> float:
+        """With few unknowns there are few ends, and each can afford a further step."""
+        return min(1.0, len(self.top) / MANY)
+
+    def _springs(self, target: float, stiffness: float) -> Springs:
+        span = max(abs(target - self.top[self.i]), TOLERANCE * self.scale)
+        one = np.arange(len(self.top)) == self.i
+        return Springs(one * stiffness / span**2, one * target)
 
     def _first_distance(self, sign: int) -> float:
         """A variance's likelihood is closer to quadratic in its logarithm."""
-        reach, centre = Z_95 * self.scale, self.top.point[self.i]
+        usual, centre = Z_95 * self.scale, self.top[self.i]
         if self.region.low[self.i] != 0:
-            return reach
-        return (centre + reach) * abs(np.expm1(sign * reach / (centre + reach)))
+            return usual
+        return (centre + usual) * abs(np.expm1(sign * usual / (centre + usual)))

@@ -20,14 +20,16 @@ def with_first_guesses(problem: Problem, layout: Layout, series: Series) -> Prob
         return problem
     rows = series.rows[series.rows >= 0]  # record by record
     if Q.start is None:
-        in_state = _in_state_units(problem, layout, series, _difference_variances(series.raw[rows]))
+        # Through a function, the change that shows is that of the values as they are compared.
+        shown = series.values if callable(problem.observe) else series.raw
+        in_state = _in_state_units(problem, layout, series, difference_variances(shown[rows]))
         Q = replace(Q, start=Q._guess(in_state / 3))
     if R.start is None:
-        R = replace(R, start=R._guess(_difference_variances(series.values[rows]) / 3))
+        R = replace(R, start=R._guess(difference_variances(series.values[rows]) / 3))
     return replace(problem, model_noise=Q, observation_noise=R)
 
 
-def _difference_variances(values: Array) -> Array:
+def difference_variances(values: Array) -> Array:
     variances = np.zeros(values.shape[1])
     for j, column in enumerate(values.T):
         seen = column[~np.isnan(column)]
@@ -46,6 +48,7 @@ def _in_state_units(problem: Problem, layout: Layout, series: Series, variances:
         steps = 0.1 * np.sqrt(_fill_zeros(spread))
         shifts = np.column_stack([0 * steps, np.diag(steps)])
         predicted = observed_near_prior(problem, layout, series, shifts)
+        predicted = np.log(predicted) if series.is_log else predicted
         sensitivity = np.nan_to_num(
             (predicted[:, 1:] - predicted[:, :1]) / steps, posinf=0, neginf=0
         )

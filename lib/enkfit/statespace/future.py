@@ -40,6 +40,8 @@ def extended(series: Series, cycles: int, inputs: Any) -> tuple[Series, Any]:
         "values": empty,
         "times": times,
     }
+    if series.given is not None:
+        additions["given"] = np.full(count, False)
     if series.variances is not None:  # those to come are taken to be typical
         seen = np.isfinite(series.values).T
         pairs = zip(series.variances.T, seen, strict=True)

@@ -12,7 +12,7 @@ from enkfit.statespace.parameter import Parameter, has_level
 
 
 class Plain(SimpleNamespace):
-    """Constants, settings and inputs."""
+    """Constants, constants and inputs."""
 
 
 class _WithoutInputs(Plain):

@@ -15,7 +15,7 @@ import numpy as np
 
 from enkfit.covariance.structures import Scalar, Structure, Varying
 from enkfit.errors import InputError
-from enkfit.numerics.arrays import Array, Matrix, is_sparse
+from enkfit.numerics.arrays import Array, Indices, Matrix, is_sparse
 from enkfit.numerics.checks import check_number, checked_covariance, finite_array
 from enkfit.statespace.clock import Clock
 from enkfit.statespace.parameter import Parameter
@@ -68,6 +68,8 @@ class Problem:
         variables: Their names, or by name their bounds: {"store": {"low": 0}, "flow": {}}.
         initial_mean, initial_covariance: The state one interval before the first observation.
         initial: In their place, `initial(p)`, which gives both.
+        initial_diffuse: True if nothing is known of that state, or a list of the variables (by name
+            or position) of which nothing is. The likelihood is then given the first rows.
         initial_at: With "first_row", that is the state at the time of the first row.
         estimate_initial: Let EM update that distribution, and the parameters' prior with it.
         observe: A matrix (observed, variables) or `observe(x, t, p)`. The default is the identity,
@@ -85,6 +87,7 @@ class Problem:
     initial_mean: Any = None
     initial_covariance: Any = None
     initial: Callable[[Any], tuple[Any, Any]] | None = None
+    initial_diffuse: Any = False
     initial_at: str | None = None
     estimate_initial: bool = False
     observe: Any = None
@@ -93,6 +96,8 @@ class Problem:
     model_noise: Any = field(default_factory=Scalar)
     observation_noise: Any = field(default_factory=Scalar)
     interval: float | str | None = None
+    # By record, the least number of first rows on which the likelihood is to be conditional.
+    _given_rows: Mapping[Any, int] | None = field(default=None, repr=False)
     # The initial mean and covariance. Of a function, they only tell the state's size and scale.
     _first: tuple[Array, Matrix] = field(init=False, repr=False)
     # Only `Fit.problem` has one, and `dataclasses.replace` drops it.
@@ -104,6 +109,8 @@ class Problem:
         self._set(parameters=dict(self.parameters), variables=checked_variables(self.variables))
         self._check_parameters()
         size = self._settle_initial()
+        if diffuse_rows(self).size and self.estimate_initial:
+            raise InputError("A diffuse initial state cannot also be estimated; choose one.")
         self._set(observe=_checked_operator(self.observe, size))
         for name, parameter in self.parameters.items():
             if parameter.per_site and np.shape(parameter.mean) not in ((), (size,)):
@@ -135,12 +142,26 @@ class Problem:
             if not isinstance(parameter, Parameter):
                 raise InputError(f"Parameter {name} must be given as Parameter(mean=...).")
 
+    def _any_mean(self) -> Array:
+        """For a diffuse state, it only tells how many variables there are."""
+        columns = 0 if callable(self.observe) else (0, *np.shape(self.observe))[-1]
+        if not (size := getattr(self.model, "size", 0) or len(self.variables or ()) or columns):
+            raise InputError(
+                "A diffuse initial state does not tell how many variables there are. Name them in "
+                "`variables`, or give any initial mean."
+            )
+        return np.zeros(size)
+
     def _settle_initial(self) -> int:
         """Returns the number of variables."""
         mean, covariance = self.initial_mean, self.initial_covariance
+        if self.initial_diffuse is True and self.initial is None:
+            mean = self._any_mean() if mean is None else mean
+            covariance = 0.0 if covariance is None else covariance
         if [mean is None, covariance is None] != [self.initial is not None] * 2:
             raise InputError(
-                "Give initial_mean and initial_covariance, or else the function `initial` alone."
+                "Give initial_mean and initial_covariance, or else the function `initial` alone. "
+                "Only with initial_diffuse=True may both be left out."
             )
         if self.initial is not None:
             if self.estimate_initial:
@@ -169,6 +190,27 @@ class Problem:
         if self.initial is None:
             self._set(initial_mean=mean, initial_covariance=covariance)
         return size
+
+
+def diffuse_rows(problem: Problem) -> Indices:
+    """The variables of which nothing is known at the start."""
+    chosen, size = problem.initial_diffuse, len(problem._first[0])
+    if isinstance(chosen, bool | np.bool_):
+        return np.arange(size * bool(chosen))
+    names = list(problem.variables or (f"x{i}" for i in range(size)))
+    is_list = isinstance(chosen, list | tuple | range | np.ndarray)
+    rows = []
+    for each in chosen if is_list else [chosen]:
+        is_position = isinstance(each, int | np.integer) and not isinstance(each, bool)
+        if isinstance(each, str) and is_list and each not in names:
+            raise InputError(f"No variable is named {each!r}. They are {', '.join(names[:10])}.")
+        if not (is_list and (0 <= each < size if is_position else each in names)):
+            raise InputError(
+                f"The diffuse variables must be true, false, or a list of names or of positions "
+                f"from 0, not {each!r}. The variables are {', '.join(names[:10])}."
+            )
+        rows.append(each if is_position else names.index(each))
+    return np.unique(np.array(rows, dtype=np.intp))
 
 
 def is_readable(name: Any) -> bool:

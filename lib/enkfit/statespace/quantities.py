@@ -13,7 +13,8 @@ class Kind(StrEnum):
     WALK = "walk"
     AMPLITUDE = "amplitude"
     MEMORY = "memory"
-    SETTING = "mean"
+    CONSTANT = "mean"
+    SETTING = CONSTANT  # by which name some versions of Python have pickled it
 
 
 @dataclass(frozen=True)

@@ -29,7 +29,7 @@ class Schedule:
         restarts: The cycles in which the state is drawn from the prior.
 
     Raises:
-        Diverged: A function gave no covariance, as it may at the settings of a trial.
+        Diverged: A function gave no covariance, as it may at the constants of a trial.
     """
 
     def __init__(
@@ -124,6 +124,8 @@ class Schedule:
                 "constants that it reads."
             )
         stack = self._stack([covariance], size, lambda _: "The covariance from initial")
+        if (wide := self._unknowns.widened(covariance)) is not covariance:
+            stack = self._stack([wide], size, lambda _: "The covariance from initial")
         return mean, stack.roots[0]
 
     def _evaluated(

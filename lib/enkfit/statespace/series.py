@@ -26,6 +26,8 @@ class Series(Timeline):
     words: CountedInterval | None  # what an interval of 1 then stands for
     given_inputs: Inputs | None = None  # all their rows, of which later ones serve a forecast
     unused_inputs: int = 0  # rows that fall between the ends of cycles
+    given: np.ndarray | None = None  # (cycles,) those on which the likelihood is conditional
+    diffuse_sds: Array | None = None  # (variables,) of the prior that stands for a diffuse one
 
     @property
     def stated_interval(self) -> float | str:
@@ -68,8 +70,28 @@ class Series(Timeline):
         return int(np.isfinite(self.values).sum())
 
     @property
+    def given_rows(self) -> int:
+        """Over all records, those with values on which the likelihood is conditional."""
+        return 0 if self.given is None else int(self.given.sum())
+
+    @property
+    def counted(self) -> int:
+        """The values whose density the likelihood is."""
+        if self.given is None:
+            return self.count
+        return int(np.isfinite(self.observed_in(range(len(self.rows)))[~self.given]).sum())
+
+    @property
     def missing(self) -> int:
         return self.values.size - self.count
+
+    def first_rows(self, count: Any) -> np.ndarray:
+        """(cycles,) those that end on the first `count` rows of each record that have a value."""
+        chosen, ends = np.full(len(self.rows), False), self.ends
+        counts = np.broadcast_to(count, len(self.records))
+        for rows, most in zip(self.records.values(), counts, strict=True):
+            chosen[ends[rows[np.isfinite(self.values[rows]).any(axis=1)][:most]]] = True
+        return chosen
 
     def observed_in(self, cycles: range) -> Array:
         """(cycles, observed), with NaN where missing."""

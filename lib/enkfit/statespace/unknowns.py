@@ -10,7 +10,7 @@ import numpy as np
 from enkfit.covariance.factors import DiagonalFactor, Factor, FixedFactor
 from enkfit.covariance.structures import Full, as_matrix
 from enkfit.errors import InputError
-from enkfit.numerics.arrays import Array, Indices, Matrix, assemble
+from enkfit.numerics.arrays import Array, Indices, Matrix, assemble, dense
 from enkfit.numerics.checks import checked_covariance
 from enkfit.statespace.augmentation import Layout
 from enkfit.statespace.parameter import as_field
@@ -39,9 +39,9 @@ class Block:
 
 
 class Unknowns:
-    """θ holds the coordinates of each block, then memories and settings.
+    """θ holds the coordinates of each block, then memories and fitted constants.
 
-    A memory is θ²/(1 + θ²), which keeps it in [0, 1). A setting is θ itself.
+    A memory is θ²/(1 + θ²), which keeps it in [0, 1). A fitted constant is θ itself.
 
     Attributes:
         quantities: What each coordinate stands for.
@@ -49,8 +49,15 @@ class Unknowns:
     """
 
     def __init__(
-        self, problem: Problem, observed: int, *, sparse: bool, columns: Sequence[str] | None = None
+        self,
+        problem: Problem,
+        observed: int,
+        *,
+        sparse: bool,
+        columns: Sequence[str] | None = None,
+        diffuse_sds: Array | None = None,
     ) -> None:
+        self._diffuse_sds = diffuse_sds
         self.problem, self.layout, self.sparse = problem, Layout(problem), sparse
         self._row_names = _row_names(problem, self.layout, observed, columns)
         self.blocks: list[Block] = []
@@ -66,18 +73,25 @@ class Unknowns:
         self.names = [quantity.name for quantity in self.quantities]
         self.free_blocks = [block for block in self.blocks if block.factor.start.size]
         self.memories = self._of(Kind.MEMORY)
-        self.settings = [i for i, each in enumerate(self.quantities) if each.kind is Kind.SETTING]
-        # The bounds of θ itself, which only settings have.
+        self.fitted_constants = [
+            i for i, each in enumerate(self.quantities) if each.kind is Kind.CONSTANT
+        ]
+        # The bounds of θ itself, which only fitted constants have.
         self.low, self.high = np.tile([[-np.inf], [np.inf]], len(self.start))
-        self._settings_by_owner: dict[str, list[int]] = {}
-        for i in self.settings:
-            self._settings_by_owner.setdefault(self.quantities[i].owner, []).append(i)
+        self._constants_by_owner: dict[str, list[int]] = {}
+        for i in self.fitted_constants:
+            self._constants_by_owner.setdefault(self.quantities[i].owner, []).append(i)
             self.low[i], self.high[i] = self.quantities[i].low, self.quantities[i].high
 
     @cached_property
     def is_positive(self) -> np.ndarray:
         """Which are variances, sds or memories. Each is even in its own coordinate."""
-        return np.array([q.low == 0 and q.kind is not Kind.SETTING for q in self.quantities], bool)
+        return np.array([q.low == 0 and q.kind is not Kind.CONSTANT for q in self.quantities], bool)
+
+    @cached_property
+    def is_constant(self) -> np.ndarray:
+        """Which are fitted constants."""
+        return np.isin(range(len(self.start)), self.fitted_constants)
 
     @cached_property
     def is_free(self) -> np.ndarray:
@@ -98,8 +112,8 @@ class Unknowns:
 
     @cached_property
     def outside_blocks(self) -> list[int]:
-        """Where in θ the memories and the settings are."""
-        return sorted([*self.memories.values(), *self.settings])
+        """Where in θ the memories and the fitted constants are."""
+        return sorted([*self.memories.values(), *self.fitted_constants])
 
     def index(self, kind: Kind, parameter: str) -> int | None:
         """Where a parameter's quantity is, if it is estimated. A joint Q holds walks' variances."""
@@ -109,9 +123,9 @@ class Unknowns:
             return int(np.flatnonzero((rows == row) & (columns == row))[0])
         return self._of(kind).get(parameter)
 
-    def settings_of(self, parameter: str) -> list[int]:
-        """Where a parameter's settings are: nowhere, in one place, or in one for each entry."""
-        return self._settings_by_owner.get(parameter, [])
+    def constants_of(self, parameter: str) -> list[int]:
+        """Where its fitted constants are: nowhere, in one place, or in one for each entry."""
+        return self._constants_by_owner.get(parameter, [])
 
     def _of(self, kind: Kind) -> dict[str, int]:
         return {each.owner: i for i, each in enumerate(self.quantities) if each.kind is kind}
@@ -153,18 +167,18 @@ class Unknowns:
                 start = np.sqrt(memory / (1 - memory))
                 self._add([Quantity(Kind.MEMORY, name, low=0, high=1)], start, 1.0)
             if parameter.estimate:
-                self._add_settings(name)
+                self._add_constants(name)
 
-    def _add_settings(self, name: str) -> None:
+    def _add_constants(self, name: str) -> None:
         parameter, slot = self.problem.parameters[name], self.layout.slots[name]
-        entries = slot.entries if self._settings_shape(name) else [""]
+        entries = slot.entries if self._constants_shape(name) else [""]
         first = self.layout.variables + slot.values.start
         for k, (entry, mean) in enumerate(zip(entries, slot.each(parameter.mean), strict=False)):
             low, high = self.layout.low.item(first + k), self.layout.high.item(first + k)
             unit = parameter.scale or min(abs(mean) or 1, high - low)
-            self._add([Quantity(Kind.SETTING, name, entry, low, high)], mean, unit)
+            self._add([Quantity(Kind.CONSTANT, name, entry, low, high)], mean, unit)
 
-    def _settings_shape(self, name: str) -> tuple[int, ...]:
+    def _constants_shape(self, name: str) -> tuple[int, ...]:
         """AR(1) processes at each site share their mean, as they do when the filter has it."""
         parameter = self.problem.parameters[name]
         shared = parameter.per_site and parameter.amplitude is not None
@@ -194,7 +208,7 @@ class Unknowns:
         return np.minimum(np.maximum(theta, self.low), self.high)
 
     def values(self, theta: Array) -> Array:
-        """The value of each quantity: covariances, sds of parameters, memories, settings."""
+        """The value of each quantity: covariances, sds of parameters, memories, constants."""
         values = theta.copy()
         for block in self.free_blocks:
             part = theta[block.at]
@@ -230,7 +244,7 @@ class Unknowns:
         """The part of each parameter's value that is not in the augmented state."""
         constants, theta = np.zeros(len(self.layout.value_names)), self.confined(theta)
         for name, slot in self.layout.slots.items():
-            if own := self.settings_of(name):
+            if own := self.constants_of(name):
                 constants[slot.values] = theta[own]
             elif not slot.level.size:
                 constants[slot.values] = slot.each(self.problem.parameters[name].mean)
@@ -275,6 +289,15 @@ class Unknowns:
             prior, self._side_by_side(noise), memory, self.constants(theta), variances, covariances
         )
 
+    def widened(self, covariance: Any) -> Any:
+        """An initial covariance, with the diffuse variables made wide and independent."""
+        if (sds := self._diffuse_sds) is None:
+            return covariance
+        covariance = dense(covariance)
+        if np.ndim(covariance) < 2:
+            return np.where(sds > 0, sds**2, covariance)
+        return covariance * np.outer(sds == 0, sds == 0) + np.diag(sds**2)
+
     def _prior(self, theta: Array) -> Prior:
         problem, layout = self.problem, self.layout
         mean, variances = np.zeros(layout.size), np.zeros(layout.size)
@@ -284,7 +307,7 @@ class Unknowns:
             variances[slot.level] = slot.each(problem.parameters[name].sd)[: slot.level.size] ** 2
         state = np.arange(layout.variables)
         parts: list[tuple[Indices, Factor, Array, float]] = [
-            (state, FixedFactor(problem._first[1]), theta[:0], 1.0),
+            (state, FixedFactor(self.widened(problem._first[1])), theta[:0], 1.0),
             (np.arange(layout.size), FixedFactor(variances), theta[:0], 1.0),
         ]
         for block in self.blocks:
@@ -317,9 +340,9 @@ class Unknowns:
                 for kind in (Kind.WALK, Kind.AMPLITUDE, Kind.MEMORY)
                 if (i := self.index(kind, name)) is not None
             }
-            if own := self.settings_of(name):
+            if own := self.constants_of(name):
                 new["mean"] = as_field(
-                    self.confined(theta)[own].reshape(self._settings_shape(name))
+                    self.confined(theta)[own].reshape(self._constants_shape(name))
                 )
             parameters[name] = replace(parameter, **new)
         return replace(self.problem, parameters=parameters, **changes)

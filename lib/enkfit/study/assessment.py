@@ -17,7 +17,7 @@ from enkfit.errors import Diverged, InputError
 from enkfit.estimators.checkpoint import beside
 from enkfit.estimators.objective import Progress, labelled
 from enkfit.estimators.options import UNFINISHED
-from enkfit.fitting.bootstrap import RECOMMENDED, Bootstrap
+from enkfit.fitting.bootstrap import Bootstrap
 from enkfit.fitting.forecast import Forecast
 from enkfit.fitting.result import Fit
 from enkfit.fitting.summary import WIDTH, record_facts
@@ -25,6 +25,7 @@ from enkfit.fitting.windows import Window
 from enkfit.inference.diagnostics import FEWEST, UNMOVED, Diagnostics, diagnose
 from enkfit.inference.estimates import Estimate
 from enkfit.io.jsontext import to_json
+from enkfit.notes import Topic, without
 from enkfit.numerics.arrays import Array
 from enkfit.numerics.linalg import one_blas_thread
 from enkfit.statespace.tables import stamp_text
@@ -78,7 +79,7 @@ class FittedStudy:
                 found.append(window.fit.bootstrap(twins, checkpoint=path, progress=report))
             except (Diverged, InputError) as error:
                 return replace(self, failures=(*self.failures, f"There is no bootstrap. {error}"))
-            notes = tuple(note for note in window.fit.notes if note != RECOMMENDED)
+            notes = without(window.fit.notes, Topic.BOOTSTRAP)
             windows.append(replace(window, fit=replace(window.fit, notes=notes)))
         return replace(self, windows=tuple(windows), bootstraps=tuple(found))
 
@@ -143,6 +144,11 @@ class FittedStudy:
                 "The search did not converge, so these may not be the best estimates. Follow the "
                 "advice in its message, and fit again."
             )
+        if any(without(w.fit.notes, Topic.RESTS_ON_PRIOR) != w.fit.notes for w in self.windows):
+            return (
+                "The initial covariance decides the estimates: do not trust this fit until you "
+                "have dealt with that warning."
+            )
         if max(column.count for column in self.diagnostics.columns) < FEWEST:
             return (
                 f"There are too few observations to check the fit: that takes {FEWEST} values in "
@@ -195,7 +201,9 @@ class FittedStudy:
             times = self.times[window.rows]
             span = number, times.min(), times.max()
             rows += [(*span, *each.values()) for each in estimate_records(own)]
-        types = {"window": int, "name": str, "note": str} | dict.fromkeys(columns[4:8], float)
+        types = {"window": int, "name": str, "note": str, "interval": str} | dict.fromkeys(
+            columns[4:8], float
+        )
         return pd.DataFrame(rows, columns=columns).astype(types)
 
     def trace(self) -> pd.DataFrame:
@@ -243,6 +251,7 @@ class FittedStudy:
             "loglik": self.loglik,
             "converged": self.converged,
             "status": next((w.fit for w in self.windows if not w.fit.converged), self.fit).status,
+            "given_rows": self.windows[0].fit._resolved.series.given_rows,
             "passes": sum(window.fit.passes for window in self.windows),
             "model_runs": sum(window.fit.model_runs for window in self.windows),
             "warnings": self.warnings,
@@ -277,11 +286,17 @@ def assess(
         parts += [stamp_text(time)] if index.names[-1] else []
         return f"{row + 1} ({', '.join(parts)})" if parts else str(row + 1)
 
+    # A wide or diffuse prior makes no forecast of the first rows, so there is nothing to test.
+    values, innovations = (
+        np.where(joined("is_forecast"), each, np.nan)
+        for each in (observations.to_numpy(), joined("innovations"))
+    )
     with one_blas_thread():
         diagnostics = diagnose(
             list(observations.columns),
-            observations.to_numpy(),
-            *map(joined, ["innovations", "predicted", "error_variances"]),
+            values,
+            innovations,
+            *map(joined, ["predicted", "error_variances"]),
             seed=settings["seed"],
             row_name=row_name,
             is_log=windows[0].fit.problem.transform is not None,
@@ -291,7 +306,7 @@ def assess(
         settings=settings,
         observations=observations,
         windows=tuple(windows),
-        innovations=joined("innovations"),
+        innovations=innovations,
         diagnostics=diagnostics,
     )
 

@@ -16,7 +16,7 @@ from enkfit.numerics.arrays import Matrix, is_sparse
 from enkfit.statespace.series import Series
 
 LARGEST_FULL_MATRIX = 1000
-ESTIMATE_FIELDS = ["name", "value", "se", "low", "high", "note"]
+ESTIMATE_FIELDS = ["name", "value", "se", "low", "high", "note", "interval"]
 
 
 def all_estimates(fit: Fit) -> list[Estimate]:
@@ -78,6 +78,8 @@ def what_was_read(windows: Sequence[Window]) -> dict[str, Any]:
 def describe(fit: Fit) -> dict[str, Any]:
     return {
         "loglik": fit.loglik,
+        "likelihood": fit.likelihood,
+        "given_rows": fit._resolved.series.given_rows,
         "converged": fit.converged,
         "status": fit.status,
         "passes": fit.passes,

@@ -38,9 +38,8 @@ def compare_studies(
 
 def comparison_json(comparison: Comparison) -> str:
     scores = [asdict(score) for score in comparison.scores]
-    return to_json(
-        {"studies": scores, "best": comparison.best, "heldout_rows": comparison.heldout_rows}
-    )
+    rows = {"heldout_rows": comparison.heldout_rows, "given_rows": comparison.given_rows}
+    return to_json({"studies": scores, "best": comparison.best, **rows})
 
 
 def comparison_summary(comparison: Comparison) -> str:
@@ -64,6 +63,11 @@ def comparison_summary(comparison: Comparison) -> str:
         f"{comparison.heldout_rows} rows, under a fit to the rows before them. +/- is the standard "
         "deviation over the filter's random seeds."
     )
+    if comparison.given_rows:
+        legend += (
+            " Every likelihood leaves out the same first rows, which fix a diffuse start: "
+            f"{comparison.given_rows} in all."
+        )
     if any(len(names) > 1 for names in comparison.best.values()):
         verdicts.append("A tie is a difference too small to rely on: prefer the simpler model.")
     notes = [f"Warning: {s.name}: {note}" for s in comparison.scores for note in s.notes]

@@ -156,9 +156,16 @@ class ModelSection(Section):
         return self
 
 
+def _diffuse(value: Any) -> Any:
+    if not isinstance(value, bool | list):
+        raise ValueError("must be true, false, or a list of variables in brackets, as in [level]")
+    return value
+
+
 class InitialSection(Section):
     mean: Array = None
     covariance: Array = None
+    diffuse: Annotated[Any, AfterValidator(_diffuse)] = False
     estimate: bool = False
     function: Function | None = None
     at: Annotated[Literal["first_row"], _Word] | None = None

@@ -55,6 +55,7 @@ def build_problem(path: Path, study: StudyFile, observations: pd.DataFrame) -> P
         model=model,
         variables=variables,
         **initial,
+        initial_diffuse=study.initial.diffuse,
         initial_at=study.initial.at,
         estimate_initial=study.initial.estimate,
         observe=observe,
@@ -144,10 +145,17 @@ def _initial(
 ) -> tuple[Any, Any]:
     """Where the state is observed as it is, the data can supply what the study leaves out."""
     mean, spread, data = section.mean, section.covariance, observations.to_numpy()
+    if section.diffuse is True:
+        spread = 0.0 if spread is None else spread
+        if observe is not None and mean is None:
+            if callable(observe) and not size:
+                return None, spread  # which the problem refuses, with the remedies
+            mean = 0.0
     if observe is not None and (mean is None or spread is None):
         raise InputError(
             "With `model.observe`, or a variable that is not observed, give both `initial.mean` "
-            "and `initial.covariance`."
+            "and `initial.covariance`, also beside a list of diffuse variables. If nothing is "
+            "known of any variable, write `initial: {diffuse: true}`."
         )
     size = size or (data.shape[1] if observe is None else 1)
     if isinstance(mean, float):

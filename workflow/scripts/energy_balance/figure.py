@@ -17,9 +17,10 @@ def main(job: Job) -> None:
     left.plot(
         fits.sensitivity, rows, "o", ms=3, color=COLOURS[0], label="enkfit, with 95% interval"
     )
-    rough = fits.notes.str.contains("intervals are rough").to_numpy()
-    hollow = {"color": COLOURS[0], "mfc": "white", "label": "The interval may be too narrow"}
-    left.plot(fits.sensitivity[rough], rows[rough], "o", ms=3, **hollow)
+    rough = ~fits.interval.isin(["profile", "checked"]).to_numpy()
+    hollow = {"color": COLOURS[0], "mfc": "white", "label": "No profile interval"}
+    if rough.any():
+        left.plot(fits.sensitivity[rough], rows[rough], "o", ms=3, **hollow)
     left.plot(fits.published_sensitivity, rows, "|", ms=6, color=COLOURS[1], label="Published")
     left.set_yticks(rows, fits.run, size=6, parse_math=False)
     left.set(xlabel="Warming for doubled CO₂ (K)", ylim=(-1, len(fits)))
@@ -27,6 +28,7 @@ def main(job: Job) -> None:
     right.barh(rows, fits.gain, color=COLOURS[0])
     right.set_xscale("symlog", linthresh=0.1)
     right.xaxis.set_major_formatter("{x:g}")
+    right.tick_params(axis="x", labelsize=6)
     right.set_xlabel("Log-likelihood gained")
     add_title(right, "Gain")
     shared_legend(figure)

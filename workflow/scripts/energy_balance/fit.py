@@ -39,6 +39,7 @@ def fit_run(job: Job, published: dict[Any, Any]) -> dict[str, Any]:
         "loglik": fit.loglik,
         **{key: each.value for key, each in estimates.items()},
         **dict(zip(("low", "high"), np.array(ends, dtype=float), strict=True)),
+        "interval": estimates["sensitivity"].interval,
         "on_bounds": " ".join(key for key, each in estimates.items() if each.note == ON_BOUNDARY),
         "notes": " ".join(fit.notes),
         "published_loglik": at_theirs.loglik,

@@ -23,6 +23,7 @@ from enkfit.assimilation.moments import Moments, moments_of
 from enkfit.assimilation.score import Score, Slope, memory_slope, noise_precision
 from enkfit.numerics.arrays import Array, ratio
 from enkfit.numerics.linalg import centre, pseudo_inverse
+from enkfit.numerics.randomness import Stream, generator
 from enkfit.statespace.statistics import Prior
 
 PROBES = 8  # their sampling error adds 1/PROBES to the variance of the estimates
@@ -51,7 +52,7 @@ class LocalSmoother:
     def score(self) -> Score:
         filter, local, run = self.filter, self.local, self.run
         cycles, size, pattern = len(run.cycles), filter.size, local.noise_pattern
-        rng = np.random.default_rng([filter.options.seed, 3, run.cycles.start])
+        rng = generator(filter.options.seed, Stream.SMOOTHER, run.cycles.start)
         y, variances = run.y, run.variances
         shares = filter.series.shares[run.cycles.start : run.cycles.stop]
         scales, memory = run.statistics.noise_scale(shares), np.zeros(size)
@@ -105,7 +106,7 @@ class LocalSmoother:
     def members(self) -> Array:
         """The smoothed ensembles (cycles, augmented, members)."""
         size, run = self.filter.size, self.run
-        rng = np.random.default_rng([self.filter.options.seed, 4, run.cycles.start])
+        rng = generator(self.filter.options.seed, Stream.PROBES, run.cycles.start)
         smoothed, r = run.analysis[1:, :size].copy(), np.zeros_like(run.last)
         for k, P, C in self._backward():
             smoothed[k] += C @ r

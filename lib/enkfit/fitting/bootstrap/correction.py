@@ -16,8 +16,9 @@ import numpy as np
 from scipy.special import stdtrit
 
 from enkfit.errors import Diverged
+from enkfit.inference.curvature import NOT_IDENTIFIED
 from enkfit.inference.estimates import Estimate
-from enkfit.inference.summit import NOT_IDENTIFIED
+from enkfit.inference.intervals import Found
 from enkfit.numerics.arrays import Array, ratio
 from enkfit.statespace.unknowns import Unknowns
 
@@ -129,7 +130,8 @@ class Correction:
                 continue
             low, high = np.clip(ends, self.low[i], self.high[i]).tolist()
             note = own.note if value == own.value or min(value - low, high - value) < se else ""
-            found.append(Estimate(own.name, value, None if note else se, low, high, note))
+            how = "" if low is None else Found.BOOTSTRAP.value
+            found.append(Estimate(own.name, value, None if note else se, low, high, note, how))
         return found
 
 

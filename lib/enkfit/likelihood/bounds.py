@@ -1,4 +1,4 @@
-"""Searching and differencing within the bounds of the settings."""
+"""Searching and differencing within the bounds of the constants."""
 
 from collections.abc import Callable
 

@@ -2,7 +2,8 @@
 
 A prior is often far wider than any state that the record could have had, and a twin drawn from it
 would tell far more about the model. So a twin begins at a draw of the smoothed state at each
-record's first row. Only an `initial` function, which is part of the model, is drawn from itself.
+record's first row. Only an `initial` function, which is part of the model, is drawn from itself,
+unless it leaves a variable diffuse.
 """
 
 from dataclasses import replace
@@ -24,7 +25,7 @@ Beginning = tuple[range, Prior]
 
 def beginnings(filter: Filter, statistics: Statistics) -> list[Beginning]:
     series, ends, found, first = filter.series, filter.series.ends, [], 0
-    if filter.problem.initial is not None and series.restarts[0]:
+    if filter.problem.initial is not None and series.restarts[0] and series.diffuse_sds is None:
         return []
     for rows in series.records.values():
         cycles = range(first, ends[rows[:SMOOTHED_ROWS][-1]] + 1)

@@ -14,26 +14,43 @@ Each array of derivatives has a last axis of unknowns.
 
 import numpy as np
 
-from enkfit.assimilation.linear.kalman import Coefficients, Filtered, System
+from enkfit.likelihood.surrogate.kalman import Coefficients, Filtered, System
 from enkfit.numerics.arrays import Array
 from enkfit.numerics.compilation import inner, kernel
 from enkfit.numerics.linalg import sandwich
 from enkfit.numerics.products import product
 
+TRACE = 1e-4  # of the information in the cycles that are given
 DIFFUSE = 20.0  # times an innovation's usual sd
 
 
 def fisher_information(
-    system: System, filtered: Filtered, dW: Array, dR: Array, dP: Array, slopes: Coefficients
+    system: System,
+    filtered: Filtered,
+    dW: Array,
+    dR: Array,
+    dP: Array,
+    slopes: Coefficients,
+    given: np.ndarray | None,
 ) -> Array:
-    """`dP` is the initial covariance's derivative. `slopes` are those in the last few unknowns."""
+    """`dP` is the initial covariance's derivative. `slopes` are those in the last few unknowns.
+
+    The `given` cycles are left out.
+    """
     M, H, K, whiteners = system.coefficients.M, system.coefficients.H, *filtered[3:5]
     e = (filtered.whitened[:, None] @ whiteners)[:, 0]
     A = np.eye(M.shape[1]) - K @ H
     steady = M, A, K, whiteners, whiteners @ H, e, (e[:, None] @ H)[:, 0], system.scale
     direct = _direct_effects(system, filtered, e, slopes)
-    counted = ~diffuse_cycles(filtered)
-    return _accumulate(counted, *steady, dW, dR, dP.copy(), bool(dR.any()), *direct)
+    counted = np.column_stack([np.full(len(M), True), ~diffuse_cycles(filtered)])
+    if given is not None:
+        counted[given] = False
+    information, left_out = _accumulate(
+        counted, *steady, dW, dR, dP.copy(), bool(dR.any()), *direct
+    )
+    # What only moves a wide initial state leaves no more than a trace in the later rows.
+    is_seen = ~(information.diagonal() < TRACE * left_out)
+    return information * np.outer(is_seen, is_seen)
 
 
 def has_wide_prior(filtered: Filtered) -> bool:
@@ -87,9 +104,10 @@ def _accumulate(
     M: Array, A: Array, K: Array, whiteners: Array, whitened_H: Array, e: Array, He: Array,
     scale: Array, dW: Array, dR: Array, dP: Array, has_dR: bool,
     on_mf: Array, on_Pf: Array, on_v: Array, on_D: Array, on_m: Array, on_P: Array,
-) -> Array:  # fmt: skip
+) -> tuple[Array, Array]:  # fmt: skip
     (n, m), count = K.shape[1:], dW.shape[2]
     information, dm = np.zeros((count, count)), np.zeros((n, count))
+    left_out = np.zeros(count)
     for k in range(len(M)):
         dm, dP = product(M[k], dm), sandwich(M[k], dP)
         for i in range(n):
@@ -110,11 +128,16 @@ def _accumulate(
             _add(dD, sandwich(whiteners[k], dR), 1.0)
             _add(dm, product(K[k], product(e[k], dR)), -1.0)
             _add(dP, sandwich(K[k], dR), 1.0)
-        _add(information, product(dv.T, dv), 1.0)
-        if counted[k]:
+        if counted[k, 0]:
+            _add(information, product(dv.T, dv), 1.0)
+        else:
+            for i in range(m):
+                for q in range(count):
+                    left_out[q] += dv[i, q] ** 2
+        if counted[k, 1]:
             flat = dD.reshape(m * m, count)
             _add(information, product(flat.T, flat), 0.5)
-    return information
+    return information, left_out
 
 
 @inner

@@ -1,8 +1,8 @@
 """Covariances that are functions, as further rows among the model's outputs.
 
-Whatever measures how the outputs follow a setting then measures these too. They are carried as
-roots, each row over its own sd: a root that is linear in the settings is always a covariance's.
-The variances come along unused, only to show how soon a setting's effect on them bends.
+Whatever measures how the outputs follow a constant then measures these too. They are carried as
+roots, each row over its own sd: a root that is linear in the constants is always a covariance's.
+Their squared pivots come along unused, only to show how soon a pivot would reach zero and turn.
 """
 
 from typing import NamedTuple
@@ -36,7 +36,7 @@ class Packing:
         roots = [root / sd for root, sd in zip(self._roots(schedule), self._sds, strict=True)]
         cycles = len(schedule.cycles)
         parts = [root.reshape(cycles, root.shape[1] ** 2) for root in roots]
-        flat = np.hstack(parts + [np.vecdot(root, root) for root in roots])
+        flat = np.hstack(parts + [root.diagonal(0, 1, 2) ** 2 for root in roots])
         packed = np.zeros((cycles, self.rows * self._members))
         packed[:, : flat.shape[1]] = flat
         return packed.reshape(cycles, self.rows, self._members)

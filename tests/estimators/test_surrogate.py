@@ -1,4 +1,4 @@
-"""The linear stand-in, the steps taken on it, and the places where it must not be believed."""
+"""The linear surrogate, the steps taken on it, and the places where it must not be believed."""
 
 from dataclasses import replace
 
@@ -15,7 +15,7 @@ from enkfit.assimilation.options import FilterOptions
 from enkfit.assimilation.setup import make_filter, read_series
 from enkfit.estimators.checkpoint import Journal
 from enkfit.estimators.objective import Objective
-from enkfit.estimators.region import Region
+from enkfit.likelihood.region import Region
 from enkfit.models import Lorenz63
 from enkfit.statespace.records import Data
 
@@ -23,14 +23,14 @@ LOWER = np.tril_indices(3)
 TRUTH = np.r_[Q[LOWER], R[LOWER]]
 
 
-def first_stand_in(problem, y):
+def first_surrogate(problem, y):
     filter = make_filter(*read_series(problem, Data(y)), FilterOptions(members=12))
     objective = Objective(filter, Journal(None, None), prior=None)
-    return objective.stand_in(objective.visit(filter.unknowns.start))
+    return objective.surrogate(objective.visit(filter.unknowns.start))
 
 
 def both_unknown(y):
-    return first_stand_in(Linear().problem(model_noise=Full(5), observation_noise=Full(0.1)), y)
+    return first_surrogate(Linear().problem(model_noise=Full(5), observation_noise=Full(0.1)), y)
 
 
 def test_far_from_its_pass_it_has_the_exact_likelihood_and_slope():
@@ -40,9 +40,9 @@ def test_far_from_its_pass_it_has_the_exact_likelihood_and_slope():
     def loglik(v):
         return model.loglik(y, Q=symmetric(v[:6]), R=symmetric(v[6:]))
 
-    found = both_unknown(y).evaluate(TRUTH)
-    assert found.value == pytest.approx(loglik(TRUTH), abs=1e-8, rel=0)
-    assert_allclose(found.gradient, approx_fprime(TRUTH, loglik, centered=True), rtol=1e-5)
+    found = both_unknown(y)
+    assert found.value(TRUTH) == pytest.approx(loglik(TRUTH), abs=1e-8, rel=0)
+    assert_allclose(found.slope(TRUTH), approx_fprime(TRUTH, loglik, centered=True), rtol=1e-5)
 
 
 def test_its_mean_information_is_fishers_for_the_whole_record_as_one_normal_vector():
@@ -68,7 +68,7 @@ def test_its_mean_information_is_fishers_for_the_whole_record_as_one_normal_vect
 def test_a_step_out_of_the_covariances_ends_at_the_nearest_one(seed):
     """With the Frobenius metric, that is the matrix with its negative eigenvalues cut off."""
     model = Linear()
-    unknowns = first_stand_in(model.problem(model_noise=Full()), model.draw(5)).unknowns
+    unknowns = first_surrogate(model.problem(model_noise=Full()), model.draw(5)).unknowns
     wanted = symmetric(np.random.default_rng(seed).normal(size=6)) - np.diag([3, 0, -3])
     values, vectors = np.linalg.eigh(wanted)
     metric, start = np.diag(2 - np.eye(3)[LOWER]), Q[LOWER]
@@ -91,8 +91,9 @@ def sparse_lorenz63(interval, seed=0):
 
 def test_at_its_pass_it_has_a_chaotic_models_own_likelihood():
     truth, y = sparse_lorenz63(0.25)
-    anchor = first_stand_in(replace(truth, model_noise=Scalar(0.5)), y).anchor
-    assert anchor.value == pytest.approx(assimilate(truth, y, members=12).loglik, abs=1e-6, rel=0)
+    surrogate = first_surrogate(replace(truth, model_noise=Scalar(0.5)), y)
+    value = surrogate.value(surrogate.anchor)
+    assert value == pytest.approx(assimilate(truth, y, members=12).loglik, abs=1e-6, rel=0)
 
 
 def test_where_it_misleads_most_fits_still_end_as_high_as_a_scan_of_the_filter():
@@ -111,7 +112,7 @@ def test_where_it_misleads_most_fits_still_end_as_high_as_a_scan_of_the_filter()
     assert sum("partly luck" in message for message in messages) >= 5  # nine in ten say so
 
 
-def test_a_spike_that_a_wide_prior_makes_is_not_given_as_the_answer():
+def test_a_spike_that_a_wide_prior_makes_is_named_and_gets_no_error_bars():
     one = np.eye(1)
     model = Linear(0 * one, one, one, 0.1 * one, np.zeros(1), 1e12 * one)
     y = replace(model, covariance=one).draw(100)
@@ -121,6 +122,10 @@ def test_a_spike_that_a_wide_prior_makes_is_not_given_as_the_answer():
         parameters={"persistence": Parameter(mean=0.01, estimate=True)},
     )
     result = fit(problem, y, members=6)
-    assert result.status == "stalled" and "Narrow the initial covariance" in result.message
-    assert result.estimates[0].se is None
-    assert fit(replace(problem, initial_covariance=1), y, members=6).converged
+    assert "initial covariance decides" in result.notes[0]
+    (estimate,) = result.estimates
+    assert (estimate.se, estimate.low, estimate.interval) == (None, None, "withheld")
+    for other in ({"initial_covariance": 1}, {"initial_diffuse": True}):
+        result = fit(replace(problem, **other), y, members=6)
+        assert result.converged and not result.notes
+        assert result.estimates[0].se == pytest.approx(0.11, rel=0.2)  # 1.1 over √100

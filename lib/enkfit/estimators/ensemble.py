@@ -1,34 +1,36 @@
-"""The slope of the filter's own likelihood, for problems that have no stand-in.
+"""The slope of the filter's own likelihood, for problems that have no surrogate.
 
 The smoother's score gives it for covariances and memories, with a guess of each one's information.
-Settings get central differences, along directions in which they are uncorrelated. The same passes
+Constants get central differences, along directions in which they are uncorrelated. The same passes
 give their whole information, from the change in each innovation v and its variance d:
 
     I(i,j) = Σ [ ∂ᵢv ∂ⱼv / d + ∂ᵢd ∂ⱼd / 2d² ]
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from enkfit.assimilation.filter import Run
+from enkfit.assimilation.filter import Filter, Run
 from enkfit.assimilation.moments import moments_of
 from enkfit.assimilation.score import Score, Slope
 from enkfit.errors import Diverged, ModelError, ProgramFailed
-from enkfit.estimators.bounds import continued
 from enkfit.estimators.checkpoint import Record
+from enkfit.estimators.convergence import APPROXIMATE_SLOPE, NEAR
 from enkfit.estimators.objective import Objective
-from enkfit.estimators.scoring import Evaluation
+from enkfit.likelihood.bounds import continued
+from enkfit.likelihood.interface import Likelihood
 from enkfit.numerics.arrays import Array, ratio
 from enkfit.statespace.quantities import Kind
 from enkfit.statespace.unknowns import Block, Unknowns
 
 UNSEEN = 1e-24  # information about a relative change, which rounding error alone would give
-FIRST_STEP = 0.05  # of a setting's size
+FIRST_STEP = 0.05  # of a constant's size
 STEP = 0.7  # standard errors; a much shorter one would measure the likelihood's roughness
 MISMATCH = 5.0  # differences over steps that are out by more than this factor are taken again
 MOST_TRIALS = 6
-NARROWEST = 1e-10  # the least eigenvalue of the settings' information, scaled to a unit diagonal
+NARROWEST = 1e-10  # the least eigenvalue of the constants' information, scaled to a unit diagonal
 GROWTH, LONGEST = 1e4, 1e15  # of a step that changes nothing, and as a multiple of the first guess
 
 
@@ -39,52 +41,83 @@ class Slopes:
     theta: Array
     loglik: float
     gradient: Array
-    information: Array  # a guess of the diagonal; zero for settings
+    information: Array  # a guess of the diagonal; zero for constants
     natural_gradient: Array
     natural_information: Array
-    spread: Array  # (settings, directions), whose square is the inverse of their information
+    spread: Array  # (constants, directions), whose square is the inverse of their information
 
 
-class FilterSurface:
-    """The filter's log-likelihood. Every point costs a pass, and two more runs for each setting."""
+class EnsembleLikelihood(Likelihood):
+    """The filter's log-likelihood. A point costs a pass, and two more runs for each constant."""
+
+    noise, slope_error, shares_work = NEAR, APPROXIMATE_SLOPE, True
 
     def __init__(self, objective: Objective) -> None:
         self.objective, self.unknowns = objective, objective.unknowns
-        self._steps = np.diag(FIRST_STEP * self.unknowns.units[self.unknowns.settings])
-        self._last: tuple[Array, Slopes] | None = None
+        self._steps = np.diag(FIRST_STEP * self.unknowns.units[self.unknowns.fitted_constants])
+        self._found: dict[bytes, Slopes | None] = {}
 
     def at(self, theta: Array) -> Slopes:
-        objective, settings = self.objective, self.unknowns.settings
+        objective, constants = self.objective, self.unknowns.fitted_constants
 
         def summarise(run: Run) -> Record:
             score = objective.filter.smoother(run).score()
-            return chain_rule(self.unknowns, theta, score, objective.prior is None)
+            record = chain_rule(self.unknowns, theta, score, objective.prior is None)
+            if self._given_alone:  # whose likelihood a conditional one lacks
+                alone, cycles = self._given_alone
+                score = alone.smoother(alone.run(run.statistics, keep=True, cycles=cycles)).score()
+                part = chain_rule(self.unknowns, theta, score, objective.prior is None)
+                record |= {key: record[key] - part[key] for key in ("gradient", "natural_gradient")}
+            return record
 
         record = objective.evaluate(theta, summarise)
         keys = "gradient", "information", "natural_gradient", "natural_information"
         slopes = {key: record.get(key, np.zeros_like(theta)) for key in keys}
         spread = np.zeros_like(self._steps)
-        if settings and record["loglik"] > -np.inf:
+        if constants and record["loglik"] > -np.inf:
             found = objective.recall(theta, lambda: self._differences(theta, record["loglik"]))
-            slopes["gradient"][settings] = slopes["natural_gradient"][settings] = found["gradient"]
+            slopes["gradient"][constants] = slopes["natural_gradient"][constants] = found[
+                "gradient"
+            ]
             self._steps, spread = found["steps"], found["spread"]
         return Slopes(theta, record["loglik"], **slopes, spread=spread)
 
-    def evaluate(self, point: Array) -> Evaluation:
-        try:
-            self._last = point, self.at(self.unknowns.theta_at(point))
-        except Diverged:
-            return Evaluation(point, -np.inf, np.zeros_like(point))
-        return Evaluation(point, self._last[1].loglik, self._last[1].natural_gradient)
+    @cached_property
+    def _given_alone(self) -> tuple[Filter, range] | None:
+        """A filter that sees only the rows that are given, and the cycles up to the last."""
+        filter = self.objective.filter
+        if not (series := filter.series).given_rows:
+            return None
+        assert series.given is not None
+        values = np.where(series.given[series.ends, None], series.values, np.nan)
+        alone = Filter(self.unknowns, replace(series, values=values, given=None), filter.scheme)
+        return alone, range(np.flatnonzero(series.given)[-1] + 1)
+
+    def value(self, point: Array) -> float:
+        slopes = self._slopes(point)
+        return -np.inf if slopes is None else slopes.loglik
+
+    def slope(self, point: Array) -> Array:
+        slopes = self._slopes(point)
+        return np.zeros_like(point) if slopes is None else slopes.natural_gradient
+
+    def _slopes(self, point: Array) -> Slopes | None:
+        if (key := point.tobytes()) not in self._found:
+            try:
+                self._found[key] = self.at(self.unknowns.theta_at(point))
+            except Diverged:
+                self._found[key] = None
+        return self._found[key]
 
     def information(self, point: Array) -> Array:
-        if self._last is None or not np.array_equal(self._last[0], point):
-            self.evaluate(point)
-        assert self._last
-        information, spread = np.diag(self._last[1].natural_information), self._last[1].spread
+        if (slopes := self._slopes(point)) is None:
+            return np.full((len(point), len(point)), np.nan)
+        information, spread = np.diag(slopes.natural_information), slopes.spread
         sizes = np.linalg.norm(spread, axis=1)
         root = ratio(np.linalg.pinv(ratio(spread, sizes[:, None])), sizes)
-        information[np.ix_(self.unknowns.settings, self.unknowns.settings)] = root.T @ root
+        information[np.ix_(self.unknowns.fitted_constants, self.unknowns.fitted_constants)] = (
+            root.T @ root
+        )
         return information
 
     def _differences(self, theta: Array, loglik: float) -> Record:
@@ -116,7 +149,10 @@ class FilterSurface:
 
     def _whitened(self, information: Array, steps: Array) -> tuple[Array, Array]:
         """The spread, in which what is not seen has none; and the next steps."""
-        seen, units = information.diagonal() > 0, self.unknowns.units[self.unknowns.settings]
+        seen, units = (
+            information.diagonal() > 0,
+            self.unknowns.units[self.unknowns.fitted_constants],
+        )
         scales = information.diagonal()[seen] ** -0.5
         curvatures, axes = np.linalg.eigh(information[seen][:, seen] * scales * scales[:, None])
         wanted = np.diag(np.minimum(GROWTH * np.abs(steps).max(axis=1), LONGEST * units))
@@ -128,9 +164,9 @@ class FilterSurface:
         return wanted * usable / STEP, wanted
 
     def _shifted(self, theta: Array, shift: Array) -> tuple[float, Array, Array] | None:
-        """The log-likelihood, and each prediction's mean and variance, with the settings moved."""
+        """The log-likelihood, and each prediction's mean and variance, with the constants moved."""
         moved = theta.copy()
-        moved[self.unknowns.settings] += shift
+        moved[self.unknowns.fitted_constants] += shift
         if (found := continued(self._predictions, self.unknowns, moved)) is None:
             return None
         means, variances = found[1:].reshape(2, -1)
@@ -146,6 +182,8 @@ class FilterSurface:
         except (Diverged, ModelError):
             return None
         predicted, seen = moments_of(run.forecast[:, filter.observed_rows]), ~np.isnan(run.y)
+        if filter.series.given is not None:
+            seen[filter.series.given] = False
         return np.r_[run.loglik, predicted.mean[seen], (predicted.sd**2 + run.variances)[seen]]
 
 
@@ -165,7 +203,7 @@ def block_slope(block: Block, score: Score) -> Slope:
 
 
 def chain_rule(unknowns: Unknowns, theta: Array, score: Score, stationary_start: bool) -> Record:
-    """Carry the score to θ and to the natural coordinates. Entries for settings stay zero."""
+    """Carry the score to θ and to the natural coordinates. Entries for constants stay zero."""
     gradient, information, natural, natural_information = slopes = np.zeros((4, len(theta)))
     for block in unknowns.free_blocks:
         factor, at, slope = block.factor, block.at, block_slope(block, score)

@@ -30,6 +30,10 @@ class Step:
     gain: float  # in nats
     stiffness: Array | None = None  # the curvature with which the constraints hold the step
 
+    @property
+    def is_constrained(self) -> bool:
+        return self.stiffness is not None
+
 
 @dataclass(frozen=True, eq=False)
 class Region:
@@ -58,9 +62,11 @@ class Region:
     def in_matrix(self) -> np.ndarray:
         return np.count_nonzero(self.basis, axis=(0, 1)) > 0
 
-    def within(self, centre: Array, reach: Array) -> "Region":
-        low, high = np.maximum(self.low, centre - reach), np.minimum(self.high, centre + reach)
-        return replace(self, low=low, high=high)
+    def within(self, centre: Array, distances: Array) -> "Region":
+        """The part of it in a box. A coordinate that is left no room is held."""
+        low = np.maximum(self.low, centre - distances)
+        high = np.minimum(self.high, centre + distances)
+        return replace(self, low=low, high=high, free=self.free & (centre + distances > centre))
 
     def holding(self, held: Indices | list[int] | np.ndarray) -> "Region":
         free = self.free.copy()
@@ -123,6 +129,11 @@ def even_axes(information: Array, free: np.ndarray) -> Array:
     axes = np.zeros((len(free), curved.sum()))
     axes[seen] = units[:, None] * directions[:, curved] / np.sqrt(curvatures[curved])
     return axes
+
+
+def marginal_variances(information: Array, free: np.ndarray) -> Array:
+    """Of each coordinate, along the directions that the data see."""
+    return np.sum(even_axes(information, free) ** 2, axis=1)
 
 
 def flat_coordinates(information: Array, free: np.ndarray) -> np.ndarray:

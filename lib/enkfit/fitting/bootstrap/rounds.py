@@ -18,28 +18,24 @@ from enkfit.estimators.checkpoint import Journal, Record, beside
 from enkfit.estimators.objective import Objective, Progress, labelled
 from enkfit.estimators.options import UNFINISHED, Method, Status
 from enkfit.estimators.starts import best_of_starts
+from enkfit.fitting.bootstrap.correction import SIGNIFICANT, Correction, Round
+from enkfit.fitting.bootstrap.tracked import bounds_of, constants_among, prior_pull, true_levels
+from enkfit.fitting.bootstrap.twins import Beginning, beginnings, simulate_twin
 from enkfit.fitting.resolved import ResolvedProblem
 from enkfit.fitting.summary import format_summary
 from enkfit.inference.carried import carried_estimates
-from enkfit.inference.correction import SIGNIFICANT, Correction, Round
 from enkfit.inference.covariances import covariances
 from enkfit.inference.estimates import Estimate
-from enkfit.inference.tracked import bounds_of, constants_among, prior_pull, true_levels
-from enkfit.inference.twins import Beginning, beginnings, simulate_twin
 from enkfit.models.parallel.tasks import run_here, run_tasks
 from enkfit.numerics.arrays import Array, Matrix
 from enkfit.numerics.checks import check_count
+from enkfit.numerics.randomness import Stream, generator
 from enkfit.statespace.unknowns import Unknowns
 
 FEWEST = 2  # twins in a round: one has no spread
 FIRST_SHARE = 4  # one twin in this many is in the first round
 MANY_FAILED = 0.1  # of the twins
 LISTED = 10  # names in a note
-
-RECOMMENDED = (
-    "To correct for the filter's own error, and get intervals that include it, run a bootstrap: "
-    "`bootstrap: 20` in a study, or `Fit.bootstrap(20)` in Python."
-)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -91,7 +87,7 @@ class _Twins:
     ) -> Record:
         """Each twin's filter has a seed of its own, so that its chance error counts too."""
         resolved, search = self.resolved, self.resolved.search
-        rng = np.random.default_rng([resolved.options.seed, 7, number])
+        rng = generator(resolved.options.seed, Stream.TWIN, number)
         options = replace(resolved.options, seed=int(rng.integers(2**31)))
         keeps = search.options.method != Method.ONLINE
         try:

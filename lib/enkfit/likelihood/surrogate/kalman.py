@@ -74,6 +74,21 @@ def run_backward(system: System, filtered: Filtered) -> Adjoint:
     return Adjoint(*_backward(system.coefficients.M, system.coefficients.H, *filtered[3:]))
 
 
+def terms(system: System, filtered: Filtered) -> Array:
+    """(cycles,) what each adds to the log-likelihood."""
+    sharpness = np.where(system.seen, filtered.whiteners.diagonal(0, 1, 2), 1.0)
+    return np.sum(np.log(sharpness) - (filtered.whitened**2 + LOG_2PI * system.seen) / 2, axis=1)
+
+
+def seeing_only(system: System, cycles: np.ndarray) -> System:
+    """The system up to the last of these cycles, with no observations in the others."""
+    end = int(np.flatnonzero(cycles)[-1]) + 1
+    seen, (M, b, E, H, w, F) = system.seen & cycles[:, None], system.coefficients
+    whole = M, b, E, H * seen[:, :, None], w * seen, F
+    coefficients = Coefficients(*(each[:end] for each in whole))
+    return system._replace(coefficients=coefficients, seen=seen[:end], scale=system.scale[:end])
+
+
 def coefficient_score(system: System, filtered: Filtered, adjoint: Adjoint) -> Coefficients:
     """The slope of the log-likelihood in each coefficient of each cycle."""
     M, (r, N, u, U), K = system.coefficients.M, adjoint, filtered.gains

@@ -11,14 +11,14 @@ whose Kalman filter has the run's own means, covariances and likelihood.
 import numpy as np
 
 from enkfit.assimilation.filter import Filter, Run
-from enkfit.assimilation.linear.kalman import Coefficients
-from enkfit.assimilation.linear.packing import Packing, add_products
 from enkfit.errors import Diverged, ModelError, ProgramFailed
+from enkfit.likelihood.surrogate.kalman import Coefficients
+from enkfit.likelihood.surrogate.packing import Packing, add_products
 from enkfit.numerics.arrays import Array, ratio
+from enkfit.numerics.randomness import Stream, generator
 from enkfit.numerics.roots import RESOLUTION, Regression, anomalies_of
 from enkfit.statespace.statistics import Statistics
 
-ROUNDING = 64 * np.finfo(float).eps  # what a model's arithmetic may lose, relative to its values
 PROBE = 1e-6  # of a variable's size: the spread lent to one that has none, to find its effect
 
 
@@ -28,13 +28,15 @@ class Linearisation:
     Attributes:
         outputs: (cycles, rows, members) the model's variables, then what an `observe` function
             made of the forecast, then the `packing` of covariances that are functions.
+        rounding: The model's error, relative to its outputs.
         sweeps: How many more times the model has been run over the record.
         nonlinearity: The share of an output's variance that no slope explains, on average.
         distortion: The same, with R counted into the variance of an observation.
     """
 
-    def __init__(self, filter: Filter, run: Run) -> None:
+    def __init__(self, filter: Filter, run: Run, rounding: float) -> None:
         self.filter, self.statistics, self.sweeps = filter, run.statistics, 0
+        self.rounding, self.prior = rounding, filter.prior_as_drawn(run)
         size, self._variables = filter.size, filter.unknowns.layout.variables
         self.reference = run.analysis[:, :size].mean(axis=2)
         self._y, restarts = run.y, bool(filter.series.restarts.any())
@@ -51,23 +53,28 @@ class Linearisation:
         self._errors = run.variances
         self._regress()
 
-    def lend_spread(self) -> None:
+    def lend_spread(self) -> bool:
         """Perturb the members wherever they have no spread, and run the model on them again.
 
-        A setting can move the state where no noise does, and the slopes must then be known there.
+        A constant or a larger noise can move the state where this pass did not, and the slopes must
+        then be known there. Returns whether any spread was lacking.
         """
         if min(each.least_spread() for each in self._regressions) > PROBE / 1000:
-            return
+            return False
+        probe, rng = max(PROBE, 1000 * self.rounding), generator(0, Stream.PROBES)
         stored = self._starts, self._forecasts
-        self._starts = _widened(self._starts)
-        self._forecasts = None if self._forecasts is None else _widened(self._forecasts)
+        self._starts = _widened(self._starts, probe, rng)
+        if self._forecasts is not None:
+            self._forecasts = _widened(self._forecasts, probe, rng)
         outputs = self.sweep(self.statistics)
-        most = 100 * PROBE * self.sizes.max(axis=0)  # a jump has no slope
+        sizes = self.sizes.max(axis=0)
+        most = 100 * probe * np.where(sizes > 0, sizes, np.inf)  # a jump has no slope
         if outputs is not None and np.all(np.abs((outputs - self.outputs).mean(axis=2)) <= most):
             self.outputs = outputs
         else:
             self._starts, self._forecasts = stored
         self._regress()
+        return True
 
     def sweep(self, statistics: Statistics) -> Array | None:
         """One run of the model on the stored members, or None if it fails on them."""
@@ -121,11 +128,14 @@ class Linearisation:
         (cycles, m), n = self.seen.shape, self.filter.size
         shapes = (n, n), (n,), (n, n), (m, n), (m,), (m, m)
         M, b, E, H, w, F = found = Coefficients(*(np.zeros((cycles, *each)) for each in shapes))
-        parts = (self._parts[0], M, b, E), (self._parts[1], H, w, F)
+        parts, errors = (
+            ((self._parts[0], M, b, E), (self._parts[1], H, w, F)),
+            self.rounding * sizes,
+        )
         for regression, (rows, slope, level, noise) in zip(self._regressions, parts, strict=False):
             mean, anomalies = anomalies_of(values[:, rows])
             count = mean.shape[1]
-            slope[:, :count], residual = _fitted(regression, anomalies, sizes[:, rows])
+            slope[:, :count], residual = _fitted(regression, anomalies, errors[:, rows])
             level[:, :count] = mean
             if self.nonlinearity:
                 other = residual
@@ -143,12 +153,12 @@ class Linearisation:
         self._regressions = [Regression(each) for each in ensembles]
         self.sizes, shares = np.abs(self.outputs).max(axis=2), []
         anomalies = anomalies_of(self.outputs)[1]
-        of_all = []
+        of_all, least = [], max(1e3 * RESOLUTION, self.rounding)
         parts = zip(self._regressions, self._parts, (0.0, self._errors), strict=False)
         for regression, rows, errors in parts:
             residual = regression(anomalies[:, rows])[1]
             unexplained = np.vecdot(residual, residual)
-            unexplained *= unexplained > (1e3 * RESOLUTION * self.sizes[:, rows]) ** 2
+            unexplained *= unexplained > (least * self.sizes[:, rows]) ** 2
             variances = np.vecdot(anomalies[:, rows], anomalies[:, rows])
             shares.append(ratio(unexplained, variances))
             of_all.append(ratio(unexplained, variances + errors))
@@ -161,23 +171,22 @@ class Linearisation:
         return padding if observe is None else observe @ padding
 
 
-def _fitted(regression: Regression, anomalies: Array, sizes: Array) -> tuple[Array, Array]:
+def _fitted(regression: Regression, anomalies: Array, errors: Array) -> tuple[Array, Array]:
     """The regression, with a slope that never rises above rounding error set to zero.
 
     Else a large enough noise on a variable that nothing depends on would seem to explain the data.
     """
     slopes, residual = regression(anomalies)
-    error = ROUNDING * sizes[:, :, None] * np.abs(regression.map).sum(axis=1)[:, None]
+    error = errors[:, :, None] * np.abs(regression.map).sum(axis=1)[:, None]
     return slopes * (np.abs(slopes) > error).any(axis=0), residual
 
 
-def _widened(ensembles: Array) -> Array:
+def _widened(ensembles: Array, probe: float, rng: np.random.Generator) -> Array:
     """Ensembles (times, variables, members) with the same means, and some spread everywhere."""
     mean, anomalies = anomalies_of(ensembles)
     sizes = np.abs(mean) + np.sqrt(np.vecdot(anomalies, anomalies))
     typical = np.median(sizes, axis=0)
     typical = np.where(typical > 0, typical, np.where(sizes.any(axis=0), sizes.max(axis=0), 1.0))
-    # Not one of the filter's streams, whose draws the members may lie along.
-    probes = np.random.default_rng([0, 4]).standard_normal(ensembles.shape[1:])
+    probes = rng.standard_normal(ensembles.shape[1:])
     probes = np.linalg.qr((probes - probes.mean(axis=1, keepdims=True)).T).Q.T
-    return ensembles + PROBE * np.maximum(np.abs(mean), typical)[:, :, None] * probes
+    return ensembles + probe * np.maximum(sizes, typical)[:, :, None] * probes

@@ -1,0 +1,187 @@
+"""A fit takes the highest point that it knows of, and claims no more than the filter confirms."""
+
+import pickle
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from linear import Linear
+from scipy.stats import norm
+from statsmodels.datasets import co2
+from statsmodels.tsa.statespace.structural import UnobservedComponents
+
+from enkfit import Diagonal, Fixed, Parameter, Problem, Scalar, assimilate, fit, simulate
+from enkfit.inference.profile import DROP
+from enkfit.notes import Topic
+
+ONE = np.eye(1)
+RED = Linear(0.8 * ONE, ONE, ONE, 0.5 * ONE, np.zeros(1), 2 * ONE)
+
+
+def constant(mean, **bounds):
+    return Parameter(mean=mean, estimate=True, **bounds)
+
+
+@pytest.mark.parametrize("standard_errors", [False, True])
+def test_a_variance_at_zero_gives_way_to_a_higher_maximum(standard_errors):
+    y = co2.load_pandas().data["co2"].to_numpy()[:400]
+    problem = Problem(
+        model=lambda x, t, dt, p: np.array([x[0] + x[1], x[1]]),
+        observe=[[1, 0]],
+        initial_diffuse=True,
+        model_noise=Diagonal(),
+    )
+    exact = UnobservedComponents(y, "lltrend", use_exact_diffuse=True)
+    tops = [exact.fit(v, disp=False).llf_obs[2:].sum() for v in ([0.01, 0.2, 0], [0.1, 0.01, 0.01])]
+    assert tops[1] > tops[0] + 5
+    result = fit(problem, y, members=6, standard_errors=standard_errors)
+    assert result.loglik == pytest.approx(tops[1], abs=0.01)
+
+
+def test_a_higher_point_that_a_profile_meets_is_taken():
+    """The misfit has a shallow hollow, and a deeper one beyond a low pass."""
+    problem = Problem(
+        model=lambda x, t, dt, p: np.array([np.tanh(p.a**3 - p.a), 0.1 * p.a]),
+        initial_mean=[0, 0],
+        initial_covariance=0,
+        parameters={"a": constant(-0.6, high=2)},
+        model_noise=Fixed(0),
+        observation_noise=Fixed(1),
+    )
+    y, a = np.array([[1.0, 0.1], [0.9, 0.0]]), np.linspace(-2, 2, 4001)
+    scan = norm.logpdf(y[:, :, None], [np.tanh(a**3 - a), 0.1 * a]).sum(axis=(0, 1))
+    lower, result = (fit(problem, y, members=5, standard_errors=wanted) for wanted in (False, True))
+    assert lower.loglik == pytest.approx(scan[a < 0].max(), abs=0.01)
+    assert result.converged and result.loglik == pytest.approx(scan.max(), abs=0.01)
+    assert result.loglik == result.trace["loglik"].max() > lower.loglik + 0.2
+
+
+@pytest.mark.parametrize(
+    "rounded", [lambda x: x.astype(np.float32).astype(float), lambda x: np.round(x, 3)]
+)
+def test_a_model_with_few_digits_gives_the_estimates_of_an_exact_one(rounded):
+    def persistence(keep):
+        problem = RED.problem(
+            model=lambda x, t, dt, p: keep(288 + p.a * (keep(x) - 288)),
+            initial_mean=[288],
+            parameters={"a": constant(0.5)},
+            model_noise=Scalar(),
+        )
+        return fit(problem, 288 + RED.draw(300), members=10).parameters["a"]
+
+    found, exact = persistence(rounded), persistence(lambda x: x)
+    assert found.mean == pytest.approx(exact.mean, abs=0.2 * exact.mean_se)
+    assert found.mean_se == pytest.approx(exact.mean_se, rel=0.05)
+
+
+@pytest.mark.parametrize("method", ["gradient", "em", "nr"])
+@pytest.mark.parametrize("where", ["model", "observe"])
+def test_a_function_that_does_not_repeat_itself_is_never_converged(method, where):
+    rng = np.random.default_rng(0)
+    noisy = {where: lambda x, *_: 0.8 * x + 0.1 * rng.normal(size=x.shape)}
+    problem = RED.problem(model_noise=Scalar(), **noisy)
+    result = fit(problem, RED.draw(50), method=method, standard_errors=False, max_passes=80)
+    assert not result.converged and "two answers" in result.notes[0]
+
+
+def test_each_interval_says_how_it_was_found():
+    y = RED.draw(100)
+
+    def methods(model, **changes):
+        problem = RED.problem(model=model, model_noise=Scalar(), **changes)
+        result = fit(problem, y, members=20)
+        return result.likelihood, [each.interval for each in result.estimates]
+
+    def tame(x, t, dt, p):
+        return getattr(p, "a", 0.8) * 20 * np.tanh(x / 20)
+
+    assert methods(lambda x, t, dt, p: 0.8 * x) == ("surrogate", ["profile"])
+    assert methods(tame) == ("surrogate", ["surrogate"])
+    assert methods(tame, parameters={"a": constant(0.5)}) == ("ensemble", ["checked", "profile"])
+
+
+def test_the_ends_of_a_nonlinear_constant_are_where_the_filter_has_dropped():
+    """With one unknown, the profile is the likelihood itself."""
+
+    def ricker(rate):
+        return Problem(
+            model=lambda x, t, dt, p: x + p.rate * (1 - np.exp(x)),
+            initial_mean=[0],
+            initial_covariance=0.01,
+            parameters={"rate": rate},
+            model_noise=Fixed(0.01),
+            observation_noise=Fixed(0.1),
+        )
+
+    y = simulate(ricker(Parameter(mean=2.2)), 100).observations
+    result = fit(ricker(constant(1.8, low=0)), y)
+    for end in (result.estimates[0].low, result.estimates[0].high):
+        drop = result.loglik - assimilate(ricker(Parameter(mean=end)), y, smooth=False).loglik
+        assert drop == pytest.approx(DROP, abs=0.1)
+
+
+def test_an_interval_that_runs_into_a_failing_model_is_withheld():
+    y = RED.draw(100)
+    problem = RED.problem(model=lambda x, t, dt, p: p.a * x, parameters={"a": constant(0.5)})
+    (free,) = fit(problem, y, members=6).estimates
+
+    def fragile(x, t, dt, p):
+        if p.a.max() > free.value + free.se / 2:
+            raise ValueError("out of range")
+        return np.tanh(np.arctanh(p.a) + 1e-3 * (p.a - free.value) ** 2) * x
+
+    result = fit(replace(problem, model=fragile), y, members=6)
+    (estimate,), (note,) = result.estimates, result.notes
+    assert (estimate.low, estimate.high, estimate.interval) == (None, None, "withheld")
+    copy = pickle.loads(pickle.dumps(note))
+    assert (copy, copy.topic, copy.facts) == (note, Topic.WITHHELD, {"names": ["a"]})
+
+
+def test_online_has_the_aic_of_its_estimates():
+    y = RED.draw(200)
+    result = fit(RED.problem(model_noise=Scalar(50)), y, method="online", members=6)
+    assert result.aic == pytest.approx(2 - 2 * RED.loglik(y, Q=result.Q))
+
+
+def test_the_first_guess_of_q_is_in_the_states_own_logarithms():
+    rng = np.random.default_rng(1)
+    logs = np.cumsum(rng.normal(0.12, 0.1, 90)) + rng.normal(0, 0.1, 90)
+    plain = RED.problem(
+        model=lambda x, t, dt, p: x + 0.12, model_noise=Scalar(), observation_noise=Scalar()
+    )
+    through_exp = replace(plain, observe=lambda x, t, p: np.exp(x), transform="log")
+    assert pytest.approx(fit(plain, logs).Q, rel=0.01) == fit(through_exp, np.exp(logs)).Q
+
+
+@pytest.mark.parametrize("bounds", [{"low": 0}, {"high": 10}, {"low": 0, "high": 10}])
+def test_a_far_bound_does_not_trap_a_tracked_constant_with_a_wide_prior(bounds):
+    def forcing(**given):
+        problem = RED.problem(
+            model=lambda x, t, dt, p: 0.8 * x + p.c,
+            parameters={"c": Parameter(mean=1, sd=1000, **given)},
+            model_noise=Scalar(),
+        )
+        response = 4 * np.cumsum(0.8 ** np.arange(100))[:, None]
+        return fit(problem, RED.draw(100) + response).parameters["c"]
+
+    found, free = forcing(**bounds), forcing()
+    assert found.mean == pytest.approx(free.mean, abs=0.2 * free.mean_se)
+
+
+def test_sampling_error_does_not_excuse_a_search_that_stays_at_its_first_guess():
+    truth = Linear(np.eye(2), np.eye(2), np.eye(2), np.eye(2), np.zeros(2), np.eye(2))
+    problem = truth.problem(model_noise=Scalar(1.3), observation_noise=Scalar(1.3))
+    options = {"sampling": "random", "members": 6, "standard_errors": False}
+    ours, newuoa = (fit(problem, truth.draw(600), method=m, **options) for m in ("gradient", "nr"))
+    assert ours.loglik > newuoa.loglik - 1 or not ours.converged
+
+
+def test_a_constant_that_has_run_out_of_effect_casts_doubt_on_the_rest():
+    """The data want a negative persistence, which an exponential can only approach."""
+    problem = RED.problem(
+        model=lambda x, t, dt, p: np.exp(p.rate) * x,
+        parameters={"rate": constant(-1)},
+        model_noise=Scalar(),
+    )
+    result = fit(problem, replace(RED, M=-0.5 * ONE).draw(100), members=6)
+    assert [note.topic for note in result.notes] == [Topic.SPENT, Topic.NOT_IDENTIFIED]
