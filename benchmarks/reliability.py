@@ -1,6 +1,9 @@
 """Fit random linear problems, and hold what each fit claims against an exact Kalman filter.
 
 ./run python benchmarks/reliability.py [--method NAME] [--count N] [--show N]
+
+Problems from 0 are plain, from 10,000 as real data pose them, from 20,000 time series, and from
+30,000 a mixture of all three.
 """
 
 import multiprocessing
@@ -8,7 +11,7 @@ import os
 import sys
 import time
 from collections import defaultdict
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
@@ -22,9 +25,10 @@ import enkfit
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests" / "oracles"))
 from random_problems import draw
 from targets import Target, table
-from verdicts import Fault, judge
+from verdicts import SHORTFALL, Fault, judge
 
 METHODS = ("gradient", "em", "nr")
+CRAWL_SECONDS, CRAWL_PASSES = 30, 150
 
 
 @dataclass
@@ -36,6 +40,10 @@ class Outcome:
     checked: set[str] = field(default_factory=set)
     faults: dict[str, list[str]] = field(default_factory=dict)
     undecided: bool = False  # the judge found no fault, but no maximum either
+    passes: int = 0
+    estimates: int = 0
+    withheld: int = 0  # intervals
+    own_shortfall: float | None = None  # nats that `gradient` added; None if it never took over
 
 
 @click.command(help=__doc__, context_settings={"show_default": True})
@@ -79,25 +87,49 @@ def attempt(method: str, intervals: int, number: int) -> Outcome:
     except Exception as error:
         return Outcome(number, f"error: {type(error).__name__}", time.process_time() - start)
     fitted = time.process_time()
+    outcome = Outcome(
+        number,
+        fit.status,
+        fitted - start,
+        passes=fit.passes,
+        estimates=len(fit.estimates),
+        withheld=sum(each.interval == "withheld" for each in fit.estimates),
+        own_shortfall=own_shortfall(fit),
+    )
     try:
         verdict = judge(case.likelihood, fit, intervals=intervals > 0 and number % intervals == 0)
     except Exception as error:  # one such must not lose the other thousands
-        faults = {"could not be judged": [repr(error)]}
-        return Outcome(number, fit.status, fitted - start, faults=faults)
+        return replace(outcome, faults={"could not be judged": [repr(error)]})
     judging = time.process_time() - fitted
     undecided = fit.converged and not (verdict.top.reached or verdict.faults)
-    return Outcome(
-        number, fit.status, fitted - start, judging, verdict.checked, verdict.faults, undecided
+    return replace(
+        outcome,
+        judging=judging,
+        checked=verdict.checked,
+        faults=verdict.faults,
+        undecided=undecided,
     )
+
+
+def own_shortfall(fit: enkfit.Fit) -> float | None:
+    if fit.own_passes is None:
+        return None
+    return float(fit.loglik - np.nanmax(fit.trace["loglik"][: fit.own_passes], initial=-np.inf))
 
 
 def report(method: str, outcomes: list[Outcome]) -> None:
     statuses: dict[str, list[int]] = defaultdict(list, converged=[])
     faults: dict[str, list[int]] = defaultdict(list, {fault: [] for fault in Fault})
+    crawls = f"crawls: over {CRAWL_SECONDS} s or {CRAWL_PASSES} passes"
+    faults |= {crawls: [], "an interval withheld": []}
     for each in outcomes:
         statuses[each.status].append(each.number)
         if each.undecided:
             faults["the judge's climb did not end"].append(each.number)
+        if each.withheld:
+            faults["an interval withheld"].append(each.number)
+        if each.fitting > CRAWL_SECONDS or each.passes > CRAWL_PASSES:
+            faults[crawls].append(each.number)
         for fault in each.faults:
             faults[fault].append(each.number)
     print(f"\n`{method}`, problems {outcomes[0].number} to {outcomes[-1].number}\n")
@@ -116,7 +148,21 @@ def report(method: str, outcomes: list[Outcome]) -> None:
         targets.append(Target("% converged", share, least=99))
     print(table(targets))
     fitting, judging = np.mean([(each.fitting, each.judging) for each in outcomes], axis=0)
-    print(f"\nMean seconds of CPU: {fitting:.3f} to fit, {judging:.3f} to judge.", flush=True)
+    print(f"\nMean seconds of CPU: {fitting:.3f} to fit, {judging:.3f} to judge.")
+    slowest = max(outcomes, key=lambda each: each.fitting)
+    longest = max(outcomes, key=lambda each: each.passes)
+    print(f"Slowest fit: {slowest.fitting:.1f} seconds of CPU, problem {slowest.number}.")
+    print(f"Most passes: {longest.passes}, problem {longest.number}.")
+    withheld, estimates = np.sum([(each.withheld, each.estimates) for each in outcomes], axis=0)
+    print(f"Intervals withheld: {withheld} of {estimates} estimates.")
+    if method != "gradient":
+        shortfalls = [each.own_shortfall for each in outcomes if each.own_shortfall is not None]
+        print(
+            f"`{method}` itself came within {SHORTFALL} of the final log-likelihood in "
+            f"{sum(each <= SHORTFALL for each in shortfalls)} of the {len(shortfalls)} fits that "
+            f"`gradient` finished. It never took over in {len(outcomes) - len(shortfalls)}."
+        )
+    sys.stdout.flush()
 
 
 def describe(number: int, method: str, intervals: bool) -> None:

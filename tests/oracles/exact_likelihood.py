@@ -59,6 +59,9 @@ class Likelihood:
         records: Those that are independent of one another.
         constant: What the user's units add to the log-likelihood.
         forecast_error: Of a fit's forecast at some values, in nats; None if there is to be none.
+        given: The first rows of records, on which the likelihood is conditional.
+        held: Names of variances that a first guess of zero holds there. They are no unknowns.
+        has_twin: Whether some values are a mirror image of others, and so far from the truth.
     """
 
     base: System
@@ -68,6 +71,9 @@ class Likelihood:
     records: list = field(default_factory=list)
     constant: float = 0.0
     forecast_error: object = None
+    given: list = field(default_factory=list)
+    held: list = field(default_factory=list)
+    has_twin: object = None
 
     @property
     def truth(self):
@@ -97,7 +103,9 @@ class Likelihood:
 
     def __call__(self, values):
         systems = self.systems(values)
-        return self.constant + sum(logliks(systems, *record) for record in self.records)
+        whole = self.constant + sum(logliks(systems, *record) for record in self.records)
+        first = sum(logliks(systems, *record) for record in self.given)
+        return whole - np.where(np.isfinite(first), first, 0)
 
     def polish(self, values):
         """The local maximum that lies uphill of these values."""

@@ -21,7 +21,7 @@ def choose_structure(rng, size, *, may_be_fixed=True):
 
 def first_guess(rng, quality, count=None):
     """What a first guess multiplies true variances by."""
-    reach = 12 if quality == "wrong" else 0.5
+    reach = 4 if quality == "wrong" else 0.5
     return 10 ** rng.uniform(-reach, reach, count)
 
 

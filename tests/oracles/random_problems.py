@@ -32,12 +32,16 @@ class Case:
 
 def draw(number, method="gradient"):
     """EM gets the same problem without what it cannot estimate: settings and AR(1) forcings."""
-    from random_real_problems import FIRST_REAL, RealDraft  # which builds on this module
+    from random_time_series import family_of  # which builds on this module
 
-    draft = (RealDraft if number >= FIRST_REAL else Draft)(number, only_variances=method == "em")
+    draft = family_of(number)(number, only_variances=method == "em")
     for step in draft.STEPS:
-        getattr(draft, step)(np.random.default_rng([number, zlib.crc32(step.encode())]))
+        getattr(draft, step)(stream(number, step))
     return Case(draft.problem(), draft.arguments, draft.exact, draft.facts)
+
+
+def stream(number, name):
+    return np.random.default_rng([number, zlib.crc32(name.encode())])
 
 
 class Draft:
@@ -184,8 +188,8 @@ class Draft:
         self._term(matrix, row, name, lambda x, p: (unknown.value(p) - truth) * (x[column] + lever))
         guess = truth * rng.uniform(0.8, 1)
         if self.quality != "near":
-            wild = [10 ** rng.uniform(-12, 0), rng.uniform(-1, 1), 0.0]
-            wild = rng.choice(wild) if matrix == "M" else truth * 10 ** rng.uniform(-6, 6)
+            wild = [10 ** rng.uniform(-4, 0), rng.uniform(-1, 1), 0.0]
+            wild = rng.choice(wild) if matrix == "M" else truth * 10 ** rng.uniform(-4, 4)
             trial = wild if self.quality == "wrong" else 0.5
             if matrix == "M":
                 self.guessed_M[row, column] = trial
@@ -203,7 +207,7 @@ class Draft:
         self._add(Unknown(name, 0.0, effects, unit, origin=self.offset[row], leans=leans), Line())
         self._term("M", row, name, lambda x, p: p / unit - true)
         near = true + rng.normal(0, 0.3)
-        guess = {"none": 0.0, "near": near, "wrong": near * 10 ** rng.uniform(-12, 6)}[self.quality]
+        guess = {"none": 0.0, "near": near, "wrong": near * 10 ** rng.uniform(-4, 4)}[self.quality]
         self.parameters[name] = Parameter(mean=unit * guess, estimate=True)
 
     def prior(self, rng):

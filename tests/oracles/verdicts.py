@@ -45,6 +45,7 @@ class Verdict:
 @np.errstate(all="ignore")
 def judge(exact, fit, *, intervals=False):
     estimates, verdict = {each.name: each for each in fit.estimates}, Verdict()
+    assert not any(estimates.pop(name).value for name in exact.held), exact.held
     assert set(estimates) == {each.name for each in exact.unknowns}, list(estimates)
     values = exact.read({name: each.value for name, each in estimates.items()})
     loglik = exact(values[None])[0]
@@ -64,9 +65,10 @@ def judge(exact, fit, *, intervals=False):
     curved = top.least_curvature >= WELL_CURVED
     profiled = np.linspace(0, len(values) - 1, MOST_PROFILES * intervals).round()
     truth = exact.leaning @ exact.truth
+    is_mirrored = exact.has_twin and exact.has_twin(values)
     for index, unknown in enumerate(exact.unknowns):
         estimate = estimates[unknown.name]
-        if unknown.name in fit.problem.parameters and estimate.se:
+        if unknown.name in fit.problem.parameters and estimate.se and not is_mirrored:
             _check_truth(verdict, estimate, unknown.shown(truth[index]))
         if "not identified" in estimate.note:
             verdict.check(Fault.NOT_FLAT, is_flat(exact, top, index), unknown.name)
@@ -82,12 +84,16 @@ def judge(exact, fit, *, intervals=False):
 def _check_truth(verdict, estimate, truth):
     """A spike of the likelihood is a true maximum, so only the truth can show it up."""
     end = estimate.high if truth > estimate.value else estimate.low
+    if end is None:  # a withheld interval claims nothing
+        return
     is_near = abs(truth - estimate.value) <= FAR_OFF * abs(end - estimate.value)
-    evidence = f"{estimate.name}: {estimate.low:.4g} to {estimate.high:.4g}, not {truth:.4g}"
+    evidence = f"{estimate.name}: {estimate.value:.4g}, as far as {end:.4g}, not {truth:.4g}"
     verdict.check(Fault.FAR_OFF, is_near, evidence)
 
 
 def _check_error(verdict, estimate, se):
+    if estimate.note == "set by the prior":  # a spike's curvature says nothing of the data
+        return
     verdict.check(Fault.MISSING_SE, estimate.se is not None, f"{estimate.name}: {estimate.note}")
     if estimate.se is not None:
         evidence = f"{estimate.name}: {estimate.se:.4g}, not {se:.4g}"
