@@ -82,3 +82,9 @@ def test_an_all_but_flat_maximum_is_reached():
     """It may call an unknown not identified in which the judge still finds some curvature."""
     likelihood, result = fitted("gradient", 1029)
     assert result.converged and set(judge(likelihood, result).faults) <= {Fault.NOT_FLAT}
+
+
+def test_a_flat_direction_that_leads_to_an_explosive_model_costs_no_fit():
+    case = draw(40720)
+    result = enkfit.fit(case.problem, **case.arguments, standard_errors=["mu"])
+    assert Fault.LOGLIK not in judge(case.likelihood, result).faults and result.notes

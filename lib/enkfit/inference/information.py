@@ -85,7 +85,8 @@ def _fall(
         points = [top + share * axis for share in ((step, -step) if rough else (step,))]
         if all(map(region.contains, points)):
             slopes = [likelihood.slope(each) for each in points if likelihood.value(each) > -np.inf]
-            if len(slopes) == len(points):
+            # Along a direction that is all but flat, even this step can make a model explode.
+            if len(slopes) == len(points) and np.isfinite(slopes).all():
                 ahead, behind = [*slopes, slope][:2]
                 return (behind - ahead) / (step * len(points))
     return np.zeros_like(axis)
