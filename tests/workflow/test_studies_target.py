@@ -22,7 +22,10 @@ def swept(pristine, tmp_path_factory):
     project = pristine.copy(tmp_path_factory.mktemp("swept") / "project")
     nile = project.path / "examples/nile"
     (nile / "model.py").write_text(MODEL)
-    (nile / "study.yaml").write_text((nile / "study.yaml").read_text() + "workers: 5\n")
+    # A diffuse start would also call the model with a few members of its own.
+    stated = "{mean: [1120], covariance: 1e7}"
+    study = (nile / "study.yaml").read_text().replace("{diffuse: true}", stated)
+    (nile / "study.yaml").write_text(study + "workers: 5\n")
     project.snakemake("studies", config=[SWEEP])
     return project
 
