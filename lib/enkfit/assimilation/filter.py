@@ -341,9 +341,8 @@ class Filter:
         if not (self.series.clock.continues or self.problem.estimate_initial):
             level, anomaly = layout.sources.T
             alone = (level >= 0) & (anomaly < 0)
-            bounds[:, level[alone]] = np.array([layout.low, layout.high])[:, layout.variables :][
-                :, alone
-            ]
+            of_parameters = np.array([layout.low, layout.high])[:, layout.variables :]
+            bounds[:, level[alone]] = of_parameters[:, alone]
         return bounds[:, :, None]
 
     def _draws_of(self, stream: int) -> noise.Draws:

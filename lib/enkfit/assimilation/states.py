@@ -139,15 +139,10 @@ def one_step_forecasts(filter: Filter, run: Run) -> OneStep:
     predicted, variances = run.forecast[rows, filter.observed_rows], run.variances[rows]
     expected = moments_of(predicted)
     series, sds = filter.series, np.sqrt(expected.sd**2 + variances)
-    is_forecast = ~(expected.sd > VAGUE * np.fmax(np.median(sds, axis=0), _spreads(series.values)))
+    is_forecast = ~(expected.sd > VAGUE * np.fmax(np.median(sds, axis=0), series.spreads))
     if series.given is not None:
         is_forecast[series.given[rows]] = False
     return OneStep((series.values - expected.mean) / sds, predicted, variances, is_forecast)
-
-
-def _spreads(values: Array) -> Array:
-    """(observed,) the sd of each column's values."""
-    return np.ma.masked_invalid(values).std(axis=0).filled(0.0)
 
 
 def _cycles_of_rows(series: Series) -> slice | Indices:

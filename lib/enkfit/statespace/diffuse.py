@@ -113,7 +113,7 @@ class _Record:
     def _responses(self, nudges: Array) -> _Responses:
         """The width must dwarf the data's spread, the mean's misfit and the stated priors."""
         problem, values, tables, widths = self.problem, self.series.values, [], []
-        spread = np.ma.masked_invalid(values).std(axis=0).filled(0.0)
+        spread = self.series.spreads
         spread = np.where(spread > 0, spread, np.nanmax(np.abs(values)) or 1.0)
         shifts = self._shifts(np.diag(np.r_[nudges, 0.0])[:-1])
         shifts[:, -1] = _stated_sds(problem, self.variables)

@@ -70,6 +70,11 @@ class Series(Timeline):
         return int(np.isfinite(self.values).sum())
 
     @property
+    def spreads(self) -> Array:
+        """(observed,) the sd of each column's values; zero if it has none."""
+        return np.ma.masked_invalid(self.values).std(axis=0).filled(0.0)
+
+    @property
     def given_rows(self) -> int:
         """Over all records, those with values on which the likelihood is conditional."""
         return 0 if self.given is None else int(self.given.sum())
