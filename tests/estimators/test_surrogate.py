@@ -129,3 +129,18 @@ def test_a_spike_that_a_wide_prior_makes_is_named_and_gets_no_error_bars():
         result = fit(replace(problem, **other), y, members=6)
         assert result.converged and not result.notes
         assert result.estimates[0].se == pytest.approx(0.11, rel=0.2)  # 1.1 over √100
+
+
+def test_a_steady_state_that_gaps_interrupt_has_the_exact_likelihood_and_slope():
+    model = Linear()
+    y = model.draw(400)
+    y[[150, 151], 0], y[300] = np.nan, np.nan
+
+    def loglik(v):
+        return model.loglik(y, Q=symmetric(v[:6]), R=symmetric(v[6:]))
+
+    found = both_unknown(y)
+    is_steady = found._filtered(TRUTH)[1].is_steady
+    assert is_steady[[149, 299, 399]].all() and not is_steady[[150, 152, 301]].any()
+    assert found.value(TRUTH) == pytest.approx(loglik(TRUTH), abs=1e-8, rel=0)
+    assert_allclose(found.slope(TRUTH), approx_fprime(TRUTH, loglik, centered=True), rtol=1e-5)

@@ -74,7 +74,7 @@ def diffuse_cycles(filtered: Filtered) -> np.ndarray:
 def _direct_effects(system: System, filtered: Filtered, e: Array, d: Coefficients) -> list[Array]:
     """What the coefficients add to ∂m_f, ∂P_f, the whitened ∂v and ∂D, ∂m and ∂P."""
     M, b = system.coefficients[:2]
-    _, means, roots, K, whiteners, _ = filtered
+    means, roots, K, whiteners = filtered[1:5]
     if not d.M.size:
         return [d.b, d.E, d.w, d.F, d.b, d.E]
     dM, db, dE, dH, dw, dF = (np.moveaxis(each, -1, 0) for each in d)

@@ -11,6 +11,8 @@ Backward in time, with A = I − K H, ρ = Mᵀ r(k+1) and Ñ = Mᵀ N(k+1) M:
 
     u = D⁻¹ v − Kᵀ ρ        U = D⁻¹ + Kᵀ Ñ K        ∂l/∂R = ½ Σ (u uᵀ − U)
     r = Hᵀ u + ρ            N = Hᵀ D⁻¹ H + Aᵀ Ñ A    ∂l/∂P_f = ½ (r rᵀ − N)
+
+While the system stays the same, S and N reach a steady state, and only the vectors are updated.
 """
 
 from typing import NamedTuple
@@ -22,6 +24,8 @@ from enkfit.numerics.arrays import Array
 from enkfit.numerics.compilation import inlined, kernel
 from enkfit.numerics.products import dot, multiply
 from enkfit.numerics.roots import cholesky_in_place, triangularise
+
+STEADY = 1e-14  # the change over a cycle that rounding alone makes, as a share of a diagonal entry
 
 
 class Coefficients(NamedTuple):
@@ -57,6 +61,7 @@ class Filtered(NamedTuple):
     gains: Array  # (cycles, n, m) K
     whiteners: Array  # (cycles, m, m) the inverse of √D
     whitened: Array  # (cycles, m) the innovations, times that
+    is_steady: np.ndarray  # (cycles,) whether all its matrices are those of the cycle before
 
 
 class Adjoint(NamedTuple):
@@ -67,7 +72,12 @@ class Adjoint(NamedTuple):
 
 
 def run_filter(system: System) -> Filtered:
-    return Filtered(*_forward(*system.coefficients, *system[1:]))
+    M, _, E, H, _, F = system.coefficients
+    repeats = np.arange(len(M)) > 0
+    for each in (M, E, H, F, system.seen, system.scale):
+        if repeats.any():
+            repeats[1:] &= (each[1:] == each[:-1]).all(axis=tuple(range(1, each.ndim)))
+    return Filtered(*_forward(*system.coefficients, *system[1:], repeats))
 
 
 def run_backward(system: System, filtered: Filtered) -> Adjoint:
@@ -110,12 +120,12 @@ def coefficient_score(system: System, filtered: Filtered, adjoint: Adjoint) -> C
 @kernel
 def _forward(
     M: Array, b: Array, E: Array, H: Array, w: Array, F: Array,
-    seen: Array, W: Array, scale: Array, R: Array, mean: Array, root: Array,
-) -> tuple[float, Array, Array, Array, Array, Array]:  # fmt: skip
+    seen: Array, W: Array, scale: Array, R: Array, mean: Array, root: Array, repeats: Array,
+) -> tuple[float, Array, Array, Array, Array, Array, Array]:  # fmt: skip
     cycles, m, n = H.shape
     means, roots = np.zeros((cycles + 1, n)), np.zeros((cycles + 1, n, n))
     gains, whiteners = np.zeros((cycles, n, m)), np.zeros((cycles, m, m))
-    whitened, loglik = np.zeros((cycles, m)), 0.0
+    whitened, is_steady, loglik = np.zeros((cycles, m)), repeats.copy(), 0.0
     before, after = np.empty((m + n, 2 * n + m)), np.empty((m + n, m + n))
     noise, errors, v = np.empty((n, n)), np.empty((m, m)), np.empty(m)
     for i in range(n):
@@ -123,36 +133,54 @@ def _forward(
         for j in range(n):
             roots[0, i, j] = root[i, j]
     for k in range(cycles):
-        for i in range(n):
-            for j in range(i + 1):
-                noise[i, j] = scale[k, i] * W[i, j] * scale[k, j] + E[k, i, j]
-        for i in range(m):
-            for j in range(i + 1):  # a missing observation is an independent unit error of zero
-                errors[i, j] = R[i, j] + F[k, i, j] if seen[k, i] and seen[k, j] else i == j
-        cholesky_in_place(noise)
-        cholesky_in_place(errors)
-        _fill(before, M[k], roots[k], noise, H[k], errors)
-        triangularise(before, after)
-        if not _invert(after, whiteners[k]):
-            return -np.inf, means, roots, gains, whiteners, whitened
+        is_steady[k] = repeats[k] and _has_settled(roots[k], roots[k - 1])
+        if is_steady[k]:
+            _copy(whiteners[k - 1], whiteners[k])
+            _copy(gains[k - 1], gains[k])
+        else:
+            for i in range(n):
+                for j in range(i + 1):
+                    noise[i, j] = scale[k, i] * W[i, j] * scale[k, j] + E[k, i, j]
+            for i in range(m):
+                for j in range(i + 1):  # a missing observation is an independent unit error of zero
+                    errors[i, j] = R[i, j] + F[k, i, j] if seen[k, i] and seen[k, j] else i == j
+            cholesky_in_place(noise)
+            cholesky_in_place(errors)
+            _fill(before, M[k], roots[k], noise, H[k], errors)
+            triangularise(before, after)
+            if not _read_gains(after, seen[k], whiteners[k], gains[k]):
+                return -np.inf, means, roots, gains, whiteners, whitened, is_steady
 
         forecast = means[k + 1]
         for i in range(n):
             forecast[i] = b[k, i] + dot(M[k, i], means[k])
         for i in range(m):
             v[i] = w[k, i] - dot(H[k, i], forecast)
-            whiteners[k, i, i] *= seen[k, i]
         for i in range(m):
             whitened[k, i] = dot(whiteners[k, i], v)
             loglik -= np.log(after[i, i]) + (whitened[k, i] ** 2 + LOG_2PI * seen[k, i]) / 2
         for i in range(n):
             for j in range(m):
                 forecast[i] += after[m + i, j] * whitened[k, j]
-                for c in range(j + 1):
-                    gains[k, i, c] += after[m + i, j] * whiteners[k, j, c]
             for j in range(i + 1):
                 roots[k + 1, i, j] = after[m + i, m + j]
-    return loglik, means, roots, gains, whiteners, whitened
+    return loglik, means, roots, gains, whiteners, whitened, is_steady
+
+
+@inlined
+def _has_settled(now: Array, before: Array) -> bool:
+    for i in range(len(now)):
+        for j in range(len(now)):
+            if not abs(now[i, j] - before[i, j]) <= STEADY * now[i, i]:
+                return False
+    return True
+
+
+@inlined
+def _copy(source: Array, target: Array) -> None:
+    """A slice assignment is slow to compile."""
+    for i in range(source.size):
+        target.flat[i] = source.flat[i]
 
 
 @inlined
@@ -176,22 +204,27 @@ def _fill(before: Array, M: Array, S: Array, noise: Array, H: Array, errors: Arr
 
 
 @inlined
-def _invert(triangle: Array, inverse: Array) -> bool:
-    """Invert the leading rows of a lower triangle into an array of zeros, if they are regular."""
-    for i in range(len(inverse)):
+def _read_gains(triangle: Array, seen: Array, inverse: Array, gains: Array) -> bool:
+    """Write the inverse of √D, and K, into arrays of zeros. Returns whether D is regular."""
+    m = len(inverse)
+    for i in range(m):
         if not 0 < triangle[i, i] < np.inf:
             return False
-        inverse[i, i] = 1 / triangle[i, i]
+        inverse[i, i] = seen[i] / triangle[i, i]
         for j in range(i):
             share = triangle[i, j] * inverse[i, i]
             for c in range(j + 1):
                 inverse[i, c] -= share * inverse[j, c]
+    for i in range(len(gains)):
+        for j in range(m):
+            for c in range(j + 1):
+                gains[i, c] += triangle[m + i, j] * inverse[j, c]
     return True
 
 
 @kernel
 def _backward(
-    M: Array, H: Array, gains: Array, whiteners: Array, whitened: Array
+    M: Array, H: Array, gains: Array, whiteners: Array, whitened: Array, is_steady: Array
 ) -> tuple[Array, Array, Array, Array]:
     cycles, m, n = H.shape
     r, N = np.zeros((cycles, n)), np.zeros((cycles, n, n))
@@ -201,32 +234,20 @@ def _backward(
     moved, weighted = np.zeros((n, n + m)), np.zeros((n, n + m))
     total, later, vector = np.empty((n + m, n + m)), np.empty((n + m, n + m)), np.empty(n + m)
     for k in range(cycles - 1, -1, -1):
-        direct.fill(0.0)
-        through.fill(0.0)
-        for c in range(m):
-            for j in range(n):
-                if H[k, c, j]:
-                    for i in range(c, m):
-                        direct[i, j] += whiteners[k, i, c] * H[k, c, j]
-                    for i in range(n):
-                        through[i, j] -= gains[k, i, c] * H[k, c, j]
-            for i in range(c, m):
-                direct[i, n + c] = whiteners[k, i, c]
-            for i in range(n):
-                through[i, n + c] = -gains[k, i, c]
-        for i in range(n):
-            through[i, i] += 1.0
-        multiply(direct.T, direct, total)
+        repeats = k + 2 < cycles and is_steady[k + 1] and is_steady[k + 2]
+        if not (repeats and _has_settled(N[k + 1], N[k + 2])):
+            _fill_backward(direct, through, H[k], gains[k], whiteners[k])
+            multiply(direct.T, direct, total)
+            if k + 1 < cycles:
+                multiply(M[k + 1], through, moved)
+                multiply(N[k + 1], moved, weighted)
+                multiply(moved.T, weighted, later)
+                for i in range(total.size):
+                    total.flat[i] += later.flat[i]
         multiply(whitened[k], direct, vector)
-        if k + 1 < cycles:
-            multiply(M[k + 1], through, moved)
-            multiply(N[k + 1], moved, weighted)
-            multiply(moved.T, weighted, later)
+        for j in range(n if k + 1 < cycles else 0):
             for i in range(n + m):
-                for j in range(n + m):
-                    total[i, j] += later[i, j]
-                for j in range(n):
-                    vector[i] += moved[j, i] * r[k + 1, j]
+                vector[i] += moved[j, i] * r[k + 1, j]
         for i in range(n):
             r[k, i] = vector[i]
             for j in range(n):
@@ -236,3 +257,24 @@ def _backward(
             for j in range(m):
                 U[k, i, j] = total[n + i, n + j]
     return r, N, u, U
+
+
+@inlined
+def _fill_backward(direct: Array, through: Array, H: Array, K: Array, whitener: Array) -> None:
+    """[H I] whitened, and [A −K]."""
+    m, n = H.shape
+    direct.fill(0.0)
+    through.fill(0.0)
+    for c in range(m):
+        for j in range(n):
+            if H[c, j]:
+                for i in range(c, m):
+                    direct[i, j] += whitener[i, c] * H[c, j]
+                for i in range(n):
+                    through[i, j] -= K[i, c] * H[c, j]
+        for i in range(c, m):
+            direct[i, n + c] = whitener[i, c]
+        for i in range(n):
+            through[i, n + c] = -K[i, c]
+    for i in range(n):
+        through[i, i] += 1.0

@@ -172,13 +172,16 @@ class Linearisation:
 
 
 def _fitted(regression: Regression, anomalies: Array, errors: Array) -> tuple[Array, Array]:
-    """The regression, with a slope that never rises above rounding error set to zero.
+    """The regression, with a slope that is zero or constant but for rounding made exactly so.
 
-    Else a large enough noise on a variable that nothing depends on would seem to explain the data.
+    Else a large enough noise on a variable that nothing depends on would seem to explain the data,
+    and the Kalman filter would never reach its steady state.
     """
     slopes, residual = regression(anomalies)
     error = errors[:, :, None] * np.abs(regression.map).sum(axis=1)[:, None]
-    return slopes * (np.abs(slopes) > error).any(axis=0), residual
+    usual = np.median(slopes, axis=0)
+    steady = np.where((np.abs(slopes - usual) <= error).all(axis=0), usual, slopes)
+    return steady * (np.abs(slopes) > error).any(axis=0), residual
 
 
 def _widened(ensembles: Array, probe: float, rng: np.random.Generator) -> Array:
