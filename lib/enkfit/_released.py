@@ -1,4 +1,4 @@
-"""Private names that folders written by an earlier `enkfit init` import, and where they now are.
+"""Private names that an earlier release's folders and pickles refer to, and where they now are.
 
 Nothing in the library or in today's workflow uses these. When one of them moves again, correct
 its line; never remove one.
@@ -19,6 +19,9 @@ MOVED = {
     "estimators.uncertainty": ("inference.estimates", ["Estimate"]),
     "io.schema": ("study.schema", ["read_study_file", "study_files"]),
     "io.study": ("study.study", ["Study"]),
+    "statespace.clock": ("timeseries.clock", ["Clock", "CountedInterval"]),
+    "statespace.inputs": ("timeseries.inputs", ["Inputs"]),
+    "statespace.series": ("timeseries.series", ["Series"]),
 }
 
 

@@ -30,10 +30,10 @@ from enkfit.assimilation.local.patterns import rows_of
 from enkfit.assimilation.local.taper import gaspari_cohn, site_taper
 from enkfit.assimilation.local.transforms import transform_sites
 from enkfit.assimilation.options import FilterOptions
-from enkfit.assimilation.setup import make_filter, read_series
+from enkfit.assimilation.setup import make_filter, make_model, read_series
 from enkfit.models import Lorenz96
 from enkfit.numerics.linalg import centre
-from enkfit.statespace.records import Data
+from enkfit.timeseries.records import Data
 
 
 def tridiagonal(size, diagonal, beside):
@@ -75,7 +75,7 @@ def test_one_cycle_is_its_dense_statement(noisy, observed):
     y[0, 2] = np.nan
     problem = model.problem(observe=H, model_noise=Fixed(Q), observation_noise=Fixed(0.5))
     options = FilterOptions("exact", 5, 0, Localization(half_width=2), 1, False)
-    filter = make_filter(*read_series(problem, Data(y)), options)
+    filter = make_filter(make_model(*read_series(problem, Data(y)), options), options)
     run = filter.run(filter.unknowns.statistics(filter.unknowns.start), keep=True)
 
     H, y = np.delete(H, 2, axis=0), np.delete(y, 2)

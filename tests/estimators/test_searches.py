@@ -20,11 +20,11 @@ from enkfit import (
     fit,
 )
 from enkfit.assimilation.options import FilterOptions
-from enkfit.assimilation.setup import make_filter, read_series
+from enkfit.assimilation.setup import make_filter, make_model, read_series
 from enkfit.estimators.checkpoint import Journal
 from enkfit.estimators.ensemble import EnsembleLikelihood
 from enkfit.estimators.objective import Objective
-from enkfit.statespace.records import Data
+from enkfit.timeseries.records import Data
 
 RING = 0.6 * np.eye(4) + 0.25 * np.roll(np.eye(4), 1, axis=1)
 
@@ -119,17 +119,15 @@ def test_the_score_is_the_slope_of_the_exact_likelihood():
     model = Linear()
     y, known = model.draw(60, missing=0.2), np.random.default_rng(0).random((60, 3))
     problem = model.problem(model_noise=Full(2 * Q), observation_noise=Full(R / 2))
-    filter = make_filter(
-        *read_series(problem, Data(y, variances=known)),
-        FilterOptions("exact", 10, 0, None, 1, False),
-    )
+    read, options = read_series(problem, Data(y, variances=known)), FilterOptions(members=10)
+    filter = make_filter(make_model(*read, options), options)
 
     def loglik(theta):
         values = filter.unknowns.values(theta)
         return model.loglik(y, known, Q=symmetric(values[:6]), R=symmetric(values[6:]))
 
     theta = filter.unknowns.start
-    ours = EnsembleLikelihood(Objective(filter, Journal(None, None), prior=None)).at(theta).gradient
+    ours = EnsembleLikelihood(Objective(filter, Journal(None, None))).at(theta).gradient
     assert_allclose(ours, approx_fprime(theta, loglik, centered=True), rtol=1e-6)
 
 

@@ -12,20 +12,21 @@ from statsmodels.tools.numdiff import approx_fprime
 
 from enkfit import Fixed, Full, Parameter, Problem, Scalar, assimilate, fit, simulate
 from enkfit.assimilation.options import FilterOptions
-from enkfit.assimilation.setup import make_filter, read_series
+from enkfit.assimilation.setup import make_filter, make_model, read_series
 from enkfit.estimators.checkpoint import Journal
 from enkfit.estimators.objective import Objective
 from enkfit.likelihood.region import Region
 from enkfit.models import Lorenz63
-from enkfit.statespace.records import Data
+from enkfit.timeseries.records import Data
 
 LOWER = np.tril_indices(3)
 TRUTH = np.r_[Q[LOWER], R[LOWER]]
 
 
 def first_surrogate(problem, y):
-    filter = make_filter(*read_series(problem, Data(y)), FilterOptions(members=12))
-    objective = Objective(filter, Journal(None, None), prior=None)
+    options = FilterOptions(members=12)
+    filter = make_filter(make_model(*read_series(problem, Data(y)), options), options)
+    objective = Objective(filter, Journal(None, None))
     return objective.surrogate(objective.visit(filter.unknowns.start))
 
 

@@ -13,12 +13,12 @@ from statsmodels.tools.numdiff import approx_fprime
 import enkfit
 from enkfit import Diagonal, Fixed, Full, InputError, Parameter, Problem, Scalar, fit, simulate
 from enkfit.assimilation.options import FilterOptions
-from enkfit.assimilation.setup import make_filter, read_series
+from enkfit.assimilation.setup import make_filter, make_model, read_series
 from enkfit.estimators.checkpoint import Journal
 from enkfit.estimators.ensemble import EnsembleLikelihood
 from enkfit.estimators.objective import Objective
 from enkfit.models import Lorenz96
-from enkfit.statespace.records import Data
+from enkfit.timeseries.records import Data
 
 
 def forced(forcing, **parameters):
@@ -209,12 +209,9 @@ def gusty(amplitude, memory):
 def test_the_score_of_a_memory_is_the_slope_of_the_likelihood_at_irregular_times():
     rng = np.random.default_rng(0)
     y, times = rng.standard_normal(40), np.cumsum(rng.uniform(0.3, 2.5, 40))
-    filter = make_filter(
-        gusty(1, 0.6),
-        read_series(gusty(1, 0.6), Data(y, times))[1],
-        FilterOptions("exact", 8, 0, None),
-    )
-    likelihood = Objective(filter, Journal(None, None), prior=None)
+    options = FilterOptions(members=8)
+    filter = make_filter(make_model(*read_series(gusty(1, 0.6), Data(y, times)), options), options)
+    likelihood = Objective(filter, Journal(None, None))
     slope = approx_fprime(filter.unknowns.start, likelihood.value, centered=True)
     assert_allclose(
         EnsembleLikelihood(likelihood).at(filter.unknowns.start).gradient, slope, rtol=1e-6

@@ -9,7 +9,7 @@ import pytest
 
 from enkfit.assimilation.dense.smoother import DenseSmoother
 from enkfit.assimilation.filter import Filter
-from enkfit.fitting import resolved
+from enkfit.fitting import held_runs
 
 LOGGING_MODEL = """\
 log = open(__file__ + ".log", "w")  # never closed
@@ -45,7 +45,7 @@ def test_a_later_run_compiles_nothing_and_closes_the_models_files(desk):
 
 @pytest.mark.parametrize("writes", [False, True])
 def test_one_pass_serves_however_large_and_only_files_need_the_smoother(desk, monkeypatch, writes):
-    monkeypatch.setattr(resolved, "MOST_BYTES_HELD", 0)
+    monkeypatch.setattr(held_runs, "MOST_BYTES_HELD", 0)
     monkeypatch.setattr("enkfit.study.study.write_results", lambda fitted, _: fitted.states())
     out = ["--out", desk.folder / "out"] * writes
     with watched(Filter, "run") as passes, watched(DenseSmoother, "states") as smoothings:

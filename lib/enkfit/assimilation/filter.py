@@ -22,17 +22,18 @@ from enkfit.assimilation.score import Score
 from enkfit.assimilation.tally import Tally
 from enkfit.covariance.structures import Varying
 from enkfit.errors import Diverged
+from enkfit.notes import Note
 from enkfit.numerics.arrays import Array, Matrix
 from enkfit.numerics.linalg import OVERFLOW, first_wild_member
 from enkfit.numerics.randomness import Stream, generator
 from enkfit.numerics.roots import anomalies_of
 from enkfit.statespace.dynamics import Advancing, Dynamics
+from enkfit.statespace.model import Model
 from enkfit.statespace.problem import Problem
 from enkfit.statespace.schedule import Schedule
-from enkfit.statespace.series import Series
 from enkfit.statespace.statistics import Prior, Statistics
-from enkfit.statespace.timeline import Cycle
 from enkfit.statespace.unknowns import Unknowns
+from enkfit.timeseries.timeline import Cycle
 
 BLOW_UP = 1e9  # times the problem's own scale, and times the typical member
 
@@ -163,7 +164,7 @@ class Scheme(ABC):
     def smoother(self, filter: "Filter", run: Run) -> Smoother: ...
 
     @abstractmethod
-    def notes(self) -> list[str]:
+    def notes(self) -> list[Note]:
         """What a reader should know about the limits of this ensemble."""
 
 
@@ -174,10 +175,11 @@ Predict = Callable[[Array], Array]
 
 
 class Filter:
-    """A problem, its observations and a scheme, ready to run for any statistics."""
+    """A model and a scheme, ready to run for any statistics."""
 
-    def __init__(self, unknowns: Unknowns, series: Series, scheme: Scheme) -> None:
-        self.unknowns, self.series, self.scheme = unknowns, series, scheme
+    def __init__(self, model: Model, scheme: Scheme) -> None:
+        unknowns, series = model.unknowns, model.series
+        self.model, self.unknowns, self.series, self.scheme = model, unknowns, series, scheme
         self.problem, self.size, self.options = unknowns.problem, scheme.size, scheme.options
         self.observed = series.values.shape[1]
         self.observed_rows = slice(scheme.first_observed, scheme.first_observed + self.observed)

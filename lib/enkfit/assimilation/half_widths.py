@@ -8,6 +8,7 @@ import numpy as np
 
 from enkfit.assimilation.options import FilterOptions
 from enkfit.errors import Diverged
+from enkfit.notes import Note, Topic
 
 Result = TypeVar("Result")
 TIE = 2.0  # of log-likelihood
@@ -22,7 +23,7 @@ def each_half_width(options: FilterOptions) -> list[FilterOptions]:
 
 def likeliest(
     options: FilterOptions, attempt: Callable[[FilterOptions], tuple[float, Result]]
-) -> tuple[Result, list[str]]:
+) -> tuple[Result, list[Note]]:
     """The result with the highest log-likelihood, and a note on the choice if there was one."""
     if len(candidates := each_half_width(options)) == 1:
         return attempt(options)[1], []
@@ -42,7 +43,7 @@ def likeliest(
     return best, [_note(widths, logliks)]
 
 
-def _note(widths: tuple[float, ...], logliks: np.ndarray) -> str:
+def _note(widths: tuple[float, ...], logliks: np.ndarray) -> Note:
     chosen = int(logliks.argmax())
     others = ", ".join(
         f"{logliks[chosen] - loglik:.1f} lower at {width:g}"
@@ -55,4 +56,4 @@ def _note(widths: tuple[float, ...], logliks: np.ndarray) -> str:
     advice = f" That is an end of the list, so try a {beyond} one too." if beyond else ""
     if logliks[chosen] - np.delete(logliks, chosen).max() < TIE:
         advice = " So small a difference hardly tells them apart."
-    return f"The half-width {widths[chosen]:g} fits best: the log-likelihood is {others}.{advice}"
+    return Note(Topic.HALF_WIDTH, width=widths[chosen], others=others, advice=advice)

@@ -7,8 +7,8 @@ import numpy as np
 from enkfit.errors import ModelError
 from enkfit.numerics.arrays import Array
 from enkfit.statespace.dynamics import observed_near_prior
-from enkfit.statespace.series import Series
 from enkfit.statespace.unknowns import Unknowns
+from enkfit.timeseries.series import Series
 
 FLOOR = 0.1  # of a column's least value: far enough down that no good prediction is lower
 
@@ -32,7 +32,7 @@ class Logarithm:
             return None
         least = np.fmin.reduce(series.raw)
         floors = FLOOR * np.where(np.isnan(least), np.nanmin(least), least)[:, None]
-        to_zero = np.tile(-problem._first[0][:, None], 2)
+        to_zero = np.tile(-unknowns.layout.initial_mean[:, None], 2)
         try:
             stays_positive = observed_near_prior(problem, unknowns.layout, series, to_zero) > 0
         except ModelError:

@@ -4,10 +4,11 @@ import numpy as np
 
 from enkfit.assimilation.filter import Filter, Run
 from enkfit.errors import ModelError, ProgramFailed
+from enkfit.notes import Note, Topic
 from enkfit.statespace.statistics import Statistics
 
 
-def remainder_notes(filter: Filter, statistics: Statistics, kept: Run | None = None) -> list[str]:
+def remainder_notes(filter: Filter, statistics: Statistics, kept: Run | None = None) -> list[Note]:
     """Step once over a remainder and once over an interval. A kept run holds the first already."""
     series, variables = filter.series, filter.unknowns.layout.variables
     if not series.remainders.size:
@@ -29,10 +30,6 @@ def remainder_notes(filter: Filter, statistics: Statistics, kept: Run | None = N
         return []  # the filter never asks for these steps, so the model need not allow them
     if not np.array_equal(part[:variables], whole[:variables]):
         return []
-    count, row = len(series.remainders), series.rows[series.remainders[0]] + 1
-    return [
-        f"The model ignores dt, but {count:,} of {len(series.rows):,} cycles "
-        f"{'is' if count == 1 else 'are'} not a whole interval ({series.interval_text}), the first "
-        f"just before row {row}. It takes a full step in each, which distorts the results. Make "
-        "the model use dt, or set an interval that divides the gaps."
-    ]
+    count, row = len(series.remainders), int(series.rows[series.remainders[0]]) + 1
+    facts = {"cycles": len(series.rows), "interval": series.interval_text, "row": row}
+    return [Note(Topic.IGNORES_DT, count=count, verb="is" if count == 1 else "are", **facts)]

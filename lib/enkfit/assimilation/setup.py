@@ -11,16 +11,14 @@ from enkfit.errors import Diverged, InputError
 from enkfit.notes import Note, Topic
 from enkfit.numerics.memory import gigabytes, memory_cap
 from enkfit.statespace.augmentation import Layout
-from enkfit.statespace.clock import Clock
 from enkfit.statespace.diffuse import with_diffuse_start
 from enkfit.statespace.dynamics import count_observed, watching
-from enkfit.statespace.first_guesses import with_first_guesses
+from enkfit.statespace.model import Model, resolve
 from enkfit.statespace.problem import Problem, prior_of, resolution_of
-from enkfit.statespace.records import Data, make_series
-from enkfit.statespace.series import Series
-from enkfit.statespace.statistics import Statistics
-from enkfit.statespace.unknowns import Unknowns
 from enkfit.statespace.variables import picked_by_name
+from enkfit.timeseries.clock import Clock
+from enkfit.timeseries.records import Data, make_series
+from enkfit.timeseries.series import Series
 
 
 def read_series(problem: Problem, data: Data, clock: Clock | None = None) -> tuple[Problem, Series]:
@@ -52,70 +50,56 @@ def read_series(problem: Problem, data: Data, clock: Clock | None = None) -> tup
         return problem, with_diffuse_start(problem, series)
 
 
-def make_filter(
+def make_model(
     problem: Problem, series: Series, options: FilterOptions, *, keeps_ensembles: bool = True
-) -> Filter:
-    """The one place where dense or localized is chosen."""
-    scheme: type[Scheme] = DenseScheme
-    if options.localization is not None:
-        from enkfit.assimilation.local.scheme import LocalScheme  # SciPy's sparse is slow to load
-
-        scheme = LocalScheme
-    layout, observed = Layout(problem), series.values.shape[1]
+) -> Model:
+    """The resolved problem, if a filter with these options can run it."""
+    scheme, layout = _scheme_for(options), Layout(problem)
     cycles = len(series.rows) if keeps_ensembles else 1
-    _check_memory(problem, scheme, layout.size, observed, cycles, options.members)
-    resolution = resolution_of(problem)
-    if resolution and resolution.sparse != scheme.sparse:
-        resolution = None
-    problem = resolution.posed if resolution else with_first_guesses(problem, layout, series)
+    _check_memory(problem, scheme, layout.size, series.values.shape[1], cycles, options.members)
     if series.diffuse_sds is not None and (scheme.sparse or options.members <= layout.size):
         need = "no localization" if scheme.sparse else f"more members than {layout.size}"
         raise InputError(f"A diffuse start needs {need}. Or give an initial mean and covariance.")
-    unknowns = Unknowns(
-        problem,
-        observed,
-        sparse=scheme.sparse,
-        columns=series.columns,
-        diffuse_sds=series.diffuse_sds,
-    )
-    if resolution:
-        unknowns.start = resolution.theta.copy()
-    if watcher := watching.get():
-        watcher.expect(series.starts)
-    filter = Filter(unknowns, series, scheme(unknowns, options))
-    if scheme.sparse and series.restarts.any() and problem._first[1].ndim == 2:
+    if scheme.sparse and series.restarts.any() and layout.initial_covariance.ndim == 2:
         raise InputError(
             "With localization, several series need an initial covariance with no correlations. "
             "Give only its variances."
         )
-    return filter
+    return resolve(problem, series, sparse=scheme.sparse)
 
 
-def check_first_guesses(filter: Filter, statistics: Statistics) -> None:
+def make_filter(model: Model, options: FilterOptions) -> Filter:
+    if watcher := watching.get():
+        watcher.expect(model.series.starts)
+    return Filter(model, _scheme_for(options)(model.unknowns, options))
+
+
+def _scheme_for(options: FilterOptions) -> type[Scheme]:
+    """The one place where dense or localized is chosen."""
+    if options.localization is None:
+        return DenseScheme
+    from enkfit.assimilation.local.scheme import LocalScheme  # SciPy's sparse is slow to load
+
+    return LocalScheme
+
+
+def check_first_guesses(filter: Filter) -> None:
     """The functions must give covariances at the first guesses, if not at every trial."""
-    series = filter.series
     try:
-        schedule = filter.schedule(statistics)
-        for k in np.flatnonzero(series.restarts).tolist():
+        schedule = filter.schedule(filter.model.statistics)
+        for k in np.flatnonzero(filter.series.restarts).tolist():
             schedule.prior(k)
     except Diverged as error:
         raise InputError(str(error)) from None
 
 
-def input_notes(series: Series) -> list[str]:
-    note = (
-        f"{series.unused_inputs:,} rows of the inputs fall between the ends of cycles, so the "
-        f"model never reads them. Set a shorter interval than {series.interval_text}, or sum or "
-        "average them over it."
-    )
-    units = (
-        "With `transform: log`, the known variances are taken to be those of the logarithms: "
-        "roughly a variance over the square of its value."
-    )
-    has_units = series.is_log and series.variances is not None
-    notes = [note] if series.unused_inputs else []
-    if has_units:
-        notes.append(units)
+def input_notes(series: Series) -> list[Note]:
+    notes = []
+    if series.unused_inputs:
+        facts = {"rows": series.unused_inputs, "interval": series.interval_text}
+        notes.append(Note(Topic.INPUTS_UNUSED, **facts))
+    if series.is_log and series.variances is not None:
+        notes.append(Note(Topic.VARIANCES_OF_LOGARITHMS))
     if series.given is not None and 2 * series.counted < series.count:
         notes.append(Note(Topic.MANY_ROWS_GIVEN, given=series.given_rows, rows=len(series.values)))
     return notes

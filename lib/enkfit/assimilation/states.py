@@ -11,16 +11,22 @@ from enkfit.assimilation.half_widths import likeliest
 from enkfit.assimilation.moments import Moments, censored, moments_of
 from enkfit.assimilation.options import FilterOptions
 from enkfit.assimilation.remainders import remainder_notes
-from enkfit.assimilation.setup import check_first_guesses, input_notes, make_filter, read_series
+from enkfit.assimilation.setup import (
+    check_first_guesses,
+    input_notes,
+    make_filter,
+    make_model,
+    read_series,
+)
 from enkfit.assimilation.tally import bound_notes
 from enkfit.errors import InputError
 from enkfit.models.parallel.spreading import spread
 from enkfit.numerics.arrays import Array, Indices
 from enkfit.numerics.linalg import one_blas_thread
-from enkfit.statespace.problem import Localization, Problem, prior_of
-from enkfit.statespace.records import Data
-from enkfit.statespace.series import Series
+from enkfit.statespace.problem import Localization, Problem
 from enkfit.statespace.statistics import Statistics
+from enkfit.timeseries.records import Data
+from enkfit.timeseries.series import Series
 
 VAGUE = 10.0  # times the data's own spread, and the usual error of a forecast
 
@@ -83,12 +89,13 @@ def assimilate(
     if smooth and inflation != 1:
         raise InputError("The smoother cannot account for inflation; give smooth=False with it.")
     problem, read = read_series(problem, Data(observations, times, variances, inputs, series))
+    with np.errstate(all="ignore"):
+        model = make_model(problem, read, options)
 
     def attempt(options: FilterOptions) -> tuple[float, tuple[Filter, Run]]:
-        filter = make_filter(problem, read, options)
-        statistics = filter.unknowns.statistics(filter.unknowns.start, prior_of(problem))
-        check_first_guesses(filter, statistics)
-        run = filter.run(statistics, keep=True)
+        filter = make_filter(model, options)
+        check_first_guesses(filter)
+        run = filter.run(model.statistics, keep=True)
         return run.loglik, (filter, run)
 
     with spread(workers, executor), one_blas_thread(), np.errstate(all="ignore"):

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from enkfit.assimilation.logarithm import Logarithm
+from enkfit.notes import Note, Topic
 from enkfit.numerics.arrays import Array
 from enkfit.statespace.augmentation import Layout
 
@@ -52,20 +53,12 @@ class Tally:
         return {name: count / self._members for name, count in counts if count}
 
 
-def bound_notes(tally: Tally) -> list[str]:
+def bound_notes(tally: Tally) -> list[Note]:
     clipped, notes = {name: share for name, share in tally.clipped().items() if share}, []
     if clipped:
-        notes.append(
-            f"A bound acted on {_listed(clipped)} of the members' values, which were moved back "
-            "inside it. If that is common, the errors are not Gaussian and the estimates may be "
-            "biased: set `bootstrap: 20` to measure by how much."
-        )
+        notes.append(Note(Topic.BOUND_ACTED, shares=_listed(clipped)))
     if floored := tally.floored():
-        notes.append(
-            f"{_listed(floored)} of the predictions were too near zero for a logarithm, and were "
-            "raised to a tenth of the least observation. If that is common, lower the noise on "
-            "small values."
-        )
+        notes.append(Note(Topic.FLOORED, shares=_listed(floored)))
     return notes
 
 

@@ -11,8 +11,8 @@ import numpy as np
 
 from enkfit.estimators.options import Status
 from enkfit.numerics.arrays import Array
-from enkfit.statespace.series import Series
 from enkfit.statespace.statistics import Prior
+from enkfit.timeseries.series import Series
 
 # Gains, in nats.
 FINEST = 1e-6  # the rounding error of a predicted one

@@ -15,8 +15,9 @@ from enkfit.assimilation.options import Sampling
 from enkfit.estimators.checkpoint import Record
 from enkfit.estimators.convergence import Stop
 from enkfit.estimators.ensemble import block_slope
-from enkfit.estimators.objective import Halted, Objective
+from enkfit.estimators.objective import Objective
 from enkfit.estimators.options import SearchOptions, Status
+from enkfit.estimators.passes import Halted
 from enkfit.likelihood.surrogate.surrogate import has_surrogate
 from enkfit.numerics.arrays import Array, ratio
 from enkfit.statespace.statistics import Prior
@@ -46,7 +47,7 @@ def search(objective: Objective, options: SearchOptions) -> Stop:
             stop = halt.stop
         # The highest of many noisy likelihoods is merely the luckiest.
         return replace(stop, estimate=objective.points[-1])
-    here = _iterate(objective, objective.unknowns.start, None)
+    here = _iterate(objective, objective.start, None)
     longest = JUMP_FACTOR
     while True:
         before, here = here, _iterate(objective, here.next_theta, here.next_prior)
@@ -62,7 +63,7 @@ def search(objective: Objective, options: SearchOptions) -> Stop:
 
 def _noisy(objective: Objective, tolerance: float) -> Stop:
     """The paper's EM. Fresh draws each iteration keep their chance moments out of Q."""
-    theta, prior, logliks = objective.unknowns.start, None, []
+    theta, prior, logliks = objective.start, None, []
     while True:
         here = _iterate(objective, theta, prior, stream=objective.passes)
         theta, prior = here.next_theta, here.next_prior

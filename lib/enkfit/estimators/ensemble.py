@@ -15,7 +15,7 @@ import numpy as np
 from enkfit.assimilation.filter import Filter, Run
 from enkfit.assimilation.moments import moments_of
 from enkfit.assimilation.score import Score, Slope
-from enkfit.errors import Diverged, ModelError, ProgramFailed
+from enkfit.errors import Diverged
 from enkfit.estimators.checkpoint import Record
 from enkfit.estimators.convergence import APPROXIMATE_SLOPE, NEAR
 from enkfit.estimators.objective import Objective
@@ -90,8 +90,8 @@ class EnsembleLikelihood(Likelihood):
             return None
         assert series.given is not None
         values = np.where(series.given[series.ends, None], series.values, np.nan)
-        alone = Filter(self.unknowns, replace(series, values=values, given=None), filter.scheme)
-        return alone, range(np.flatnonzero(series.given)[-1] + 1)
+        alone = replace(filter.model, series=replace(series, values=values, given=None))
+        return Filter(alone, filter.scheme), range(np.flatnonzero(series.given)[-1] + 1)
 
     def value(self, point: Array) -> float:
         slopes = self._slopes(point)
@@ -175,11 +175,7 @@ class EnsembleLikelihood(Likelihood):
     def _predictions(self, theta: Array) -> Array | None:
         """The same three things, in one row."""
         filter = self.objective.filter
-        try:
-            run = filter.run(self.unknowns.statistics(theta, self.objective.prior), keep=True)
-        except ProgramFailed:
-            raise
-        except (Diverged, ModelError):
+        if (run := self.objective.try_theta(theta, keep=True)) is None:
             return None
         predicted, seen = moments_of(run.forecast[:, filter.observed_rows]), ~np.isnan(run.y)
         if filter.series.given is not None:

@@ -40,8 +40,8 @@ PRIOR_DECIDES = 3.0  # nats that the first rows may save in width between the tw
 def search(objective: Objective, options: SearchOptions) -> Stop:
     tolerance = options.tolerance_or(TOLERANCE)
     if not has_surrogate(objective.filter):
-        return quasi_newton.climb(objective, objective.unknowns.start, tolerance)
-    return climb(objective, objective.visit(objective.unknowns.start), tolerance)
+        return quasi_newton.climb(objective, objective.start, tolerance)
+    return climb(objective, objective.visit(objective.start), tolerance)
 
 
 def climb(objective: Objective, start: Point, tolerance: float) -> Stop:

@@ -13,7 +13,8 @@ import numpy as np
 
 from enkfit.estimators.checkpoint import Record
 from enkfit.estimators.convergence import APPROXIMATE_SLOPE, EXACT_FIT, NEAR, noiseless_sd
-from enkfit.estimators.objective import Halted, Objective
+from enkfit.estimators.objective import Objective
+from enkfit.estimators.passes import Halted
 from enkfit.estimators.quadratic import LARGE_GAIN
 from enkfit.estimators.trust_region import maximise
 from enkfit.likelihood.interface import Likelihood, Metric, Springs

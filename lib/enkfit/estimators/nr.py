@@ -29,7 +29,7 @@ class _Settled(Exception):
 
 def search(objective: Objective, options: SearchOptions) -> Stop:
     tolerance = options.tolerance_or(TOLERANCE)
-    start, units = objective.unknowns.start, objective.unknowns.units
+    start, units = objective.start, objective.unknowns.units
     free = np.flatnonzero(objective.unknowns.is_free)
     size = max(len(free), 2)  # NEWUOA needs two coordinates; a spare one is held near zero
     patience = max(2 * size + 1, LEAST_PATIENCE)  # long enough to renew the whole quadratic model

@@ -1,199 +1,46 @@
-"""The log-likelihood as a function of θ: what every search calls, counts and records."""
+"""What a search works with: the filter's passes, and the surrogate of any of them."""
 
 from collections.abc import Callable
 from dataclasses import astuple
 
-import numpy as np
-
-from enkfit.assimilation.filter import Filter, Run
-from enkfit.errors import Diverged, ModelError, ProgramFailed
+from enkfit.assimilation.filter import Filter
 from enkfit.estimators.checkpoint import Journal, Record
-from enkfit.estimators.convergence import EXACT_FIT, Point, Stop
-from enkfit.estimators.options import Status
+from enkfit.estimators.convergence import Point
+from enkfit.estimators.passes import Passes, Progress
 from enkfit.likelihood.interface import Likelihood
 from enkfit.likelihood.surrogate.effects import Survey
 from enkfit.likelihood.surrogate.rounding import ROUNDING, measure_rounding
 from enkfit.likelihood.surrogate.surrogate import Surrogate
-from enkfit.numerics.arrays import Array
-from enkfit.statespace.statistics import Prior
-
-Progress = Callable[[str, int, float], None]
 
 
-def labelled(progress: Progress | None, label: str) -> Progress | None:
-    """For one of several fits or searches, whose label then comes before its stage."""
-    return progress and (lambda stage, *rest: progress(f"{label}: {stage}", *rest))
-
-
-class Halted(Exception):
-    """A search is ended from outside its own loop."""
-
-    def __init__(self, stop: Stop) -> None:
-        self.stop = stop
-
-
-class Objective:
-    """Passes of one filter, each recorded in the journal.
+class Objective(Passes):
+    """It also counts the runs of the model that surrogates take.
 
     Attributes:
-        max_passes, ceiling: A search is halted at that many passes, or above that log-likelihood.
-        failure: What the last trial that failed said.
-        other_runs: The model's runs over the record besides `points`.
         distortions: That of the linearisation, at each point whose surrogate was consulted.
-        first_cycles: Those in which the filter can still be learning the initial state.
+        differenced: The likelihood by differences, once its noise has been measured.
     """
 
-    def __init__(
-        self,
-        filter: Filter,
-        journal: Journal,
-        *,
-        prior: Prior | None,
-        progress: Progress | None = None,
-    ) -> None:
-        self.filter, self.unknowns, self.journal = filter, filter.unknowns, journal
-        self.prior, self.progress = prior, progress
-        self.max_passes = self.ceiling = np.inf
-        self.stage, self.failure, self.other_runs = "search", "", 0
-        self.points: list[Point] = []
+    def __init__(self, filter: Filter, journal: Journal, progress: Progress | None = None) -> None:
+        super().__init__(filter, journal, progress)
         self.distortions: dict[Point, float] = {}
-        self._runs: dict[Point, Run] = {}
+        self.differenced: Likelihood | None = None
         self._surrogates: dict[tuple[Point, bool], Surrogate] = {}  # and whether it surveyed afresh
+        self._sweeps: dict[tuple[Point, bool], int] = {}
         self._surveys: dict[Point, Survey | None] = {}  # on which each point's surrogate builds
         self._survey: Survey | None = None
-        self.differenced: Likelihood | None = None
         self._rounding: float | None = None
-        self._visited: dict[bytes, Point] = {}
-        self._places: dict[Point, Array] = {}
-        shortest = min(map(len, filter.series.records.values()))
-        self.first_cycles = filter.series.first_rows(min(filter.size, max(shortest // 4, 1)))
-        # Counted by point, so that a resumed fit counts what an unbroken one would.
-        self._repeated: set[Point] = set()
-        self._sweeps: dict[tuple[Point, bool], int] = {}
-
-    @property
-    def passes(self) -> int:
-        return len(self.points)
 
     @property
     def model_runs(self) -> int:
         sweeps = self._sweeps | {k: v.linearisation.sweeps for k, v in self._surrogates.items()}
-        return self.passes + self.other_runs + len(self._repeated) + sum(sweeps.values())
-
-    @property
-    def best(self) -> Point:
-        return max(self.points, key=lambda point: point.loglik)
+        return super().model_runs + sum(sweeps.values())
 
     @property
     def distortion(self) -> float:
         """At the highest point where it was measured, or zero if there is none."""
         highest = max(self.distortions, key=lambda point: point.loglik, default=None)
         return self.distortions[highest] if highest else 0.0
-
-    def evaluate(
-        self,
-        theta: Array,
-        summarise: Callable[[Run], Record] | None = None,
-        *,
-        prior: Prior | None = None,
-        stream: int = 0,
-        trial: bool = True,
-        keep: bool = False,
-    ) -> Record:
-        """One pass. A `trial` may fail, unless it is the first; any other pass raises.
-
-        With `keep`, the best pass so far stays in memory for `run_at`.
-        """
-        if self.passes >= self.max_passes:
-            message = (
-                f"Not converged: the search reached its limit of {self.passes} filter runs. Raise "
-                "`max_passes`, or fit again with these estimates as the first guesses."
-            )
-            raise Halted(Stop(Status.MAX_PASSES, message))
-        theta, runs = self.unknowns.confined(theta), []
-
-        def compute() -> Record:
-            try:
-                statistics = self.unknowns.statistics(theta, prior or self.prior)
-                run = self.filter.run(statistics, keep=keep or bool(summarise), stream=stream)
-                runs.append(run)
-                first = float(run.logliks[self.first_cycles].sum())
-                record = {"loglik": run.loglik, "mean": run.mean, "first": first}
-                return record | (summarise(run) if summarise else {})
-            except (Diverged, ModelError) as error:
-                if isinstance(error, ProgramFailed) or not (trial and self.passes):
-                    raise
-                nowhere = np.full(self.filter.size, np.nan)
-                return {"loglik": -np.inf, "mean": nowhere, "first": 0.0, "failure": str(error)}
-
-        record = self.recall(theta, compute)
-        found = record["loglik"], record["mean"], prior or self.prior
-        point = Point(theta.copy(), *found, keep, stream, first_terms=record["first"])
-        self.points.append(point)
-        self.failure = record.get("failure", self.failure)
-        if keep and runs:
-            self._runs = {k: v for k, v in self._runs.items() if k is self.best} | {point: runs[0]}
-        if self.progress:
-            self.progress(self.stage, self.passes, point.loglik)
-        if point.loglik > self.ceiling:
-            raise Halted(EXACT_FIT)
-        return record
-
-    def value(self, theta: Array) -> float:
-        return self.evaluate(theta)["loglik"]
-
-    def visit(self, theta: Array) -> Point:
-        """A pass from which a surrogate may be made."""
-        self.evaluate(theta, keep=True)
-        return self.points[-1]
-
-    def at(self, place: Array) -> Point:
-        """The pass at these natural coordinates, which is made only once."""
-        if (key := place.tobytes()) not in self._visited:
-            self._visited[key] = point = self.visit(self.unknowns.theta_at(place))
-            self._places[point] = place
-        return self._visited[key]
-
-    def place(self, point: Point) -> Array:
-        """The natural coordinates by which `at` finds this pass."""
-        place = self._places.setdefault(point, self.unknowns.natural(point.theta))
-        self._visited[place.tobytes()] = point
-        return place
-
-    def adopt(self, theta: Array, run: Run | None) -> Point:
-        """As `visit`, for a pass that may have been made already."""
-        if run is None:
-            return self.visit(theta)
-        self.points.append(point := Point(theta, run.loglik, run.mean, self.prior, kept=True))
-        self._runs[point] = run
-        return point
-
-    def recall(self, theta: Array, compute: Callable[[], Record]) -> Record:
-        """Work that a resumed fit need not redo. It may say how many `runs` it took."""
-        record = self.journal.recall(theta.tobytes() + str(self.passes).encode(), compute)
-        self.other_runs += record.get("runs", 0)
-        return record
-
-    def run_at(self, point: Point) -> Run:
-        """The ensembles of a pass. It is run again unless they are still in memory."""
-        if point not in self._runs:
-            statistics = self.unknowns.statistics(point.theta, point.prior)
-            self._runs = {point: self.filter.run(statistics, keep=True)}
-            self._repeated |= set() if point.kept else {point}
-        return self._runs[point]
-
-    def held_run(self, point: Point) -> Run | None:
-        return self._runs.get(point)
-
-    def try_run(self, point: Array, *, keep: bool) -> Run | None:
-        """A run that is no pass of the search, or None if it fails. The caller counts it."""
-        try:
-            statistics = self.unknowns.statistics(self.unknowns.theta_at(point), self.prior)
-            return self.filter.run(statistics, keep=keep)
-        except ProgramFailed:
-            raise
-        except (Diverged, ModelError):
-            return None
 
     def surrogate(self, point: Point, earlier: Survey | None = None) -> Surrogate:
         """Two are kept: that of where a search stands, and that of its trial."""

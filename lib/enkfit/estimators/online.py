@@ -28,7 +28,7 @@ TRACE_ROWS = 200  # at most; each is also a checkpoint
 def search(objective: Objective, options: SearchOptions) -> Stop:
     filter, total = objective.filter, len(objective.filter.series.rows)
     stride = BLOCK * -(-total // (BLOCK * TRACE_ROWS))
-    state: Record = {"theta": filter.unknowns.start, "ensemble": None, "loglik": 0.0}
+    state: Record = {"theta": objective.start, "ensemble": None, "loglik": 0.0}
     points, mean = objective.points, np.zeros(filter.size)
     for begin in range(0, total, stride):
         cycles = range(begin, min(begin + stride, total))

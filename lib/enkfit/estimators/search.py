@@ -22,8 +22,9 @@ from enkfit.estimators.convergence import (
 )
 from enkfit.estimators.ensemble import EnsembleLikelihood
 from enkfit.estimators.guided import GuidedLikelihood
-from enkfit.estimators.objective import Halted, Objective
+from enkfit.estimators.objective import Objective
 from enkfit.estimators.options import Method, SearchOptions, Status
+from enkfit.estimators.passes import Halted
 from enkfit.likelihood.interface import Springs
 from enkfit.likelihood.region import Region
 from enkfit.likelihood.surrogate.surrogate import has_surrogate
@@ -78,7 +79,7 @@ def run_search(objective: Objective, options: SearchOptions) -> Stop:
     unknowns, module = objective.unknowns, SEARCHES[options.method]
     is_fixed = not unknowns.is_free.any() and not unknowns.problem.estimate_initial
     if is_fixed and module is not online:
-        objective.evaluate(unknowns.start, keep=True)
+        objective.evaluate(objective.start, keep=True)
         return Stop(
             Status.NOTHING_TO_ESTIMATE,
             "Nothing was left to estimate, so the filter ran once with the values given.",

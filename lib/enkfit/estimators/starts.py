@@ -1,6 +1,6 @@
 """Searches from several first guesses, and the distinct maxima at which they end."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
@@ -11,17 +11,15 @@ from enkfit.assimilation.setup import make_filter
 from enkfit.errors import Diverged, ModelError, ProgramFailed
 from enkfit.estimators.checkpoint import Journal, beside
 from enkfit.estimators.convergence import NEAR, Point, Stop
-from enkfit.estimators.objective import Objective, Progress, labelled
+from enkfit.estimators.objective import Objective
 from enkfit.estimators.options import SearchOptions, Status
+from enkfit.estimators.passes import Progress, labelled
 from enkfit.estimators.search import run_search
 from enkfit.models.parallel.tasks import run_here, run_tasks
 from enkfit.notes import Note, Topic
 from enkfit.numerics.arrays import Array
 from enkfit.numerics.randomness import Stream, generator
-from enkfit.statespace.problem import Problem
-from enkfit.statespace.series import Series
-from enkfit.statespace.statistics import Prior
-from enkfit.statespace.unknowns import Unknowns
+from enkfit.statespace.model import Model
 
 FACTOR = 4.0  # by which an sd, or a constant's distance from its one bound, is spread either way
 UNITS = 2.0  # by which a constant with no bound is spread, which is enough to change its sign
@@ -62,20 +60,18 @@ class _Ending:
 
 def best_of_starts(
     objective: Objective, options: SearchOptions
-) -> tuple[Stop, tuple[Maximum, ...], list[str]]:
+) -> tuple[Stop, tuple[Maximum, ...], list[Note]]:
     """Leaves the best search's passes in the objective. Also gives notes on the others."""
     filter, unknowns = objective.filter, objective.unknowns
     if options.starts == 1 or not unknowns.is_free.any():
         return run_search(objective, options), (), []
-    guesses = spread_guesses(unknowns, options.starts, filter.options.seed)
-    search = partial(
-        _search, filter.problem, filter.series, filter.options, objective.prior, options
-    )
+    guesses = spread_guesses(filter.model, options.starts, filter.options.seed)
+    search = partial(_search, filter.options, options)
     path, endings, in_turn = objective.journal.path, [], run_here(filter.problem.model)
     tasks = [
         partial(
             search,
-            guess,
+            replace(filter.model, start=guess),
             beside(path, f"start{number}"),
             labelled(objective.progress, f"start {number} of {len(guesses)}") if in_turn else None,
         )
@@ -99,9 +95,10 @@ def best_of_starts(
     return best.stop, maxima, _notes(maxima, endings)
 
 
-def spread_guesses(unknowns: Unknowns, count: int, seed: int) -> list[Array]:
+def spread_guesses(model: Model, count: int, seed: int) -> list[Array]:
     """The problem's own, and then a Latin hypercube: each coordinate covers its range evenly."""
-    start, low, high = unknowns.start, unknowns.low, unknowns.high
+    unknowns, start = model.unknowns, model.start
+    low, high = unknowns.low, unknowns.high
     rng, shape = generator(seed, Stream.STARTS), (count - 1, len(start))
     shares = (rng.random(shape).argsort(axis=0) + rng.random(shape)) / (count - 1)
     factors, inner = FACTOR ** (2 * shares - 1), MARGIN + (1 - 2 * MARGIN) * shares
@@ -129,19 +126,14 @@ def spread_guesses(unknowns: Unknowns, count: int, seed: int) -> list[Array]:
 
 
 def _search(
-    problem: Problem,
-    series: Series,
     filtering: FilterOptions,
-    prior: Prior | None,
     options: SearchOptions,
-    guess: Array,
+    model: Model,
     checkpoint: Path | None,
     progress: Progress | None,
 ) -> _Ending:
-    filter = make_filter(problem, series, filtering)
-    filter.unknowns.start = guess
-    journal = Journal(checkpoint, (problem, series, filtering, prior, guess, options))
-    objective = Objective(filter, journal, prior=prior, progress=progress)
+    journal = Journal(checkpoint, (*model.identity, filtering, options))
+    objective = Objective(make_filter(model, filtering), journal, progress)
     try:
         stop = run_search(objective, options)
     except ProgramFailed:
@@ -174,17 +166,12 @@ def _are_one(objective: Objective, higher: Point, lower: Point) -> bool:
         return False
     unknowns = objective.unknowns
     objective.other_runs += 1
-    try:
-        halfway = (unknowns.natural(higher.theta) + unknowns.natural(lower.theta)) / 2
-        run = objective.filter.run(unknowns.statistics(unknowns.theta_at(halfway), higher.prior))
-    except ProgramFailed:
-        raise
-    except (Diverged, ModelError):
-        return False
-    return run.loglik > lower.loglik - SAME
+    halfway = (unknowns.natural(higher.theta) + unknowns.natural(lower.theta)) / 2
+    run = objective.try_run(halfway, keep=False, prior=higher.prior)
+    return run is not None and run.loglik > lower.loglik - SAME
 
 
-def maxima_notes(maxima: tuple[Maximum, ...], starts: int) -> list[str]:
+def maxima_notes(maxima: tuple[Maximum, ...], starts: int) -> list[Note]:
     if len(maxima) < 2:
         return []
     heights = [f"{m.loglik:.3f} (reached by {m.starts})" for m in maxima[:LISTED]]
@@ -192,7 +179,7 @@ def maxima_notes(maxima: tuple[Maximum, ...], starts: int) -> list[str]:
     return [Note(Topic.SEVERAL_MAXIMA, starts=starts, count=len(maxima), heights=heights)]
 
 
-def _notes(maxima: tuple[Maximum, ...], endings: list[_Ending]) -> list[str]:
+def _notes(maxima: tuple[Maximum, ...], endings: list[_Ending]) -> list[Note]:
     notes = maxima_notes(maxima, len(endings))
     if lost := sum(not ending.converged for ending in endings):
         failed = sum(ending.stop is None for ending in endings)

@@ -12,12 +12,13 @@ import numpy as np
 
 from enkfit.assimilation.options import FilterOptions, Sampling
 from enkfit.errors import Diverged, InputError
-from enkfit.estimators.objective import labelled
+from enkfit.estimators.passes import labelled
 from enkfit.fitting.fit import fit
 from enkfit.fitting.result import Fit
 from enkfit.inference.reduction import FACTORS, Reduction, price_of_choice
 from enkfit.models.closure import COEFFICIENTS, Closure
 from enkfit.models.terms import reach, typical_size
+from enkfit.notes import Note, Topic
 from enkfit.numerics.arrays import Array
 from enkfit.numerics.linalg import one_blas_thread
 from enkfit.statespace.augmentation import Layout
@@ -96,7 +97,7 @@ def fit_closure(
             reduced = _reduced(problem, closure, sd * suggestion.factors)
             fits[name] = _fit(reduced, observations, name, options | {"standard_errors": False})
         except Diverged as error:
-            notes.append(f"Left out: {error}")
+            notes.append(Note(Topic.CLOSURE_LEFT_OUT, failure=str(error)))
         trials.append(_trial(name, closure, sd, suggestion, fits.get(name)))
     if not fits:
         raise Diverged(" ".join(["Every smaller closure that was tried blew up.", *notes]))
@@ -199,32 +200,18 @@ def _trial(name: str, closure: Closure, sd: Array, tried: _Suggestion, result: F
     return Trial(name, terms, own, neighbours, loglik, loglik - tried.charge, converged)
 
 
-def _doubts(trials: list[Trial], fits: dict[str, Fit], chosen: _Suggestion) -> list[str]:
+def _doubts(trials: list[Trial], fits: dict[str, Fit], chosen: _Suggestion) -> list[Note]:
     doubts = []
     if unfinished := [each.name for each in trials if each.name in fits and not each.converged]:
-        doubts.append(
-            f"The search did not converge for {', '.join(unfinished)}, which may therefore rank "
-            "too low. Raise `max_passes`, or add members."
-        )
+        doubts.append(Note(Topic.CLOSURE_UNFINISHED, names=unfinished))
     if chosen.factors.max() == FACTORS[-1]:
-        doubts.append(
-            "The data ask for a prior at least four times as wide as the one given, so the "
-            "coefficients may be too small. Widen it and fit again."
-        )
+        doubts.append(Note(Topic.CLOSURE_PRIOR_NARROW))
     if chosen.factors.max() == FACTORS[0]:
-        doubts.append(
-            "The narrowest prior that was tried is the best: either the model needs no closure, or "
-            "the prior given is hundreds of times too wide. The error bars show only that prior. "
-            "To tell which, narrow it a hundredfold and fit again."
-        )
+        doubts.append(Note(Topic.CLOSURE_PRIOR_WIDE))
     return doubts
 
 
-def _shrinkage(best: Fit) -> list[str]:
+def _shrinkage(best: Fit) -> list[Note]:
     shares = best.parameters[COEFFICIENTS].mean_se / best.problem.parameters[COEFFICIENTS].sd
-    note = (
-        f"The prior pulls {np.sum(shares > SHRUNK)} of the {len(shares)} coefficients well toward "
-        "zero. That helps a forecast, but a term that is truly much larger than the rest comes out "
-        "too small, by more than its error bar shows. A longer record lessens the pull."
-    )
-    return [note] if (shares > SHRUNK).any() else []
+    count = int(np.sum(shares > SHRUNK))
+    return [Note(Topic.CLOSURE_SHRUNK, count=count, terms=len(shares))] if count else []

@@ -16,7 +16,7 @@ from enkfit.assimilation.options import FilterOptions
 from enkfit.assimilation.setup import read_series
 from enkfit.assimilation.states import assimilate
 from enkfit.errors import Diverged, InputError
-from enkfit.estimators.objective import Progress, labelled
+from enkfit.estimators.passes import Progress, labelled
 from enkfit.fitting.fit import fit
 from enkfit.fitting.result import Fit
 from enkfit.fitting.windows import data_among, on_one_clock, rows_of

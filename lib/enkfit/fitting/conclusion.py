@@ -8,8 +8,9 @@ import numpy as np
 from enkfit.assimilation.tally import Tally, bound_notes
 from enkfit.estimators.convergence import Point, Stop
 from enkfit.estimators.objective import Objective
-from enkfit.estimators.options import Method, SearchOptions, Status
+from enkfit.estimators.options import Method, Status
 from enkfit.fitting.error_bars import estimates_at_end
+from enkfit.fitting.held_runs import hold_if_small
 from enkfit.fitting.resolved import ResolvedProblem, Search
 from enkfit.fitting.result import Fit, ParameterFit
 from enkfit.inference.carried import carried_estimates, initial_estimates, time_means
@@ -19,29 +20,22 @@ from enkfit.inference.model_checks import model_notes, repeats_itself
 from enkfit.notes import Note, Topic
 from enkfit.numerics.arrays import Array
 from enkfit.statespace.quantities import Kind
-from enkfit.statespace.statistics import Prior
 from enkfit.statespace.unknowns import Unknowns
 
 
 def conclude(
-    objective: Objective,
-    options: SearchOptions,
-    stop: Stop,
-    prior: Prior | None,
-    *,
-    intervals: list[str] | None,
+    objective: Objective, search: Search, stop: Stop, *, intervals: list[str] | None
 ) -> Fit:
     """Whatever is said of the estimate comes from one pass at it.
 
-    `prior` is that with which the search began.
     `intervals` names the estimates that get one. With None there are no error bars at all.
     """
-    filter, unknowns, method = objective.filter, objective.unknowns, options.method
+    filter, unknowns, method = objective.filter, objective.unknowns, search.options.method
     is_online = (stop.estimate or objective.best).cycle is not None
     is_repeatable = repeats_itself(objective, stop.estimate or objective.best)
     has_error_bars = filter.scheme.spans_state and is_repeatable and not is_online
     intervals = intervals if has_error_bars else None
-    stop, estimates, notes = estimates_at_end(objective, options, stop, intervals)
+    stop, estimates, notes = estimates_at_end(objective, search.options, stop, intervals)
     points, found = list(objective.points), stop.estimate or objective.best
     objective.prior = found.prior
     best = found if is_online else _completed(objective, found, method)
@@ -64,13 +58,13 @@ def conclude(
         filter.problem,
         filter.series,
         filter.options,
-        Search(options, unknowns.start, prior),
+        search,
         unknowns.quantities,
         best.theta,
         objective.prior,
         best.last_ensemble,
-        objective.held_run(found),
     )
+    hold_if_small(resolved, objective.held_run(found))
     return Fit(
         loglik=best.loglik,
         status=stop.status.value,

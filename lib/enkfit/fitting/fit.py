@@ -8,26 +8,25 @@ from typing import Any
 
 import numpy as np
 
-from enkfit.assimilation.filter import Filter
 from enkfit.assimilation.options import FilterOptions
 from enkfit.assimilation.remainders import remainder_notes
-from enkfit.assimilation.setup import check_first_guesses, input_notes, read_series
+from enkfit.assimilation.setup import input_notes, make_model, read_series
 from enkfit.errors import InputError
-from enkfit.estimators.objective import Progress
-from enkfit.estimators.options import SearchOptions
+from enkfit.estimators.options import Method, SearchOptions
+from enkfit.estimators.passes import Progress
 from enkfit.estimators.starts import Maximum, maxima_notes
 from enkfit.fitting.conclusion import conclude
+from enkfit.fitting.resolved import Search
 from enkfit.fitting.result import Fit
 from enkfit.fitting.searching import search
 from enkfit.inference.estimates import index_of
 from enkfit.inference.intervals import HIGHER
-from enkfit.inference.program_checks import program_notes
 from enkfit.models.parallel.spreading import spread
-from enkfit.notes import Note, Topic, without
+from enkfit.notes import Note, Topic
 from enkfit.numerics.linalg import one_blas_thread
 from enkfit.statespace.augmentation import Layout
-from enkfit.statespace.problem import Localization, Problem, prior_of
-from enkfit.statespace.records import Data
+from enkfit.statespace.problem import Localization, Problem
+from enkfit.timeseries.records import Data
 
 
 def fit(
@@ -105,39 +104,23 @@ def fit(
             clock, prior = after._resolved.continuation()
         data = Data(observations, times, variances, inputs, series)
         problem, series = read_series(problem, data, clock)
-        prior = prior or prior_of(problem)
-        faults: list[str] = []
-
-        def prepare(filter: Filter) -> None:
-            if after is not None:
-                after._resolved.pass_on(filter.unknowns)
-            _intervals(standard_errors, filter.unknowns.names)  # a wrong name is refused at once
-            first_guess = filter.unknowns.statistics(filter.unknowns.start, prior)
-            check_first_guesses(filter, first_guess)
-            faults[:] = program_notes(filter, first_guess) if after is None else []
-
-        objective, used, stop, maxima, remarks = search(
-            problem,
-            series,
-            prior,
-            options,
-            asked,
-            prepare=prepare,
-            checkpoint=checkpoint,
-            progress=progress,
+        model = make_model(problem, series, options, keeps_ensembles=method != Method.ONLINE)
+        if after is not None:
+            model = replace(model, start=after._resolved.passed_on(model.unknowns), prior=prior)
+        intervals = _intervals(standard_errors, model.unknowns.names)
+        objective, used, stop, maxima, faults, remarks = search(
+            model, options, asked, checkpoint, progress
         )
+        searched = Search(used, model.start, model.prior)
+        fitted = conclude(objective, searched, stop, intervals=intervals)
         filter = objective.filter
-        intervals = _intervals(standard_errors, filter.unknowns.names)
-        fitted = conclude(objective, used, stop, prior, intervals=intervals)
         statistics = filter.unknowns.statistics(fitted._resolved.theta, fitted._resolved.prior)
         notes = [*faults, *fitted.notes, *remainder_notes(filter, statistics)]
         if maxima and fitted.converged and fitted.loglik > maxima[0].loglik + HIGHER:
             values = {each.name: each.value for each in fitted.estimates}
             maxima = Maximum(fitted.loglik, 0, values), *maxima
-            remarks = [
-                *maxima_notes(maxima, starts),
-                *without(tuple(remarks), Topic.SEVERAL_MAXIMA),
-            ]
+            others = [each for each in remarks if each.topic is not Topic.SEVERAL_MAXIMA]
+            remarks = maxima_notes(maxima, starts) + others
         notes += [*input_notes(series), *remarks]
     if used.method != method:
         notes.append(Note(Topic.OTHER_METHOD, used=used.method, asked=method))

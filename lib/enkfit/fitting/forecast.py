@@ -1,6 +1,6 @@
 """Forecasts: the filter runs on from its last analysis, over cycles with no observations."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from enkfit.fitting.resolved import ResolvedProblem
 from enkfit.inference.profile import Z_95
 from enkfit.numerics.arrays import Array
 from enkfit.numerics.linalg import one_blas_thread
-from enkfit.statespace.future import extended
+from enkfit.timeseries.future import extended
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,8 +41,8 @@ class Forecast:
 def forecast(resolved: ResolvedProblem, cycles: int, inputs: Any) -> Forecast:
     past = resolved.series
     series, stamps = extended(past, cycles, inputs)
-    filter = make_filter(resolved.problem, series, resolved.options, keeps_ensembles=False)
-    statistics = filter.unknowns.statistics(resolved.theta, resolved.prior)
+    model = replace(resolved.model(keeps_ensembles=False), series=series)
+    filter, statistics = make_filter(model, resolved.options), model.statistics
     runs, begin = [], len(past.rows)
     with one_blas_thread(), np.errstate(all="ignore"):
         for ensemble in resolved.last_analyses():

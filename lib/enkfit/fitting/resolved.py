@@ -1,43 +1,29 @@
 """A problem as a fit really used it: with its interval, its time origin and its prior."""
 
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from enkfit.assimilation.filter import Filter, Run
+from enkfit.assimilation.filter import Filter
 from enkfit.assimilation.options import FilterOptions
-from enkfit.assimilation.setup import make_filter
+from enkfit.assimilation.setup import make_filter, make_model
 from enkfit.assimilation.states import OneStep, one_step_forecasts
 from enkfit.errors import Diverged, InputError
 from enkfit.estimators.options import SearchOptions
+from enkfit.fitting.held_runs import held
 from enkfit.numerics.arrays import Array
 from enkfit.numerics.linalg import one_blas_thread
-from enkfit.statespace.clock import Clock
+from enkfit.statespace.model import Model
 from enkfit.statespace.parameter import as_field, bounds_of
-from enkfit.statespace.problem import Problem, resolve
+from enkfit.statespace.problem import Problem, stand_for
 from enkfit.statespace.quantities import Quantity
-from enkfit.statespace.series import Series
 from enkfit.statespace.statistics import Prior, Statistics
 from enkfit.statespace.unknowns import Unknowns
-
-MOST_BYTES_HELD = 2**28  # of ensembles, in each Fit
-_holds_any = ContextVar("holds_any", default=False)
-
-
-@contextmanager
-def holding_runs() -> Iterator[None]:
-    """For a caller who will need the pass of each fit, and would else have to repeat it."""
-    token = _holds_any.set(True)
-    try:
-        yield
-    finally:
-        _holds_any.reset(token)
+from enkfit.timeseries.clock import Clock
+from enkfit.timeseries.series import Series
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +37,7 @@ class Search:
 
 @dataclass(frozen=True, eq=False)
 class ResolvedProblem:
-    """Plain data from which the filter can be built again, and run at the estimates."""
+    """A problem, and beside it the plain data from which its fit's model can be built again."""
 
     problem: Problem  # with every first guess filled in
     series: Series
@@ -61,37 +47,25 @@ class ResolvedProblem:
     theta: Array
     prior: Prior | None  # None where the problem's own was used
     last_ensemble: Array | None
-    run: Run | None  # the pass at the estimates, which spares the model another; never pickled
 
-    def __post_init__(self) -> None:
-        if self.run and 3 * self.run.analysis.nbytes > MOST_BYTES_HELD and not _holds_any.get():
-            self.take_run()
-
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"run": None}
-
-    def take_run(self) -> Run | None:
-        """Hand the pass over to a caller who may change its arrays."""
-        run = self.run
-        object.__setattr__(self, "run", None)
-        return run
+    def model(self, *, keeps_ensembles: bool = True) -> Model:
+        """It starts at the estimates."""
+        model = make_model(self.problem, self.series, self.options, keeps_ensembles=keeps_ensembles)
+        return replace(model, start=self.theta, prior=self.prior)
 
     def rebuild(self, *, keeps_ensembles: bool = True) -> tuple[Filter, Statistics]:
-        filter = make_filter(
-            self.problem, self.series, self.options, keeps_ensembles=keeps_ensembles
-        )
-        return filter, filter.unknowns.statistics(self.theta, self.prior)
+        model = self.model(keeps_ensembles=keeps_ensembles)
+        return make_filter(model, self.options), model.statistics
 
     def one_step_forecasts(self) -> OneStep:
         """The pass that they come from stays held, for a smoother that may follow."""
         filter, statistics = self.rebuild()
         with one_blas_thread(), np.errstate(all="ignore"):
-            run = self.run or filter.run(statistics, keep=True)
-        object.__setattr__(self, "run", run)
+            held[self] = run = held.get(self) or filter.run(statistics, keep=True)
         return one_step_forecasts(filter, run)
 
-    def pass_on(self, unknowns: Unknowns) -> None:
-        """Make the estimates the first guesses of a later fit."""
+    def passed_on(self, unknowns: Unknowns) -> Array:
+        """The estimates, as the first guesses of a later fit."""
         theta, sparse = self.theta.copy(), self.options.localization is not None
         if sparse != unknowns.sparse:  # then θ of a band has another meaning
             earlier = Unknowns(self.problem, self.series.values.shape[1], sparse=sparse)
@@ -101,7 +75,7 @@ class ResolvedProblem:
                         theta[twin] = block.factor.coordinates(earlier.natural(self.theta)[twin])
                     except Diverged:
                         theta[twin] = unknowns.start[block.at]
-        unknowns.resume(self.quantities, theta)
+        return unknowns.resumed(self.quantities, theta)
 
     def at_estimates(self, unknowns: Unknowns) -> Problem:
         """`Fit.problem`: it shows the estimates as first guesses, and runs as the fit did."""
@@ -110,16 +84,15 @@ class ResolvedProblem:
         if self.series.clock.continues:
             initial["initial_at"] = None
         problem = replace(problem, interval=self.series.stated_interval, **initial)
-        resolve(problem, self.problem, self.theta, unknowns.sparse, self.prior, self.series.start)
+        stand_for(problem, self.problem, self.theta, unknowns.sparse, self.prior, self.series.start)
         return problem
 
     def last_analyses(self) -> list[Array]:
         """The ensemble at the last row of each record."""
-        ensemble = self.run.last if self.run else self.last_ensemble
+        ensemble = held[self].last if self in held else self.last_ensemble
         if ensemble is not None and len(self.series.records) == 1:
             return [ensemble]
-        filter = make_filter(self.problem, self.series, self.options, keeps_ensembles=False)
-        statistics, ends = filter.unknowns.statistics(self.theta, self.prior), self.series.ends
+        (filter, statistics), ends = self.rebuild(keeps_ensembles=False), self.series.ends
         found: list[Any] = [None]
         for span in pairwise([0, *(ends[rows[-1]] + 1 for rows in self.series.records.values())]):
             found.append(filter.run(statistics, cycles=range(*span), ensemble=found[-1]).last)

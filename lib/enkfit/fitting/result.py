@@ -9,12 +9,15 @@ from typing import Any
 import numpy as np
 
 from enkfit.assimilation.states import Assimilation, estimate_states
+from enkfit.errors import InputError
 from enkfit.estimators.checkpoint import Journal
-from enkfit.estimators.objective import Objective, Progress
+from enkfit.estimators.objective import Objective
 from enkfit.estimators.options import Method, Status
+from enkfit.estimators.passes import Progress
 from enkfit.estimators.starts import Maximum
 from enkfit.fitting.bootstrap import Bootstrap, bootstrap
 from enkfit.fitting.forecast import Forecast, forecast
+from enkfit.fitting.held_runs import held
 from enkfit.fitting.resolved import ResolvedProblem
 from enkfit.fitting.summary import format_summary, record_facts
 from enkfit.inference.curvature import Curvature
@@ -26,6 +29,8 @@ from enkfit.numerics.arrays import Array, Matrix
 from enkfit.numerics.linalg import one_blas_thread
 from enkfit.statespace.parameter import has_level
 from enkfit.statespace.problem import Localization, Problem
+
+FORMAT = 2  # of a pickled Fit; `__setstate__` brings each earlier one up to date
 
 
 @dataclass(frozen=True)
@@ -98,11 +103,19 @@ class Fit:
     likelihood: str = "ensemble"
     own_passes: int | None = None
 
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_format": FORMAT}
+
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """The first pickles hold their notes as mere text."""
-        advice = Note(Topic.BOOTSTRAP)
-        notes = tuple(advice if note == advice else note for note in state["notes"])
-        vars(self).update(state, notes=notes)
+        if (stored := state.get("_format", 1)) > FORMAT:
+            raise InputError(
+                f"This Fit was stored in format {stored}, and this enkfit reads up to format "
+                f"{FORMAT}. Upgrade enkfit."
+            )
+        vars(self).update(state)
+        if stored < 2:  # its notes are mere text
+            advice = Note(Topic.BOOTSTRAP)
+            vars(self)["notes"] = tuple(advice if each == advice else each for each in self.notes)
 
     @property
     def converged(self) -> bool:
@@ -159,8 +172,8 @@ class Fit:
 
     def assimilate(self) -> Assimilation:
         """The filtered and smoothed states at the estimates."""
-        resolved = self._resolved
-        return estimate_states(*resolved.rebuild(), smooth=True, run=resolved.take_run())
+        run = held.pop(self._resolved, None)  # the caller may change its arrays
+        return estimate_states(*self._resolved.rebuild(), smooth=True, run=run)
 
     def forecast(self, cycles: int, *, inputs: Any = None) -> Forecast:
         """Predict the observations of the next `cycles` intervals, after each record's last row.
@@ -198,9 +211,9 @@ class Fit:
         """The profile likelihood of one of `estimates`, by default across its 95% interval."""
         resolved = self._resolved
         index_of([each.name for each in self.estimates], name)
-        objective = Objective(resolved.rebuild()[0], Journal(None, None), prior=resolved.prior)
+        objective = Objective(resolved.rebuild()[0], Journal(None, None))
         with one_blas_thread(), np.errstate(all="ignore"):
-            point = objective.adopt(resolved.theta, resolved.run)
+            point = objective.adopt(resolved.theta, held.get(resolved))
             return profile(Intervals(Curvature(objective, point), may_move=False), name, values)
 
     def __str__(self) -> str:

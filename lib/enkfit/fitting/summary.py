@@ -6,8 +6,8 @@ from typing import Any
 
 from enkfit.inference.estimates import Estimate
 from enkfit.inference.intervals import Found
-from enkfit.statespace.series import Series
-from enkfit.statespace.tables import stamp_text
+from enkfit.timeseries.series import Series
+from enkfit.timeseries.tables import stamp_text
 
 WIDTH = 78
 CELL = 37  # two to a line

@@ -13,14 +13,14 @@ import numpy as np
 
 from enkfit.errors import Diverged, InputError
 from enkfit.estimators.checkpoint import beside
-from enkfit.estimators.objective import Progress, labelled
+from enkfit.estimators.passes import Progress, labelled
 from enkfit.fitting.fit import fit
 from enkfit.fitting.result import Fit
 from enkfit.numerics.arrays import Array
 from enkfit.numerics.checks import check_count
 from enkfit.statespace.problem import Problem
-from enkfit.statespace.records import Data, data_of, make_series
-from enkfit.statespace.series import Series
+from enkfit.timeseries.records import Data, data_of, make_series
+from enkfit.timeseries.series import Series
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,8 @@ import numpy as np
 from enkfit.assimilation.filter import Filter
 from enkfit.errors import Diverged, ProgramFailed
 from enkfit.models.external.command import Command
+from enkfit.notes import Note, Topic
 from enkfit.numerics.arrays import Array
-from enkfit.statespace.statistics import Statistics
 
 # Of the distance that the state moves. An integrator's own error should stay far below it.
 TOLERATED_MISMATCH = 0.01
@@ -17,12 +17,12 @@ TOLERATED_MISMATCH = 0.01
 Advance = Callable[[Array, float, float], Array]
 
 
-def program_notes(filter: Filter, statistics: Statistics) -> list[str]:
+def program_notes(filter: Filter) -> list[Note]:
     """Each is also given as a warning, since the fit that follows may take days."""
     program, variables = filter.problem.model, filter.unknowns.layout.variables
     if not isinstance(program, Command):
         return []
-    first = filter.series.first_step
+    first, statistics = filter.series.first_step, filter.model.statistics
     cycle = filter.series.cycle(first)
     try:  # after one cycle the members differ, whatever the prior
         pair = filter.run(statistics, cycles=range(first + 1)).last[:, :2].copy()
@@ -41,43 +41,27 @@ def program_notes(filter: Filter, statistics: Statistics) -> list[str]:
     return notes
 
 
-def _faults(program: Command, advance: Advance, x: Array, t: float, dt: float) -> list[str]:
+def _faults(program: Command, advance: Advance, x: Array, t: float, dt: float) -> list[Note]:
     """`advance(x, t, dt)` runs the program on two members, whose columns are `x`."""
     once, again = advance(x, t, dt), advance(x, t, dt)
     if not np.isfinite(once).all():
         return []  # the filter will say where
     if not np.array_equal(once, again):
-        return [
-            "The program does not repeat itself: two runs from one state differ by "
-            f"{_mismatch(x, once, again):.2g} times the change in the state, so the likelihood "
-            "cannot be maximised. If it draws random numbers, remove them: enkfit adds the noise. "
-            "If it keeps anything between runs, make it start afresh."
-        ]
+        return [Note(Topic.PROGRAM_NOT_REPEATED, mismatch=_mismatch(x, once, again))]
     if np.array_equal(once, x):
-        return [
-            "The program gave the state back unchanged. Unless the model is a random walk, check "
-            "that it writes the new state."
-        ]
+        return [Note(Topic.PROGRAM_IDLE)]
     if np.array_equal(*once.T) and not np.array_equal(*x.T):
-        return ["The program gave the same output for two states. Check that it reads its input."]
+        return [Note(Topic.PROGRAM_IGNORES_STATE)]
     if "dt" not in program._arguments.names:
         return []  # it has only one length of step
     twice = advance(once, t + dt, dt)
     try:
         mismatch = _mismatch(x, twice, advance(x, t, 2 * dt))
     except ProgramFailed as error:
-        return [
-            "The check that the program keeps its whole state in its file could not be made, "
-            f"because a step of two cycles failed. {error}"
-        ]
+        return [Note(Topic.PROGRAM_UNCHECKED, failure=str(error))]
     if mismatch <= TOLERATED_MISMATCH:
         return []
-    return [
-        f"Two steps of the program differ from one twice as long, by {mismatch:.2g} times the "
-        "change in the state. That error is counted in Q. Check that the program has no hidden "
-        "state that its file lacks (such as an earlier time level), writes every digit, and uses t "
-        "and dt."
-    ]
+    return [Note(Topic.PROGRAM_HIDES_STATE, mismatch=mismatch)]
 
 
 def _mismatch(start: Array, one: Array, other: Array) -> float:

@@ -1,5 +1,6 @@
 """Checks that turn what a user typed, or a user's function returned, into arrays."""
 
+import keyword
 import math
 import numbers
 from typing import Any
@@ -105,3 +106,8 @@ def checked_output(result: Any, shape: tuple[int, ...], who: str) -> Array:
             "a row for each variable and a column for each member."
         )
     return array
+
+
+def is_readable(name: Any) -> bool:
+    """Whether a model can write `p.name`."""
+    return isinstance(name, str) and name.isidentifier() and not keyword.iskeyword(name)

@@ -43,12 +43,15 @@ class Layout:
 
     Attributes:
         names, low, high: Of the variables, and then of the parameters' values.
+        initial_mean, initial_covariance: Of the variables. Where a function gives them, these
+            only tell the state's scale.
         sources: (values, 2) the rows that add up to each value; −1 for none.
         is_constant: (augmented,) the levels that never change, which all records share.
     """
 
     def __init__(self, problem: Problem) -> None:
-        self.variables = self.size = len(problem._first[0])
+        self.initial_mean, self.initial_covariance = problem._first
+        self.variables = self.size = len(self.initial_mean)
         self._given_names = list(problem.variables or ())
         self.slots: dict[str, Slot] = {}
         self.value_names: list[str] = []

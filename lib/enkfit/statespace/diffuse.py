@@ -17,7 +17,7 @@ from enkfit.numerics.randomness import Stream, generator
 from enkfit.statespace.augmentation import Layout
 from enkfit.statespace.dynamics import Dynamics
 from enkfit.statespace.problem import Problem, diffuse_rows
-from enkfit.statespace.series import Series
+from enkfit.timeseries.series import Series
 
 WIDE = 1e4  # the prior's sd, as it shows in the observations, over the data's own
 WIDER = 1e3  # and over that of any other prior
@@ -45,7 +45,7 @@ def with_diffuse_start(problem: Problem, series: Series) -> Series:
         records = (_Record(problem, series, variables, rows) for rows in series.records.values())
         found = [record.fixing() for record in records]
         counts = np.maximum(counts, [count for count, _ in found])
-        sds = np.zeros(len(problem._first[0]))
+        sds = np.zeros(Layout(problem).variables)
         sds[variables] = np.max([own for _, own in found], axis=0)
     if sds is None and not counts.any():
         return series
@@ -92,7 +92,7 @@ class _Record:
 
     def fixing(self) -> tuple[int, Array]:
         """How many rows it takes, and for each variable the sd that is as good as infinite."""
-        nudges = np.abs(self.problem._first[0][self.variables])
+        nudges = np.abs(Layout(self.problem).initial_mean[self.variables])
         nudges = np.where(nudges > 0, nudges, 1.0) / 1000
         for _ in range(ROUNDS):
             found = self._responses(nudges)
@@ -124,7 +124,7 @@ class _Record:
             )
             tables.append(np.array([change * (abs(change) > errors), errors]) / spread[seen, None])
             # Any further misfit is that of the constants' first guesses, which will go.
-            most = abs(y) + abs(change) @ abs(problem._first[0][self.variables] / nudges)
+            most = abs(y) + abs(change) @ abs(Layout(problem).initial_mean[self.variables] / nudges)
             misfit = np.max(np.minimum(abs(y - predicted[:, 0]), most) / spread[seen], initial=1.0)
             stated = np.max(abs(predicted[:, -1] - predicted[:, 0]) / spread[seen])
             widths.append(max(WIDE * np.sqrt(misfit), WIDER * stated))
@@ -169,7 +169,7 @@ class _Record:
         """
         problem, series, layout = self.problem, self.series, Layout(self.problem)
         x = np.hstack([np.zeros((layout.size, 1)), shifts])
-        x[: layout.variables] += problem._first[0][:, None]
+        x[: layout.variables] += layout.initial_mean[:, None]
         constants, memory = _general_values(problem, layout), np.ones(layout.size)
         dynamics = Dynamics(problem, layout, constants, memory, x.shape[1], series.input_names)
         begin, end = series.ends[self.rows[[0, -1]]]
@@ -197,7 +197,7 @@ class _Record:
 def _stated_sds(problem: Problem, diffuse: Indices) -> Array:
     """(augmented,) each times a random share, so that their effects do not cancel."""
     layout = Layout(problem)
-    covariance, sds = problem._first[1], np.zeros(layout.size)
+    covariance, sds = layout.initial_covariance, np.zeros(layout.size)
     sds[: layout.variables] = np.sqrt(covariance if covariance.ndim == 1 else covariance.diagonal())
     for name, slot in layout.slots.items():
         sds[slot.level] = slot.each(problem.parameters[name].sd)[: slot.level.size]

@@ -19,7 +19,7 @@ from enkfit.numerics.checks import checked_output
 from enkfit.numerics.compilation import kernel
 from enkfit.statespace.augmentation import Layout
 from enkfit.statespace.problem import Problem, Step
-from enkfit.statespace.timeline import Cycle, Timeline
+from enkfit.timeseries.timeline import Cycle, Timeline
 
 
 class Watcher(Protocol):
@@ -141,7 +141,7 @@ def observed_near_prior(
     for name, slot in layout.slots.items():
         constants[slot.values] = slot.each(problem.parameters[name].mean)
     ensemble = np.zeros((layout.size, members))
-    ensemble[: layout.variables] = problem._first[0][:, None] + shifts
+    ensemble[: layout.variables] = layout.initial_mean[:, None] + shifts
     memory, cycle = np.ones(layout.size), timeline.cycle(int(np.argmax(timeline.rows >= 0)))
     dynamics = Dynamics(problem, layout, constants, memory, members, timeline.input_names)
     with np.errstate(all="ignore"):

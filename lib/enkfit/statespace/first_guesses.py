@@ -8,7 +8,7 @@ from enkfit.numerics.arrays import Array, ratio
 from enkfit.statespace.augmentation import Layout
 from enkfit.statespace.dynamics import observed_near_prior
 from enkfit.statespace.problem import Problem
-from enkfit.statespace.series import Series
+from enkfit.timeseries.series import Series
 
 WIDEST_GUESS = 1e6  # times the prior's variance
 
@@ -42,7 +42,7 @@ def _in_state_units(problem: Problem, layout: Layout, series: Series, variances:
     """The variance of each variable that would show as `variances` in the observations."""
     if problem.observe is None:
         return variances
-    sensitivity, prior = problem.observe, problem._first[1]
+    sensitivity, prior = problem.observe, layout.initial_covariance
     spread = prior if prior.ndim == 1 else prior.diagonal()
     if callable(sensitivity):
         steps = 0.1 * np.sqrt(_fill_zeros(spread))

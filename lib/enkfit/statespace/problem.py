@@ -6,7 +6,6 @@ y(k) = H(x(k), parameters, inputs) + ε(k),      ε ~ N(0, R)
 With the transform "log", the second line holds for ln y and ln H.
 """
 
-import keyword
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -16,15 +15,15 @@ import numpy as np
 from enkfit.covariance.structures import Scalar, Structure, Varying
 from enkfit.errors import InputError
 from enkfit.numerics.arrays import Array, Indices, Matrix, is_sparse
-from enkfit.numerics.checks import check_number, checked_covariance, finite_array
-from enkfit.statespace.clock import Clock
+from enkfit.numerics.checks import check_number, checked_covariance, finite_array, is_readable
 from enkfit.statespace.parameter import Parameter
 from enkfit.statespace.plain_values import first_initial
 from enkfit.statespace.statistics import Prior
 from enkfit.statespace.variables import checked_variables
+from enkfit.timeseries.clock import Clock
+from enkfit.timeseries.records import FIRST_ROW, LOG
 
 Step = Callable[[Array, float, float, Any], Array]
-FIRST_ROW, LOG = "first_row", "log"
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -213,11 +212,6 @@ def diffuse_rows(problem: Problem) -> Indices:
     return np.unique(np.array(rows, dtype=np.intp))
 
 
-def is_readable(name: Any) -> bool:
-    """Whether a model can write `p.name`."""
-    return isinstance(name, str) and name.isidentifier() and not keyword.iskeyword(name)
-
-
 @dataclass(frozen=True, eq=False)
 class Resolution:
     """What a fit used, and the public fields of a problem cannot hold exactly."""
@@ -230,7 +224,7 @@ class Resolution:
     shown: tuple[Array, Array, dict[str, Parameter]]  # copies, which reveal an edit in place
 
 
-def resolve(
+def stand_for(
     problem: Problem, posed: Problem, theta: Array, sparse: bool, prior: Prior | None, clock: Clock
 ) -> None:
     """Make a new problem stand for `posed` at θ."""

@@ -16,8 +16,8 @@ from enkfit.numerics.arrays import Array, Matrix, assemble, dense, is_sparse
 from enkfit.statespace.dynamics import Advancing
 from enkfit.statespace.plain_values import Plain, call, initial_moments, plain
 from enkfit.statespace.statistics import Prior, Statistics
-from enkfit.statespace.timeline import Timeline
 from enkfit.statespace.unknowns import Unknowns
+from enkfit.timeseries.timeline import Timeline
 
 
 class Schedule:

@@ -11,11 +11,12 @@ from enkfit.numerics.arrays import Array, Matrix, is_sparse
 from enkfit.numerics.checks import check_count, finite_array
 from enkfit.statespace.augmentation import Layout
 from enkfit.statespace.dynamics import Dynamics, count_observed
-from enkfit.statespace.inputs import read_inputs
-from enkfit.statespace.problem import FIRST_ROW, LOG, Problem, prior_of, resolution_of
+from enkfit.statespace.problem import Problem, prior_of, resolution_of
 from enkfit.statespace.schedule import Schedule
-from enkfit.statespace.timeline import Timeline
 from enkfit.statespace.unknowns import Unknowns
+from enkfit.timeseries.inputs import read_inputs
+from enkfit.timeseries.records import FIRST_ROW, LOG
+from enkfit.timeseries.timeline import Timeline
 
 BATCH = 2**18  # random numbers drawn at a time
 DENSE_VARIABLES = 200  # more than this, and roots are kept sparse

@@ -256,18 +256,20 @@ class Unknowns:
         found = [i for i, each in enumerate(quantities) if (each.kind, each.owner) == key]
         return found if [quantities[i] for i in found] == self.quantities[block.at] else []
 
-    def resume(self, quantities: list[Quantity], theta: Array) -> None:
-        """Start from another fit's θ, wherever the two estimate the same things."""
+    def resumed(self, quantities: list[Quantity], theta: Array) -> Array:
+        """The first guesses, with another fit's θ wherever the two estimate the same things."""
+        start = self.start.copy()
         for i in self.outside_blocks:
             if self.quantities[i] in quantities:
-                self.start[i] = theta[quantities.index(self.quantities[i])]
+                start[i] = theta[quantities.index(self.quantities[i])]
         for i in self.memories.values():
-            self.start[i] = max(abs(self.start[i]), np.sqrt(LEAST_FIRST_MEMORY))
+            start[i] = max(abs(start[i]), np.sqrt(LEAST_FIRST_MEMORY))
         for block in self.free_blocks:
             if twin := self.twin(block, quantities):
                 own, found = self.start[block.at], theta[twin]
                 vanished = block.factor.is_variance & (np.abs(found) < VANISHED * own)
-                self.start[block.at] = np.where(vanished, REVIVED * own, found)
+                start[block.at] = np.where(vanished, REVIVED * own, found)
+        return start
 
     def statistics(self, theta: Array, prior: Prior | None = None) -> Statistics:
         layout, errors = self.layout, self.R
@@ -301,13 +303,13 @@ class Unknowns:
     def _prior(self, theta: Array) -> Prior:
         problem, layout = self.problem, self.layout
         mean, variances = np.zeros(layout.size), np.zeros(layout.size)
-        mean[: layout.variables] = problem._first[0]
+        mean[: layout.variables] = layout.initial_mean
         for name, slot in layout.slots.items():
             mean[slot.level] = slot.each(problem.parameters[name].mean)[: slot.level.size]
             variances[slot.level] = slot.each(problem.parameters[name].sd)[: slot.level.size] ** 2
         state = np.arange(layout.variables)
         parts: list[tuple[Indices, Factor, Array, float]] = [
-            (state, FixedFactor(self.widened(problem._first[1])), theta[:0], 1.0),
+            (state, FixedFactor(self.widened(layout.initial_covariance)), theta[:0], 1.0),
             (np.arange(layout.size), FixedFactor(variances), theta[:0], 1.0),
         ]
         for block in self.blocks:

@@ -15,8 +15,8 @@ import pandas as pd
 from enkfit.assimilation.states import Assimilation
 from enkfit.errors import Diverged, InputError
 from enkfit.estimators.checkpoint import beside
-from enkfit.estimators.objective import Progress, labelled
 from enkfit.estimators.options import UNFINISHED
+from enkfit.estimators.passes import Progress, labelled
 from enkfit.fitting.bootstrap import Bootstrap
 from enkfit.fitting.forecast import Forecast
 from enkfit.fitting.result import Fit
@@ -28,7 +28,6 @@ from enkfit.io.jsontext import to_json
 from enkfit.notes import Topic, without
 from enkfit.numerics.arrays import Array
 from enkfit.numerics.linalg import one_blas_thread
-from enkfit.statespace.tables import stamp_text
 from enkfit.study.description import (
     ESTIMATE_FIELDS,
     all_estimates,
@@ -40,6 +39,7 @@ from enkfit.study.description import (
     series_of,
     what_was_read,
 )
+from enkfit.timeseries.tables import stamp_text
 
 FORECAST_ROWS = 24  # in the summary
 

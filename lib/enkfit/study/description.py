@@ -13,7 +13,7 @@ from enkfit.fitting.result import Fit
 from enkfit.fitting.windows import Window
 from enkfit.inference.estimates import Estimate
 from enkfit.numerics.arrays import Matrix, is_sparse
-from enkfit.statespace.series import Series
+from enkfit.timeseries.series import Series
 
 LARGEST_FULL_MATRIX = 1000
 ESTIMATE_FIELDS = ["name", "value", "se", "low", "high", "note", "interval"]

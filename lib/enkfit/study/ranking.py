@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from enkfit.errors import InputError
-from enkfit.estimators.objective import Progress
+from enkfit.estimators.passes import Progress
 from enkfit.fitting.compare import Candidate, Comparison, compare
 from enkfit.fitting.summary import WIDTH
 from enkfit.io.jsontext import to_json

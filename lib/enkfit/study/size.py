@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from enkfit.statespace.problem import Problem
-from enkfit.statespace.records import Data, make_series
 from enkfit.study.data import read_tables
 from enkfit.study.doubts import kept_doubts
 from enkfit.study.schema import StudyFile, read_study_file
 from enkfit.study.yamlfile import locate
+from enkfit.timeseries.records import Data, make_series
 
 
 class Size(NamedTuple):

@@ -13,16 +13,14 @@ from typing import Any
 import pandas as pd
 
 from enkfit.errors import InputError
-from enkfit.estimators.objective import Progress
+from enkfit.estimators.passes import Progress
 from enkfit.fitting.fit import fit
-from enkfit.fitting.resolved import holding_runs
+from enkfit.fitting.held_runs import holding_runs
 from enkfit.fitting.result import Fit
 from enkfit.fitting.windows import Window, fit_windows, on_one_clock
 from enkfit.io.text import read_bytes
 from enkfit.models.parallel.spreading import spread
-from enkfit.statespace.future import extended
 from enkfit.statespace.problem import Problem
-from enkfit.statespace.records import Data
 from enkfit.study.assessment import FittedStudy, assess
 from enkfit.study.data import read_tables
 from enkfit.study.doubts import logged_doubts
@@ -31,6 +29,8 @@ from enkfit.study.naming import study_name
 from enkfit.study.schema import model_files, read_study_file
 from enkfit.study.translation import build_problem, fit_options
 from enkfit.study.yamlfile import locate
+from enkfit.timeseries.future import extended
+from enkfit.timeseries.records import Data
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

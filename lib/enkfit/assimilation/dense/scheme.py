@@ -6,6 +6,7 @@ from enkfit.assimilation.etkf import analyse_any, analyse_many
 from enkfit.assimilation.filter import Filter, Observed, Predict, Run, Scheme
 from enkfit.assimilation.options import FilterOptions, Sampling
 from enkfit.covariance.structures import Diagonal, Fixed, Scalar
+from enkfit.notes import Note, Topic
 from enkfit.numerics.arrays import Array, Matrix
 from enkfit.statespace.problem import Problem
 from enkfit.statespace.unknowns import Unknowns
@@ -54,20 +55,13 @@ class DenseScheme(Scheme):
     def smoother(self, filter: Filter, run: Run) -> DenseSmoother:
         return DenseSmoother(filter, run)
 
-    def notes(self) -> list[str]:
-        members, size, rank, notes = self.options.members, self.size, self.rank, []
-        if self.level in _INSTEAD:
-            notes.append(
-                f"Adding the noise without sampling error takes more than {size + rank} members "
-                f"({size} variables + {rank} directions of noise), and there are {members}. "
-                f"Instead, {_INSTEAD[self.level]}. To avoid that, add members."
-            )
+    def notes(self) -> list[Note]:
+        sizes, notes = {"members": self.options.members, "size": self.size}, []
+        if instead := _INSTEAD.get(self.level):
+            facts = {"rank": self.rank, "needed": self.size + self.rank, "instead": instead}
+            notes.append(Note(Topic.NOISE_SAMPLED, **sizes, **facts))
         if not self.spans_state:
-            notes.append(
-                f"{members} members cannot span {size} variables: they are too few to show every "
-                "way in which the state can be wrong. The estimates are biased and get no error "
-                "bars. Add members, or use localization."
-            )
+            notes.append(Note(Topic.STATE_NOT_SPANNED, **sizes))
         return notes
 
     def level_for(self, variables: int, rank: int) -> int:

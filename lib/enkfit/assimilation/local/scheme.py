@@ -10,6 +10,7 @@ from enkfit.assimilation.local.smoother import LocalSmoother
 from enkfit.assimilation.options import FilterOptions, Sampling
 from enkfit.covariance.structures import Full
 from enkfit.errors import InputError
+from enkfit.notes import Note, Topic
 from enkfit.numerics.arrays import Array, Indices, Matrix
 from enkfit.statespace.dynamics import Advancing
 from enkfit.statespace.statistics import Statistics
@@ -70,18 +71,13 @@ class LocalScheme(Scheme):
     def smoother(self, filter: Filter, run: Run) -> LocalSmoother:
         return LocalSmoother(filter, self.analysis, run)
 
-    def notes(self) -> list[str]:
-        caveat = (
-            "With localization, chance correlations among the few members add to the filter's "
-            "error. Q comes out too high, and other estimates may be biased too. The error bars "
-            "leave that out."
-        )
-        collapse = (
-            "With so few members, the filter becomes far too sure of a parameter that has a value "
-            "at each site. Do not trust its spread. A constant soon stops learning, so give it a "
-            "small fixed walk; a walk that is estimated comes out too high."
-        )
-        return [caveat] * bool(self.rank) + [collapse] * self._has_levels_at_sites
+    def notes(self) -> list[Note]:
+        notes = []
+        if self.rank:
+            notes.append(Note(Topic.LOCALIZATION_BIAS))
+        if self._has_levels_at_sites:
+            notes.append(Note(Topic.SITES_COLLAPSE))
+        return notes
 
 
 def _fields(unknowns: Unknowns) -> Indices:

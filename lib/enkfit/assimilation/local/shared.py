@@ -20,7 +20,7 @@ from enkfit.assimilation import noise
 from enkfit.numerics.arrays import Array, Indices, Matrix, dense, ratio
 from enkfit.numerics.linalg import centre
 from enkfit.statespace.dynamics import Dynamics
-from enkfit.statespace.timeline import Cycle
+from enkfit.timeseries.timeline import Cycle
 
 
 class Shared:

@@ -15,8 +15,9 @@ import numpy as np
 from enkfit.assimilation.setup import make_filter
 from enkfit.errors import Diverged, InputError, ModelError
 from enkfit.estimators.checkpoint import Journal, Record, beside
-from enkfit.estimators.objective import Objective, Progress, labelled
+from enkfit.estimators.objective import Objective
 from enkfit.estimators.options import UNFINISHED, Method, Status
+from enkfit.estimators.passes import Progress, labelled
 from enkfit.estimators.starts import best_of_starts
 from enkfit.fitting.bootstrap.correction import SIGNIFICANT, Correction, Round
 from enkfit.fitting.bootstrap.tracked import bounds_of, constants_among, prior_pull, true_levels
@@ -27,6 +28,7 @@ from enkfit.inference.carried import carried_estimates
 from enkfit.inference.covariances import covariances
 from enkfit.inference.estimates import Estimate
 from enkfit.models.parallel.tasks import run_here, run_tasks
+from enkfit.notes import Note, Topic
 from enkfit.numerics.arrays import Array, Matrix
 from enkfit.numerics.checks import check_count
 from enkfit.numerics.randomness import Stream, generator
@@ -91,14 +93,14 @@ class _Twins:
         options = replace(resolved.options, seed=int(rng.integers(2**31)))
         keeps = search.options.method != Method.ONLINE
         try:
-            real = make_filter(resolved.problem, resolved.series, options, keeps_ensembles=False)
+            real = make_filter(resolved.model(keeps_ensembles=keeps), options)
             series = simulate_twin(
                 real, truth.theta, resolved.prior, truth.levels, self.starts, rng
             )
-            filter = make_filter(resolved.problem, series, options, keeps_ensembles=keeps)
-            filter.unknowns.start = search.theta
-            journal = Journal(checkpoint, (filter.problem, series, options, search))
-            objective = Objective(filter, journal, prior=search.prior, progress=progress)
+            model = replace(real.model, series=series, start=search.theta, prior=search.prior)
+            filter = make_filter(model, options)
+            journal = Journal(checkpoint, (*model.identity, options, search.options))
+            objective = Objective(filter, journal, progress)
             stop = best_of_starts(objective, search.options)[0]
             best = stop.estimate or objective.best
             if filter.unknowns.layout.is_constant.any():
@@ -131,12 +133,12 @@ def bootstrap(
 ) -> Bootstrap:
     """`estimates`, `carried` and `status` are those of the fit."""
     check_count(twins, "The number of twins", least=FEWEST)
-    filter = make_filter(resolved.problem, resolved.series, resolved.options, keeps_ensembles=False)
+    filter, statistics = resolved.rebuild(keeps_ensembles=False)
     unknowns, tracked = filter.unknowns, constants_among(carried)
     if not (unknowns.is_free.any() or tracked):
         raise InputError("The fit estimated nothing that a bootstrap could correct; leave it out.")
     correction = Correction(unknowns, [*estimates, *tracked], bounds_of(unknowns, tracked))
-    starts = beginnings(filter, unknowns.statistics(resolved.theta, resolved.prior))
+    starts = beginnings(filter, statistics)
     maker = _Twins(resolved, starts, status)
     identity = resolved.problem, resolved.series, resolved.options, resolved.search, twins
     journal = Journal(beside(checkpoint, "twins"), (*identity, resolved.theta))
@@ -212,40 +214,26 @@ def _refits(
         yield record
 
 
-def _notes(correction: Correction, rounds: list[Round], records: list[Record]) -> list[str]:
+def _notes(correction: Correction, rounds: list[Round], records: list[Record]) -> list[Note]:
     notes, twins = [], len(records)
-    failures = [each["failure"] for each in records if "failure" in each]
-    if failures:
-        doubt = "That is enough to make the intervals too narrow. "
-        notes.append(
-            f"{len(failures)} of {twins} twins failed and were left out. "
-            f"{doubt * (len(failures) > MANY_FAILED * twins)}The first: {failures[0]}"
+    if failures := [each["failure"] for each in records if "failure" in each]:
+        topic = (
+            Topic.MANY_TWINS_FAILED if len(failures) > MANY_FAILED * twins else Topic.TWINS_FAILED
         )
+        notes.append(Note(topic, count=len(failures), twins=twins, failure=failures[0]))
     chance, unsettled = correction.errors(rounds)
     if names := _names(correction, unsettled > chance):
-        notes.append(
-            f"The bias of {names} is too large to pin down, and the interval is wider for it. More "
-            "members would reduce it; so would better first guesses, if the search stops early."
-        )
+        notes.append(Note(Topic.BIAS_UNSETTLED, names=names))
     moved = np.abs(correction.corrected(rounds) - correction.values)
     if len(rounds) == 1 and (names := _names(correction, moved > SIGNIFICANT * chance)):
-        notes.append(
-            f"The correction of {names} is large, and one round of twins cannot check it. Use at "
-            f"least {FIRST_SHARE * FEWEST} twins."
-        )
+        notes.append(Note(Topic.CORRECTION_UNCHECKED, names=names, twins=FIRST_SHARE * FEWEST))
     stops_early = any(
         each.get("status") in (Status.ONE_PASS, Status.MAX_PASSES) for each in records
     )
     if stops_early and (names := _names(correction, moved > chance / 2)):
-        notes.append(
-            f"The search stops before it has forgotten its first guesses, so the correction of "
-            f"{names} may be far too small. Fit again, starting from the corrected values."
-        )
+        notes.append(Note(Topic.CORRECTION_SHORT, names=names))
     if unfinished := sum(each.get("status") in UNFINISHED for each in records):
-        notes.append(
-            f"The search did not converge for {unfinished} of {twins} twins. They were kept, so "
-            "the intervals include that error too. More members usually help."
-        )
+        notes.append(Note(Topic.TWINS_UNFINISHED, count=unfinished, twins=twins))
     return notes
 
 

@@ -13,9 +13,9 @@ import numpy as np
 from enkfit.assimilation.filter import Filter
 from enkfit.errors import Diverged
 from enkfit.numerics.arrays import Array, Matrix
-from enkfit.statespace.series import Series
 from enkfit.statespace.simulation import observation_errors
 from enkfit.statespace.statistics import Prior, Statistics
+from enkfit.timeseries.series import Series
 
 SMOOTHED_ROWS = 30  # later ones say little about the first
 

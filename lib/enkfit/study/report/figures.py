@@ -14,8 +14,8 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 from enkfit.inference.diagnostics import LAGS
 from enkfit.numerics.arrays import Array, Indices, dense
 from enkfit.statespace.augmentation import Layout
-from enkfit.statespace.tables import rows_by_record
 from enkfit.study.assessment import FittedStudy
+from enkfit.timeseries.tables import rows_by_record
 
 PANELS = 6
 HEAT_MAP_SIZE = 200

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from enkfit import Fixed, Problem, assimilate, fit
-from enkfit.statespace.records import Data, make_series
+from enkfit.timeseries.records import Data, make_series
 
 RNG = np.random.default_rng(0)
 STEPS = np.arange(600)

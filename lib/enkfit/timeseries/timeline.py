@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from enkfit.numerics.arrays import Array, Indices
-from enkfit.statespace.cycles import Cycles, cut_into_cycles
+from enkfit.timeseries.cycles import Cycles, cut_into_cycles
 
 _NO_INPUTS = np.empty(0)
 

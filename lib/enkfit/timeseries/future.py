@@ -8,10 +8,10 @@ import numpy as np
 from enkfit.errors import InputError
 from enkfit.numerics.arrays import Array
 from enkfit.numerics.checks import check_count
-from enkfit.statespace.inputs import read_inputs, rows_at
-from enkfit.statespace.records import input_times
-from enkfit.statespace.series import Series
-from enkfit.statespace.tables import stamp_text
+from enkfit.timeseries.inputs import read_inputs, rows_at
+from enkfit.timeseries.records import input_times
+from enkfit.timeseries.series import Series
+from enkfit.timeseries.tables import stamp_text
 
 
 def extended(series: Series, cycles: int, inputs: Any) -> tuple[Series, Any]:
@@ -21,7 +21,7 @@ def extended(series: Series, cycles: int, inputs: Any) -> tuple[Series, Any]:
     edges = lasts[:, None] + series.interval * np.arange(cycles + 1)
     times = stamps = edges[:, 1:].ravel()
     if series.dates is not None:
-        from enkfit.statespace.dates import dates_after  # loads pandas
+        from enkfit.timeseries.dates import dates_after  # loads pandas
 
         first, *rest = (
             dates_after(series.dates[rows], series.words, cycles)

@@ -8,9 +8,9 @@ import numpy as np
 
 from enkfit.errors import InputError
 from enkfit.numerics.arrays import Array, Indices
-from enkfit.statespace.cycles import SLIVER
-from enkfit.statespace.problem import is_readable
-from enkfit.statespace.tables import (
+from enkfit.numerics.checks import is_readable
+from enkfit.timeseries.cycles import SLIVER
+from enkfit.timeseries.tables import (
     as_stamps,
     index_parts,
     is_pandas,

@@ -8,9 +8,9 @@ import pandas as pd
 
 from enkfit.errors import InputError
 from enkfit.numerics.arrays import Array, Indices
-from enkfit.statespace.clock import CountedInterval
-from enkfit.statespace.cycles import usual_gap
-from enkfit.statespace.tables import stamp_text
+from enkfit.timeseries.clock import CountedInterval
+from enkfit.timeseries.cycles import usual_gap
+from enkfit.timeseries.tables import stamp_text
 
 _MONTHS_IN = {"month": 1, "quarter": 3, "year": 12}
 _SECONDS_IN = {

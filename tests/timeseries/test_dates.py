@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from enkfit import InputError
-from enkfit.statespace.dates import count_on
+from enkfit.timeseries.dates import count_on
 
 
 @pytest.mark.parametrize(

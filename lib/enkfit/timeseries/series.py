@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from enkfit.numerics.arrays import Array, Indices
-from enkfit.statespace.clock import Clock, CountedInterval
-from enkfit.statespace.inputs import Inputs
-from enkfit.statespace.timeline import Timeline
+from enkfit.timeseries.clock import Clock, CountedInterval
+from enkfit.timeseries.inputs import Inputs
+from enkfit.timeseries.timeline import Timeline
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -1,18 +1,17 @@
 """From what a user passes as data to a `Series`: checked, on one clock, and cut into cycles."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from enkfit.errors import InputError
 from enkfit.numerics.arrays import Array, Indices
-from enkfit.statespace.clock import Clock, CountedInterval
-from enkfit.statespace.cycles import Cycles, usual_gap
-from enkfit.statespace.inputs import Inputs, read_inputs, rows_at
-from enkfit.statespace.problem import FIRST_ROW, LOG, Problem
-from enkfit.statespace.series import Series
-from enkfit.statespace.tables import (
+from enkfit.timeseries.clock import Clock, CountedInterval
+from enkfit.timeseries.cycles import Cycles, usual_gap
+from enkfit.timeseries.inputs import Inputs, read_inputs, rows_at
+from enkfit.timeseries.series import Series
+from enkfit.timeseries.tables import (
     are_dates,
     as_stamps,
     index_parts,
@@ -21,9 +20,23 @@ from enkfit.statespace.tables import (
     rows_by_record,
     stamp_text,
 )
-from enkfit.statespace.timeline import cycles_of_record, in_succession
+from enkfit.timeseries.timeline import cycles_of_record, in_succession
 
 Records = dict[Any, Indices]
+FIRST_ROW, LOG = "first_row", "log"
+
+
+class Conventions(Protocol):
+    """The fields of a `Problem` that say how its data are to be read."""
+
+    @property
+    def interval(self) -> float | str | None: ...
+    @property
+    def initial(self) -> object: ...
+    @property
+    def initial_at(self) -> str | None: ...
+    @property
+    def transform(self) -> str | None: ...
 
 
 @dataclass(frozen=True)
@@ -37,7 +50,7 @@ class Data:
     series: Any = None
 
 
-def make_series(problem: Problem, data: Data, clock: Clock | None = None) -> Series:
+def make_series(problem: Conventions, data: Data, clock: Clock | None = None) -> Series:
     """Check the data and cut their gaps into cycles, on `clock` if it is given."""
     raw = numbers(data.observations, "The observations")
     if np.isnan(raw).all():
@@ -102,7 +115,7 @@ def input_times(series: Series, inputs: Inputs) -> Array:
         raise InputError("Only one of the inputs and the observations has dates; give both dates.")
     if series.dates is None:
         return inputs.stamps
-    from enkfit.statespace.dates import count_beside
+    from enkfit.timeseries.dates import count_beside
 
     return count_beside(inputs.stamps, series.dates, series.times, series.words)
 
@@ -128,7 +141,7 @@ def _on_clock(
         _check_order(stamps, records)
     times, words = stamps, interval if isinstance(interval, CountedInterval) else None
     if are_dates(stamps):
-        from enkfit.statespace.dates import count_on  # loads pandas
+        from enkfit.timeseries.dates import count_on  # loads pandas
 
         if clock and not (clock.anchor or clock.first_row):
             raise InputError(

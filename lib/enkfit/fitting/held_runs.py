@@ -1,0 +1,31 @@
+"""The pass at a fit's estimates, kept beside the fit so that the model need not run again.
+
+It is only a cache: no result depends on it, and it is never stored or copied with the fit.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from weakref import WeakKeyDictionary
+
+from enkfit.assimilation.filter import Run
+
+MOST_BYTES_HELD = 2**28  # of ensembles, for each fit
+
+held: WeakKeyDictionary[object, Run] = WeakKeyDictionary()  # by the fit's `ResolvedProblem`
+_holds_any = ContextVar("holds_any", default=False)
+
+
+@contextmanager
+def holding_runs() -> Iterator[None]:
+    """For a caller who will need the pass of each fit, and would else have to repeat it."""
+    token = _holds_any.set(True)
+    try:
+        yield
+    finally:
+        _holds_any.reset(token)
+
+
+def hold_if_small(owner: object, run: Run | None) -> None:
+    if run and (3 * run.analysis.nbytes <= MOST_BYTES_HELD or _holds_any.get()):
+        held[owner] = run

@@ -1,0 +1,1 @@
+"""Observations and inputs in time: tables, calendars, records, and the cycles between rows."""
