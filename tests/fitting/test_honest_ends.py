@@ -185,3 +185,20 @@ def test_a_constant_that_has_run_out_of_effect_casts_doubt_on_the_rest():
     )
     result = fit(problem, replace(RED, M=-0.5 * ONE).draw(100), members=6)
     assert [note.topic for note in result.notes] == [Topic.SPENT, Topic.NOT_IDENTIFIED]
+
+
+@pytest.mark.parametrize("power", [1, 2])
+@pytest.mark.parametrize("guess", [0.01, 0.5, 100])
+def test_a_noise_that_a_function_gives_has_the_same_intervals_at_zero_as_a_structure(power, guess):
+    """The data are a little smoother than any error of observation would leave them."""
+    y = np.convolve(replace(RED, R=0 * ONE).draw(101)[:, 0], [0.9, 0.1], "valid")
+    as_function = RED.problem(
+        parameters={"error": constant(guess, low=0)},
+        model_noise=Scalar(),
+        observation_noise=lambda t, p: p.error**power,
+    )
+    as_structure = RED.problem(model_noise=Scalar(), observation_noise=Scalar())
+    (Q, error), (exact_Q, R) = (fit(p, y, members=6).estimates for p in (as_function, as_structure))
+    assert R.note == "at zero"
+    found = Q.low, Q.high, error.low, error.high**power
+    assert found == pytest.approx((exact_Q.low, exact_Q.high, 0, R.high), rel=0.02)

@@ -72,3 +72,13 @@ def test_doubts_about_the_file_reach_the_results_once(desk, caplog):
     )
     (warning,) = desk.json("fit", study)["warnings"]
     assert "'date'" in warning and caplog.messages == [warning]
+
+
+def test_the_report_names_the_intervals_that_are_no_profile_of_the_filter(desk, monkeypatch):
+    fitted = run(desk, np.arange(30))
+    monkeypatch.setattr(page, "_embed", lambda figure: None)
+    assert "Intervals from" not in page.render(fitted)
+    Q, R = fitted.fit.estimates
+    fit = replace(fitted.fit, estimates=(Q, replace(R, interval="curvature")))
+    fitted = replace(fitted, windows=(replace(fitted.windows[0], fit=fit),))
+    assert "Intervals from the curvature at the maximum: R." in page.render(fitted)

@@ -9,7 +9,7 @@ from enkfit.estimators.convergence import NEAR, Point, Stop
 from enkfit.estimators.objective import Objective
 from enkfit.estimators.options import UNFINISHED, SearchOptions, Status
 from enkfit.estimators.search import go_on, keeps_its_estimates
-from enkfit.inference.curvature import NOT_IDENTIFIED, Curvature
+from enkfit.inference.curvature import Curvature
 from enkfit.inference.estimates import MOST_QUANTITIES, Estimate, explain, with_error_bars
 from enkfit.inference.intervals import SMOOTH_ENOUGH, Found, Intervals
 from enkfit.inference.profile import HigherPoint
@@ -60,7 +60,8 @@ def _at_highest(
         )
         may_move &= stop.status is not Status.MAX_PASSES
         try:
-            intervals = Intervals(Curvature(objective, top), may_move=may_move)
+            gives_up = stop.status in UNFINISHED
+            intervals = Intervals(Curvature(objective, top), may_move=may_move, gives_up=gives_up)
             return stop, intervals, _with_error_bars(intervals, stop, wanted)
         except HigherPoint as higher:
             searched.append(objective.at(higher.point))
@@ -117,7 +118,7 @@ def _notes(intervals: Intervals, stop: Stop, estimates: tuple[Estimate, ...]) ->
     elif curvature.roughness > SMOOTH_ENOUGH:
         notes.append(Note(Topic.ROUGH, roughness=curvature.roughness))
     is_spent = ~curvature.region.free & curvature.unknowns.is_constant
-    is_spent &= (curvature.notes == NOT_IDENTIFIED) & (curvature.fisher.diagonal() > 0)
+    is_spent &= ~curvature.has_vanished & (curvature.fisher.diagonal() > 0)
     if is_spent.any() and len(estimates) > is_spent.sum():
         notes.append(Note(Topic.SPENT, names=[estimates[i].name for i in np.flatnonzero(is_spent)]))
     explained = explain(estimates)

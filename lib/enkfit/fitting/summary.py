@@ -45,12 +45,12 @@ def format_summary(
     lines += ["    ".join(cells[i : i + 2]) for i in range(0, len(cells), 2)]
     lines += ["=" * WIDTH, f"{'':<22}{'estimate':>14}{'std error':>14}{'95% from':>14}{'to':>14}"]
     lines += ["-" * WIDTH, *_rows(estimates), *_rows(means), "=" * WIDTH, fill(message, WIDTH)]
-    lines += [fill(text, WIDTH) for text in _how_found(estimates)]
+    lines += [fill(text, WIDTH) for text in how_found(estimates)]
     lines += [fill(f"[{i}] {note}", WIDTH) for i, note in enumerate(notes, 1)]
     return "\n".join(lines)
 
 
-def _how_found(estimates: Sequence[Estimate]) -> list[str]:
+def how_found(estimates: Sequence[Estimate]) -> list[str]:
     """For the intervals that do not come from the profile of the filter's own likelihood."""
     sources = {
         Found.CHECKED: "the surrogate, checked by the filter",

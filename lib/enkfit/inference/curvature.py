@@ -42,6 +42,7 @@ class Curvature:
         likelihood: That from which it was measured.
         is_at_top: Whether the estimate is near enough to a maximum for profiles to start from it.
         is_polished: Whether `top` is the surrogate's own. If not, it is the estimate itself.
+        has_vanished: The fitted constants that are zero, and have no slope there to follow.
         matrix: The observed information where that is known, and else the expected.
         notes: For each quantity, why it has no standard error, or "".
         errors: The standard errors, where they exist.
@@ -56,6 +57,7 @@ class Curvature:
         self.slope = self.likelihood.slope(self.top)
         self.notes = np.full(len(self.top), "", dtype=object)
         self.is_at_top = self.is_polished = False
+        self.has_vanished = np.full(len(self.top), False)
         if self.surrogate:
             self._hold_spent_constants(self.surrogate)
             gain = self.region.best_step(self.top, self.slope, self.fisher).gain
@@ -100,7 +102,7 @@ class Curvature:
         vanishes = (unknowns.low == 0) & (2 * spans > top) & (self.slope <= 0)
         touches = np.minimum(top - unknowns.low, unknowns.high - top) <= TOUCHING * unknowns.units
         self.notes[is_spent] = np.where(vanishes | touches, ON_BOUNDARY, NOT_IDENTIFIED)[is_spent]
-        self.region = self.region.holding(is_spent)
+        self.region, self.has_vanished = self.region.holding(is_spent), is_spent & vanishes
 
     def _polish(self, surrogate: Surrogate) -> None:
         """Go the last part of the way."""

@@ -56,7 +56,7 @@ def with_error_bars(intervals: Intervals, wanted: Container[str]) -> tuple[Estim
             intervals.of(i)
     for i, value in enumerate(unknowns.values(curvature.point.theta).tolist()):
         quantity, note, se, how = unknowns.quantities[i], curvature.notes[i], None, ""
-        is_open = quantity.name in wanted and curvature.scales[i] > 0
+        is_open = quantity.name in wanted and intervals.has_one(i)
         if note == NOT_IDENTIFIED:
             # Two variances that the data see only in their sum are each at most that sum.
             is_open = is_open and curvature.is_at_top and not unknowns.is_constant[i]

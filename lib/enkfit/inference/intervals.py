@@ -7,7 +7,7 @@ import numpy as np
 
 from enkfit.estimators.guided import GuidedLikelihood
 from enkfit.inference.curvature import Curvature
-from enkfit.inference.profile import DROP, TOLERANCE, Z_95, Held, HigherPoint, Profiler
+from enkfit.inference.profile import DROP, MOST_GROWTH, TOLERANCE, Z_95, Held, HigherPoint, Profiler
 from enkfit.likelihood.interface import Likelihood
 from enkfit.likelihood.region import Region, marginal_variances
 from enkfit.likelihood.surrogate.surrogate import Surrogate
@@ -48,13 +48,16 @@ class Intervals:
     """Those of one fit, each found when it is first asked for.
 
     If `may_move`, a point that the filter puts above the estimate raises `HigherPoint`.
+    If it `gives_up`, none is sought once one has been withheld, since a failure costs the most.
 
     Attributes:
-        higher: Otherwise, for each such point: by how much, the coordinate profiled, and its value.
+        higher: For each higher point that it did not raise: by how much, the coordinate profiled,
+            and its value.
     """
 
-    def __init__(self, curvature: Curvature, *, may_move: bool) -> None:
+    def __init__(self, curvature: Curvature, *, may_move: bool, gives_up: bool = False) -> None:
         self.curvature, self.unknowns, self._may_move = curvature, curvature.unknowns, may_move
+        self._gives_up = gives_up
         self.higher: list[tuple[float, int, float]] = []
         self._found: dict[int, Interval] = {}
         self._guide: Likelihood = curvature.likelihood
@@ -64,6 +67,8 @@ class Intervals:
             self._guide, self._filter = _Tilted(surrogate, tilt), curvature.likelihood
         elif surrogate and surrogate.is_linear and not surrogate.is_exact:
             self._filter = GuidedLikelihood(curvature.objective, TOLERANCE)
+        can_follow = self._filter and curvature.is_at_top and curvature.roughness <= SMOOTH_ENOUGH
+        self._vanished = np.flatnonzero(curvature.has_vanished).tolist() if can_follow else []
         self._is_refuted = False  # whether the filter has contradicted the guide
         self._has_shifts = bool(surrogate and surrogate.is_linear and surrogate.shifts.any())
         self._guide_height = self._guide.value(curvature.top)
@@ -78,9 +83,13 @@ class Intervals:
             curvature.objective.place(curvature.point)
         )
 
+    def has_one(self, i: int) -> bool:
+        return bool(self.curvature.scales[i] > 0 or i in self._vanished)
+
     def of(self, i: int) -> Interval:
         if i not in self._found:
-            self._found[i] = self._interval(i)
+            has_given_up = self._gives_up and any(each is WITHHELD for each in self._found.values())
+            self._found[i] = WITHHELD if has_given_up else self._interval(i)
         return self._found[i]
 
     def profiler(self, i: int) -> Profiler:
@@ -90,7 +99,9 @@ class Intervals:
         curvature = self.curvature
         top, height = curvature.objective.place(curvature.point), curvature.point.loglik
         region = Region.of(self.unknowns)
-        return Profiler(self._filter, region, top, height, curvature.matrix, i, curvature.scales[i])
+        matrix = None if self._vanished else curvature.matrix
+        scale = self.unknowns.units[i] if i in self._vanished else curvature.scales[i]
+        return Profiler(self._filter, region, top, height, matrix, i, scale)
 
     def _on_guide(self, i: int) -> Profiler:
         c = self.curvature
@@ -103,6 +114,8 @@ class Intervals:
         if self._may_have_no_effect(i):
             return Interval(curvature.region.low[i], curvature.region.high[i], self._usual)
         try:
+            if i in self._vanished:
+                return self._upper_limit(i)
             if self._is_costly(i):
                 return self._by_values(i)
             high, found = self._end(i, 1, None)
@@ -113,7 +126,7 @@ class Intervals:
             if not (gain := self._gain(higher.point)) > 0:
                 return WITHHELD
             self.higher.append((gain, i, higher.point[i]))
-            return self._by_curvature(i)
+            return WITHHELD if i in self._vanished else self._by_curvature(i)
         if not (low and high):
             return WITHHELD
         return Interval(low.at, high.at, found if found is other else Found.CHECKED)
@@ -133,7 +146,9 @@ class Intervals:
         if self._filter is None:
             return guess, self._usual
         profiler, near = replace(self.profiler(i), margin=self._margin), None
-        if guess and np.isfinite(guess.at):
+        if self._vanished:
+            near = self._revived(guess.nearest) if guess and np.isfinite(guess.at) else None
+        elif guess and np.isfinite(guess.at):
             miss = self._miss(guess)
             if guess.at in (profiler.region.low[i], profiler.region.high[i]):
                 if self._guide_height - guess.value + miss < DROP:
@@ -147,6 +162,22 @@ class Intervals:
         elif other:
             near = profiler.opposite(other)
         return profiler.end(sign, near), Found.PROFILE
+
+    def _upper_limit(self, i: int) -> Interval:
+        """Of a constant that has vanished. It sets out from a little way off zero."""
+        profiler = replace(self.profiler(i), margin=self._margin)
+        near = profiler.top.copy()
+        near[i] = min(profiler.scale, profiler.region.high[i]) / MOST_GROWTH
+        end = profiler.end(1, near)
+        return Interval(0.0, end.at, Found.PROFILE) if end else WITHHELD
+
+    def _revived(self, point: Array) -> Array:
+        """With each vanished constant inside its own interval, or no refit could ever move it."""
+        point = point.copy()
+        for i in self._vanished:
+            if np.isfinite(high := self.of(i).high):
+                point[i] = high / 2
+        return point
 
     def _is_costly(self, i: int) -> bool:
         """A slope of the filter takes two runs for each unknown, at every step to every end."""

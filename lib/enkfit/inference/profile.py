@@ -57,7 +57,7 @@ class Profiler:
     region: Region
     top: Array
     height: float  # the value there
-    curvature: Array
+    curvature: Array | None  # at the top, if it holds out to the ends
     i: int
     scale: float
     margin: float = np.inf  # a point that is higher than the top by more ends the work
@@ -116,7 +116,7 @@ class Profiler:
         Skewness lengthens one side by as much as it shortens the other, and the ridge turns the
         same way on both.
         """
-        if not end.is_quadratic:
+        if self.curvature is None or not end.is_quadratic:
             return None
         springs, way = self._springs(end.at, STIFFNESS), end.refitted - self.top
         curvature = self.curvature + np.diag(springs.stiffness)

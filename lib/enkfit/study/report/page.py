@@ -13,6 +13,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from enkfit import __version__
+from enkfit.fitting.summary import how_found
 from enkfit.study.assessment import FittedStudy
 from enkfit.study.report import figures
 
@@ -44,6 +45,7 @@ def render(fitted: FittedStudy) -> str:
         fit=fitted.fit,
         estimates=in_last_window(fitted.estimates()),
         corrected=in_last_window(fitted.corrected()) if fitted.bootstraps else [],
+        how_found=how_found(fitted.fit.estimates),
         pictures=pictures,
         panels=figures.PANELS,
         table_rows=TABLE_ROWS,
