@@ -139,3 +139,12 @@ def test_it_can_be_pickled_again(old):
     copy = pickle.loads(pickle.dumps(old))
     assert store.fields(copy) == store.fields(old) and copy.summary() == old.summary()
     assert copy.assimilate().loglik == pytest.approx(old.loglik, rel=1e-6)
+
+
+def test_a_pickle_of_a_later_format_is_refused(monkeypatch):
+    old = store.load(PICKLES[0])
+    with monkeypatch.context() as later:
+        later.setattr("enkfit.fitting.result.FORMAT", 99)
+        stored = pickle.dumps(old)
+    with pytest.raises(enkfit.InputError, match=r"stored in format 99.*Upgrade"):
+        pickle.loads(stored)

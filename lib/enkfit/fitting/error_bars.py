@@ -121,5 +121,4 @@ def _notes(intervals: Intervals, stop: Stop, estimates: tuple[Estimate, ...]) ->
     is_spent &= ~curvature.has_vanished & (curvature.fisher.diagonal() > 0)
     if is_spent.any() and len(estimates) > is_spent.sum():
         notes.append(Note(Topic.SPENT, names=[estimates[i].name for i in np.flatnonzero(is_spent)]))
-    explained = explain(estimates)
-    return notes + [n for n in explained if not (stop.rests_on_prior and n.topic is Topic.WITHHELD)]
+    return notes + explain(tuple(each for each in estimates if each.note != SET_BY_PRIOR))

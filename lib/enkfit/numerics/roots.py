@@ -11,6 +11,8 @@ from enkfit.numerics.compilation import inlined, kernel
 
 # A row whose spread, given the rows before it, is a smaller share of its values is rounding error.
 RESOLUTION = 1e-12
+# The length of a row whose square is about to underflow. Exact observations shrink one without end.
+VANISHING = 1e-150
 
 
 @kernel
@@ -18,7 +20,7 @@ def triangularise(rows: Array, root: Array) -> None:
     """Write to `root` the lower triangle with root rootᵀ = rows rowsᵀ. Destroys `rows`."""
     for i in range(len(rows)):
         norm = np.sqrt(overlap(rows, i, i))
-        root[i, i], unit = norm, 1 / norm if norm > 0 else 0.0
+        root[i, i], unit = (0.0, 0.0) if norm < VANISHING else (norm, 1 / norm)
         for j in range(i + 1, len(rows)):
             root[i, j], root[j, i] = 0.0, overlap(rows, i, j) * unit
             subtract(rows, i, j, root[j, i] * unit)
