@@ -22,7 +22,7 @@ class Topic(Enum):
         "Hold one of them fixed, or add observations that depend on them."
     )
     SPENT = (
-        "At its estimate, {names} has lost its effect on the model. The other error bars take that "
+        "At the estimates, the model no longer responds to {names}. The other error bars take that "
         "as given, and may be far too narrow. Try other first guesses, or `starts: 5`."
     )
     WITHHELD = (
@@ -30,6 +30,10 @@ class Topic(Enum):
         "ends: the model fails on the way, or the other unknowns could not be refitted. The "
         "standard error may be far too small. Give bounds within which the model works, or hold a "
         "poorly known unknown fixed."
+    )
+    WITHHELD_UNFINISHED = (
+        "No interval is given for {names}: the likelihood could not be followed from where the "
+        "search stopped."
     )
     ROUGH = (
         "These intervals are rough: the log-likelihood jumps by {roughness:.2g} between nearby "
@@ -122,6 +126,11 @@ class Topic(Enum):
         "It takes {given} of the {rows} rows to fix the diffuse initial state, so only the rest "
         "count in the likelihood. To use them all, give a mean and a covariance to the variable "
         "that is observed last."
+    )
+    START_NOT_FIXED = (
+        "The data show the diffuse variables only in combination, so part of the initial state "
+        "stays unknown. The estimates hold, but a state or a forecast that depends on that part "
+        "is arbitrary, and has a huge sd. Give more rows, or a mean and a covariance to some."
     )
     INPUTS_UNUSED = (
         "{rows:,} rows of the inputs fall between the ends of cycles, so the model never reads "

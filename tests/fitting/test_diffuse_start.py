@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 import pytest
 from click.testing import CliRunner
+from scipy.linalg import block_diag, null_space
+from scipy.optimize import minimize
 from statsmodels.tsa.statespace.structural import UnobservedComponents
 
 from enkfit import (
@@ -23,6 +25,7 @@ from enkfit import (
     load_study,
 )
 from enkfit.cli import main
+from enkfit.notes import Topic
 
 RNG = np.random.default_rng(0)
 TREND = np.cumsum(np.cumsum(RNG.normal(0, 0.1, 80)) + RNG.normal(0, 0.5, 80)) + RNG.normal(size=80)
@@ -202,7 +205,8 @@ def run_on_seasons(tmp_path, monkeypatch):
         for name, model in models.items():
             text = f"observations: {{path: y.csv}}\ninitial: {initial}\n{model}\n"
             (tmp_path / f"{name}.yaml").write_text(text)
-        return json.loads(CliRunner().invoke(main, [*words, "--json"]).stdout)
+        result = CliRunner().invoke(main, [*words, "--json"])
+        return json.loads(result.stdout) if result.stdout else result.stderr
 
     return run
 
@@ -244,3 +248,44 @@ def test_a_stated_wide_prior_does_not_draw_an_arma_model_onto_its_spike():
         return fit(problem, y[1:], members=6, standard_errors=False)
 
     assert fitted(0.1, 0.1).loglik == pytest.approx(fitted(0.9, -0.5).loglik, abs=0.01)
+
+
+@pytest.mark.parametrize("harmonics", [3, 4])
+def test_slow_harmonics_that_the_first_rows_hardly_tell_apart(harmonics):
+    """Against the likelihood of the contrasts that no level or harmonic changes."""
+    rng, t = np.random.default_rng(1), np.arange(200)
+    y = np.cumsum(rng.normal(0, 0.1, 200)) + 5 * np.sin(2 * np.pi * t / 52) + rng.normal(size=200)
+    rates = 2 * np.pi / 52 * np.arange(1, harmonics + 1)
+    waves = [wave(rate * t) for rate in rates for wave in (np.cos, np.sin)]
+    contrasts = null_space(np.array([np.ones(200), *waves]))
+    walk, axes = np.linalg.eigh(contrasts.T @ np.minimum.outer(t, t) @ contrasts)
+
+    def loglik(variances):
+        spreads = variances[0] * walk + variances[1]
+        return -np.sum(np.log(spreads) + (y @ contrasts @ axes) ** 2 / spreads) / 2
+
+    top = minimize(lambda logs: -loglik(np.exp(logs)), [-4, 0])
+    slopes = np.array([walk, np.ones_like(walk)]) / (np.exp(top.x) @ [walk, np.ones_like(walk)])
+    errors = np.sqrt(np.linalg.inv(slopes @ slopes.T / 2).diagonal())
+    M = block_diag(1, *([[np.cos(w), np.sin(w)], [-np.sin(w), np.cos(w)]] for w in rates))
+    problem = Problem(
+        model=lambda x, t, dt, p: M @ x,
+        observe=[[1] + [1, 0] * harmonics],
+        model_noise=Multiple(matrix=[1] + [0, 0] * harmonics),
+        initial_diffuse=True,
+    )
+    found = fit(problem, y, members=12, standard_errors=[])
+    assert found.converged and loglik([each.value for each in found.estimates]) > -top.fun - 0.02
+    assert found.estimates[1].se == pytest.approx(errors[1], rel=0.1)
+
+
+def test_a_start_that_the_data_fix_only_in_part_is_noted():
+    two_levels = level(variables=["a", "b"], observe=[[1, 1]], model_noise=Multiple(matrix=[1, 0]))
+    partly, wholly = (fit(problem, TREND, members=6).notes for problem in (two_levels, trend()))
+    assert Topic.START_NOT_FIXED in [note.topic for note in partly]
+    assert Topic.START_NOT_FIXED not in [note.topic for note in wholly]
+
+
+def test_a_comparison_names_the_study_whose_start_leaves_no_rows(run_on_seasons):
+    arguments = "compare", "level.yaml", "seasons.yaml", "--heldout", "0.95"
+    assert "seasons.yaml needs 4 rows" in run_on_seasons("{diffuse: true}", *arguments)

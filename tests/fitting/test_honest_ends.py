@@ -1,13 +1,17 @@
 """A fit takes the highest point that it knows of, and claims no more than the filter confirms."""
 
+import gc
 import pickle
+import weakref
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from linear import Linear
+from scipy.linalg import solve_discrete_lyapunov
 from scipy.stats import norm
-from statsmodels.datasets import co2
+from statsmodels.datasets import co2, sunspots
+from statsmodels.tsa.arima.model import ARIMA
 from statsmodels.tsa.statespace.structural import UnobservedComponents
 
 from enkfit import Diagonal, Fixed, Parameter, Problem, Scalar, assimilate, fit, simulate
@@ -136,6 +140,18 @@ def test_an_interval_that_runs_into_a_failing_model_is_withheld():
     copy = pickle.loads(pickle.dumps(note))
     assert (copy, copy.topic, copy.facts) == (note, Topic.WITHHELD, {"names": ["a"]})
 
+    parameters = {"a": constant(free.value), "b": constant(0.0)}
+    shifted = replace(
+        problem, model=lambda *args: fragile(*args) + args[3].b, parameters=parameters
+    )
+    finished = fit(shifted, y, members=6)
+    a, b = finished.estimates
+    beside = {"a": constant(a.value), "b": constant(b.value + b.se / 10)}
+    unfinished = fit(replace(shifted, parameters=beside), y, members=6, max_passes=1)
+    assert [each.interval == "withheld" for each in finished.estimates] == [True, False]
+    assert [each.interval == "withheld" for each in unfinished.estimates] == [True, True]
+    assert Topic.WITHHELD_UNFINISHED in [note.topic for note in unfinished.notes]
+
 
 def test_online_has_the_aic_of_its_estimates():
     y = RED.draw(200)
@@ -187,18 +203,91 @@ def test_a_constant_that_has_run_out_of_effect_casts_doubt_on_the_rest():
     assert [note.topic for note in result.notes] == [Topic.SPENT, Topic.NOT_IDENTIFIED]
 
 
-@pytest.mark.parametrize("power", [1, 2])
-@pytest.mark.parametrize("guess", [0.01, 0.5, 100])
-def test_a_noise_that_a_function_gives_has_the_same_intervals_at_zero_as_a_structure(power, guess):
-    """The data are a little smoother than any error of observation would leave them."""
-    y = np.convolve(replace(RED, R=0 * ONE).draw(101)[:, 0], [0.9, 0.1], "valid")
-    as_function = RED.problem(
-        parameters={"error": constant(guess, low=0)},
+def errors_as_function(guess, power=2, **bounds):
+    return RED.problem(
+        model=lambda x, t, dt, p: p.a * x,
+        parameters={"a": constant(0.5), "error": constant(guess, **bounds)},
         model_noise=Scalar(),
         observation_noise=lambda t, p: p.error**power,
     )
-    as_structure = RED.problem(model_noise=Scalar(), observation_noise=Scalar())
-    (Q, error), (exact_Q, R) = (fit(p, y, members=6).estimates for p in (as_function, as_structure))
-    assert R.note == "at zero"
-    found = Q.low, Q.high, error.low, error.high**power
-    assert found == pytest.approx((exact_Q.low, exact_Q.high, 0, R.high), rel=0.02)
+
+
+def errors_as_structure():
+    problem = errors_as_function(1)
+    return replace(problem, parameters={"a": constant(0.5)}, observation_noise=Scalar())
+
+
+@pytest.fixture(scope="module")
+def without_errors():
+    """Data that are a little smoother than any error would leave them, and their fit."""
+    y = np.convolve(replace(RED, R=0 * ONE).draw(81)[:, 0], [0.95, 0.05], "valid")
+    found = fit(errors_as_structure(), y, members=6)
+    assert found.estimates[1].note == "at zero"
+    return y, found
+
+
+@pytest.mark.parametrize(("guess", "power"), [(0, 2), (1e-4, 2), (1e4, 2), (1e-4, 1), (0.5, 1)])
+def test_a_function_at_zero_has_the_intervals_of_a_structure(without_errors, guess, power):
+    y, exact = without_errors
+    Q, a, error = fit(errors_as_function(guess, power, low=0), y, members=6).estimates
+    exact_Q, R, exact_a = exact.estimates
+    found = Q.low, Q.high, a.low, a.high, error.low, error.high**power
+    expected = exact_Q.low, exact_Q.high, exact_a.low, exact_a.high, 0, R.high
+    assert found == pytest.approx(expected, rel=0.01)
+
+
+def test_an_sd_with_no_bound_has_the_profiles_of_a_structure(without_errors):
+    y, exact = without_errors
+    found, (Q, R, _) = fit(errors_as_function(0.5), y, members=6), exact.estimates
+    error = found.estimates[2]
+    assert (error.low, error.high) == pytest.approx((-(R.high**0.5), R.high**0.5), rel=0.01)
+    for name, end in (("error", R.high**0.5), ("Q", Q.low)):
+        assert found.loglik - found.profile(name, [end]).loglik == pytest.approx([DROP], abs=0.05)
+
+
+@pytest.mark.parametrize("guess", [0, 1e-4])
+def test_an_sd_that_starts_near_zero_leaves_it(guess):
+    y = replace(RED, R=2 * ONE).draw(100)
+    found, exact = (
+        fit(problem, y, members=6, standard_errors=False)
+        for problem in (errors_as_function(guess, low=0), errors_as_structure())
+    )
+    assert exact.R[0, 0] > 1 and found.loglik == pytest.approx(exact.loglik, abs=0.01)
+
+
+def test_a_stationary_prior_from_a_solver_gives_the_errors_of_statsmodels():
+    """The solver leaves rounding error in the row of the last state, which has no variance."""
+
+    def system(p):
+        return np.array([[p.a1, 1, 0], [p.a2, 0, 1], [0, 0, 0]]), p.sd * np.c_[[1, p.m1, 0]]
+
+    def noise(p):
+        return system(p)[1] @ system(p)[1].T
+
+    problem = Problem(
+        model=lambda x, t, dt, p: np.array([p.a1 * x[0] + x[1], p.a2 * x[0] + x[2], 0 * x[0]]),
+        observe=[[1, 0, 0]],
+        initial=lambda p: (np.zeros(3), solve_discrete_lyapunov(system(p)[0], noise(p))),
+        model_noise=lambda t, dt, p: noise(p),
+        observation_noise=Fixed(0),
+        parameters={"a1": constant(0.8), "a2": constant(-0.1), "m1": constant(0.1)}
+        | {"sd": constant(10, low=0)},
+    )
+    y = sunspots.load_pandas().data["SUNACTIVITY"].to_numpy()[:150] - 43
+    theirs = ARIMA(y, order=(2, 0, 1), trend="n").fit(cov_type="approx")
+    ours = fit(problem, y, members=10, standard_errors=[])
+    assert ours.loglik == pytest.approx(theirs.llf, abs=1e-3)
+    assert [each.se for each in ours.estimates[:3]] == pytest.approx(theirs.bse[:3], rel=0.01)
+
+
+def test_a_fit_that_its_own_model_refers_to_is_freed():
+    class Owner:
+        def step(self, x, t, dt, p):
+            return 0.8 * x
+
+    owner = Owner()
+    owner.fit = fit(RED.problem(model=owner.step, model_noise=Scalar()), RED.draw(20), members=6)
+    watched = weakref.ref(owner.fit)
+    del owner
+    gc.collect()
+    assert watched() is None

@@ -27,4 +27,4 @@ def test_the_limit_on_r_is_where_the_filters_own_likelihood_has_dropped():
         enkfit.assimilate(replace(problem, observation_noise=enkfit.Fixed(r)), y).loglik
         for r in (R.value, R.high)
     )
-    assert top - limit == pytest.approx(DROP, abs=0.5)  # half of what `converged` allows
+    assert top - limit == pytest.approx(DROP, abs=0.1)

@@ -100,6 +100,8 @@ def input_notes(series: Series) -> list[Note]:
         notes.append(Note(Topic.INPUTS_UNUSED, **facts))
     if series.is_log and series.variances is not None:
         notes.append(Note(Topic.VARIANCES_OF_LOGARITHMS))
+    if series.stays_diffuse:
+        notes.append(Note(Topic.START_NOT_FIXED))
     if series.given is not None and 2 * series.counted < series.count:
         notes.append(Note(Topic.MANY_ROWS_GIVEN, given=series.given_rows, rows=len(series.values)))
     return notes

@@ -10,6 +10,8 @@ from enkfit.errors import Diverged, InputError
 from enkfit.numerics.arrays import LEAST_PIVOT, Array, Matrix, assemble, triangular_root
 from enkfit.numerics.checks import TYPED_PRECISION, checked_covariance
 
+SOLVERS_ROUNDING = 1e-13  # of a matrix's largest entry
+
 
 @dataclass(frozen=True, eq=False)
 class Stack:
@@ -114,8 +116,18 @@ def _root(covariance: Array, name: str) -> Array:
     try:
         checked_covariance(covariance, name)
     except InputError as error:
+        # A solver leaves rounding error in the row of a variable that has no variance.
+        if covariance.ndim == 2 and (cleaned := _without_rounding(covariance)) is not None:
+            return _root(cleaned, name)
         raise Diverged(f"{error} If fitted constants lead there, give them bounds.") from None
     return triangular_root(covariance) if covariance.ndim == 2 else np.sqrt(covariance)
+
+
+def _without_rounding(covariance: Array) -> Array | None:
+    """With zeros for each variable whose whole row and column could be rounding, if any could."""
+    sizes = np.maximum(np.abs(covariance), np.abs(covariance.T)).max(axis=1)
+    is_empty = (sizes > 0) & (sizes < SOLVERS_ROUNDING * sizes.max())
+    return covariance * np.outer(~is_empty, ~is_empty) if is_empty.any() else None
 
 
 def _matrices(diagonals: Array) -> Array:

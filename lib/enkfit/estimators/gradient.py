@@ -21,7 +21,7 @@ from enkfit.estimators.convergence import (
     rough,
 )
 from enkfit.estimators.differenced import DifferencedLikelihood, differenced
-from enkfit.estimators.guided import GuidedLikelihood, misleads
+from enkfit.estimators.guided import GuidedLikelihood
 from enkfit.estimators.objective import Objective
 from enkfit.estimators.options import SearchOptions
 from enkfit.estimators.restarts import higher_start
@@ -77,7 +77,7 @@ def _finish(
             gain = max(gain, found.mismatch)
         stop = judge(gain, tolerance, NEAR, objective.failure)
     else:
-        is_doubtful = misleads(guided.unknowns, found.nonlinearity) or gain > APPROXIMATE_SLOPE
+        is_doubtful = found.misleads or gain > APPROXIMATE_SLOPE
         if is_doubtful and np.isfinite(found.information).all():
             return _by_differences(differenced(objective, top, found.information), top, tolerance)
         stop = judge(gain, max(tolerance, NEAR), APPROXIMATE_SLOPE, objective.failure)

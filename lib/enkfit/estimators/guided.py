@@ -41,6 +41,7 @@ class Expansion:
     is_linear: bool
     is_affine: bool
     nonlinearity: float
+    misleads: bool
     mismatch: float
     has_wide_prior: bool  # which is asked only at the start of a climb
     first_width: float  # what the objective's first cycles pay for the width of their predictions
@@ -182,6 +183,7 @@ class GuidedLikelihood(Likelihood):
             "is_linear": given.is_linear,
             "is_affine": given.survey.is_affine,
             "nonlinearity": given.linearisation.nonlinearity,
+            "misleads": misleads(given),
             "mismatch": given.mismatch,
             "has_wide_prior": is_first and given.has_wide_prior,
             "first_width": given.width(self.objective.first_cycles),
@@ -223,9 +225,10 @@ class GuidedLikelihood(Likelihood):
         return {"top": top, "heights": np.array(heights), "is_noiseless": is_noiseless(top)}
 
 
-def misleads(unknowns: Unknowns, nonlinearity: float) -> bool:
+def misleads(surrogate: Surrogate) -> bool:
     """Whether the slopes of a surrogate that is not the model are too rough to end a search."""
-    return bool(unknowns.fitted_constants) or nonlinearity > TRUSTED
+    is_curved = surrogate.linearisation.nonlinearity > TRUSTED
+    return bool(surrogate.unknowns.fitted_constants) or is_curved or not surrogate.has_sound_slopes
 
 
 def curved_metric(unknowns: Unknowns, point: Array, sizes: Array, spans: Array) -> Metric:

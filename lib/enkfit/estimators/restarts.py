@@ -15,6 +15,7 @@ from enkfit.estimators.guided import GuidedLikelihood
 from enkfit.estimators.trust_region import maximise
 from enkfit.likelihood.region import Region, flat_coordinates
 from enkfit.likelihood.surrogate.surrogate import Surrogate
+from enkfit.likelihood.vanished import felt_value, have_vanished
 from enkfit.numerics.arrays import Array
 from enkfit.numerics.linalg import inverse_cholesky
 from enkfit.statespace.quantities import Kind
@@ -38,6 +39,10 @@ def higher_start(likelihood: GuidedLikelihood, region: Region, top: Array) -> Ar
         is_promising = found["gain"] > (NEAR if likelihood.noise == 0 else APPROXIMATE_SLOPE)
         if is_promising and likelihood.value(found["top"]) > least:
             return found["top"]
+    if (start := _off_zero(likelihood, region, top)) is not None:
+        other = maximise(likelihood, region, start, NEAR)
+        if other.value > least:
+            return other.point
     for trials in _off_plateaus(likelihood, region, top):
         if likelihood.value(best := max(trials, key=likelihood.value)) > least:
             return best
@@ -84,6 +89,16 @@ def _starts(
             start = top.copy()
             start[i], start[amplitude] = memory, top[amplitude] * (1 - top[i] ** 2)
             yield start
+
+
+def _off_zero(likelihood: GuidedLikelihood, region: Region, top: Array) -> Array | None:
+    """With each vanished constant off zero, if the little slope that it has points away."""
+    found, unknowns, start = likelihood.expansion(top), likelihood.unknowns, top.copy()
+    is_stuck = have_vanished(unknowns, top, found.spans, found.information)
+    for i in np.flatnonzero(is_stuck & (found.slope * top >= 0)).tolist():
+        if np.isfinite(value := felt_value(likelihood, region, top, i, unknowns.units[i])):
+            start[i] = value
+    return None if np.array_equal(start, top) else start
 
 
 def _off_plateaus(

@@ -108,14 +108,20 @@ def compare(
             "fit or nothing to test. Choose another share, or give more observations."
         )
     split = int(filled[-count])
-    scores, given = [], _given_rows(candidates)
+    scores, (given, neediest) = [], _given_rows(candidates)
+    if (needed := sum(given.values())) >= len(filled) - count:
+        raise InputError(
+            f"{neediest} needs {needed} rows to fix its diffuse start, and every study is given "
+            f"those. Holding out the last {count} of {len(filled)} then leaves none to fit. Hold "
+            "out a smaller share, or give that study an initial mean and covariance."
+        )
     for name, candidate in candidates.items():
         if given:
             candidate = replace(candidate, problem=replace(candidate.problem, _given_rows=given))
         with _naming(name):
             scores.append(_score(name, candidate, split, labelled(progress, name)))
     ranked = tuple(sorted(scores, key=lambda s: s.aic))
-    return Comparison(ranked, len(values.values) - split, sum(given.values()))
+    return Comparison(ranked, len(values.values) - split, needed)
 
 
 @contextmanager
@@ -126,9 +132,13 @@ def _naming(name: str) -> Iterator[None]:
         raise type(error)(f"{name}: {error}") from error
 
 
-def _given_rows(candidates: Mapping[str, Candidate]) -> dict[Any, int]:
-    """For each record, the most first rows that any diffuse start needs. All are given those."""
+def _given_rows(candidates: Mapping[str, Candidate]) -> tuple[dict[Any, int], str]:
+    """For each record, the most first rows that any diffuse start needs. All are given those.
+
+    Also names the candidate that needs most.
+    """
     counts: dict[Any, int] = {}
+    most, neediest = 0, ""
     for name, each in candidates.items():
         if each.problem.initial_diffuse is not False:
             with _naming(name), np.errstate(all="ignore"):
@@ -138,7 +148,8 @@ def _given_rows(candidates: Mapping[str, Candidate]) -> dict[Any, int]:
             for label, rows in series.records.items():
                 own = 0 if series.given is None else int(series.given[series.ends[rows]].sum())
                 counts[label] = max(counts.get(label, 0), own)
-    return counts
+            most, neediest = max((most, neediest), (series.given_rows, name))
+    return counts, neediest
 
 
 def _score(name: str, candidate: Candidate, split: int, progress: Progress | None) -> Ranked:

@@ -10,7 +10,6 @@ from enkfit.estimators.convergence import Point, Stop
 from enkfit.estimators.objective import Objective
 from enkfit.estimators.options import Method, Status
 from enkfit.fitting.error_bars import estimates_at_end
-from enkfit.fitting.held_runs import hold_if_small
 from enkfit.fitting.resolved import ResolvedProblem, Search
 from enkfit.fitting.result import Fit, ParameterFit
 from enkfit.inference.carried import carried_estimates, initial_estimates, time_means
@@ -64,7 +63,7 @@ def conclude(
         objective.prior,
         best.last_ensemble,
     )
-    hold_if_small(resolved, objective.held_run(found))
+    resolved.held.hold_if_small(objective.held_run(found))
     return Fit(
         loglik=best.loglik,
         status=stop.status.value,

@@ -118,7 +118,9 @@ def _notes(intervals: Intervals, stop: Stop, estimates: tuple[Estimate, ...]) ->
     elif curvature.roughness > SMOOTH_ENOUGH:
         notes.append(Note(Topic.ROUGH, roughness=curvature.roughness))
     is_spent = ~curvature.region.free & curvature.unknowns.is_constant
-    is_spent &= ~curvature.has_vanished & (curvature.fisher.diagonal() > 0)
+    is_spent &= curvature.fisher.diagonal() > 0
+    is_spent[list(intervals.vanished)] = False
     if is_spent.any() and len(estimates) > is_spent.sum():
         notes.append(Note(Topic.SPENT, names=[estimates[i].name for i in np.flatnonzero(is_spent)]))
-    return notes + explain(tuple(each for each in estimates if each.note != SET_BY_PRIOR))
+    unexplained = tuple(each for each in estimates if each.note != SET_BY_PRIOR)
+    return notes + explain(unexplained, is_finished=stop.status not in UNFINISHED)

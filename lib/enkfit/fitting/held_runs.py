@@ -6,13 +6,12 @@ It is only a cache: no result depends on it, and it is never stored or copied wi
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from weakref import WeakKeyDictionary
+from dataclasses import dataclass
 
 from enkfit.assimilation.filter import Run
 
 MOST_BYTES_HELD = 2**28  # of ensembles, for each fit
 
-held: WeakKeyDictionary[object, Run] = WeakKeyDictionary()  # by the fit's `ResolvedProblem`
 _holds_any = ContextVar("holds_any", default=False)
 
 
@@ -26,6 +25,15 @@ def holding_runs() -> Iterator[None]:
         _holds_any.reset(token)
 
 
-def hold_if_small(owner: object, run: Run | None) -> None:
-    if run and (3 * run.analysis.nbytes <= MOST_BYTES_HELD or _holds_any.get()):
-        held[owner] = run
+@dataclass
+class HeldRun:
+    run: Run | None = None
+
+    def hold_if_small(self, run: Run | None) -> None:
+        if run and (3 * run.analysis.nbytes <= MOST_BYTES_HELD or _holds_any.get()):
+            self.run = run
+
+    def take(self) -> Run | None:
+        """For a caller who may change its arrays."""
+        run, self.run = self.run, None
+        return run

@@ -2,6 +2,7 @@
 
 import sys
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
@@ -13,7 +14,7 @@ from enkfit.assimilation.setup import make_filter, make_model
 from enkfit.assimilation.states import OneStep, one_step_forecasts
 from enkfit.errors import Diverged, InputError
 from enkfit.estimators.options import SearchOptions
-from enkfit.fitting.held_runs import held
+from enkfit.fitting.held_runs import HeldRun
 from enkfit.numerics.arrays import Array
 from enkfit.numerics.linalg import one_blas_thread
 from enkfit.statespace.model import Model
@@ -48,6 +49,13 @@ class ResolvedProblem:
     prior: Prior | None  # None where the problem's own was used
     last_ensemble: Array | None
 
+    @cached_property
+    def held(self) -> HeldRun:
+        return HeldRun()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "held"}
+
     def model(self, *, keeps_ensembles: bool = True) -> Model:
         """It starts at the estimates."""
         model = make_model(self.problem, self.series, self.options, keeps_ensembles=keeps_ensembles)
@@ -61,7 +69,7 @@ class ResolvedProblem:
         """The pass that they come from stays held, for a smoother that may follow."""
         filter, statistics = self.rebuild()
         with one_blas_thread(), np.errstate(all="ignore"):
-            held[self] = run = held.get(self) or filter.run(statistics, keep=True)
+            self.held.run = run = self.held.run or filter.run(statistics, keep=True)
         return one_step_forecasts(filter, run)
 
     def passed_on(self, unknowns: Unknowns) -> Array:
@@ -89,7 +97,7 @@ class ResolvedProblem:
 
     def last_analyses(self) -> list[Array]:
         """The ensemble at the last row of each record."""
-        ensemble = held[self].last if self in held else self.last_ensemble
+        ensemble = self.held.run.last if self.held.run else self.last_ensemble
         if ensemble is not None and len(self.series.records) == 1:
             return [ensemble]
         (filter, statistics), ends = self.rebuild(keeps_ensembles=False), self.series.ends

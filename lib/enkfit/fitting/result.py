@@ -17,7 +17,6 @@ from enkfit.estimators.passes import Progress
 from enkfit.estimators.starts import Maximum
 from enkfit.fitting.bootstrap import Bootstrap, bootstrap
 from enkfit.fitting.forecast import Forecast, forecast
-from enkfit.fitting.held_runs import held
 from enkfit.fitting.resolved import ResolvedProblem
 from enkfit.fitting.summary import format_summary, record_facts
 from enkfit.inference.curvature import Curvature
@@ -172,8 +171,8 @@ class Fit:
 
     def assimilate(self) -> Assimilation:
         """The filtered and smoothed states at the estimates."""
-        run = held.pop(self._resolved, None)  # the caller may change its arrays
-        return estimate_states(*self._resolved.rebuild(), smooth=True, run=run)
+        resolved = self._resolved
+        return estimate_states(*resolved.rebuild(), smooth=True, run=resolved.held.take())
 
     def forecast(self, cycles: int, *, inputs: Any = None) -> Forecast:
         """Predict the observations of the next `cycles` intervals, after each record's last row.
@@ -213,7 +212,7 @@ class Fit:
         index_of([each.name for each in self.estimates], name)
         objective = Objective(resolved.rebuild()[0], Journal(None, None))
         with one_blas_thread(), np.errstate(all="ignore"):
-            point = objective.adopt(resolved.theta, held.get(resolved))
+            point = objective.adopt(resolved.theta, resolved.held.run)
             return profile(Intervals(Curvature(objective, point), may_move=False), name, values)
 
     def __str__(self) -> str:

@@ -20,6 +20,7 @@ from enkfit.inference.profile import DROP
 from enkfit.likelihood.interface import Likelihood
 from enkfit.likelihood.region import Region, flat_coordinates
 from enkfit.likelihood.surrogate.surrogate import Surrogate, has_surrogate
+from enkfit.likelihood.vanished import have_vanished
 from enkfit.numerics.arrays import Array, ratio
 from enkfit.statespace.quantities import Kind
 
@@ -43,6 +44,7 @@ class Curvature:
         is_at_top: Whether the estimate is near enough to a maximum for profiles to start from it.
         is_polished: Whether `top` is the surrogate's own. If not, it is the estimate itself.
         has_vanished: The fitted constants that are zero, and have no slope there to follow.
+        is_lifted: Whether the surrogate is that of a pass with a little more R than the estimate.
         matrix: The observed information where that is known, and else the expected.
         notes: For each quantity, why it has no standard error, or "".
         errors: The standard errors, where they exist.
@@ -52,6 +54,7 @@ class Curvature:
         self.objective, self.point, self.unknowns = objective, point, objective.unknowns
         self.region, self.top = Region.of(self.unknowns), objective.place(point)
         self.surrogate = objective.surrogate(point) if has_surrogate(objective.filter) else None
+        self.is_lifted = False
         self.likelihood = self._choose_likelihood()
         self.fisher = self.likelihood.information(self.top)
         self.slope = self.likelihood.slope(self.top)
@@ -84,11 +87,10 @@ class Curvature:
         if surrogate.is_linear:
             return surrogate
         # The paper's EM ends on other random numbers than those that further passes would draw.
-        is_needed = misleads(self.unknowns, surrogate.linearisation.nonlinearity)
-        if (is_needed or objective.differenced) and not self.point.stream:
+        if (misleads(surrogate) or objective.differenced) and not self.point.stream:
             return differenced(objective, self.top, surrogate.information(self.top))
         self.surrogate = _with_spread(objective, surrogate)
-        self.top = self.surrogate.anchor
+        self.top, self.is_lifted = self.surrogate.anchor, self.surrogate is not surrogate
         return self.surrogate
 
     def _errors_alone(self) -> Array:
@@ -96,13 +98,15 @@ class Curvature:
         return np.sqrt(ratio(1, self.fisher.diagonal()))
 
     def _hold_spent_constants(self, surrogate: Surrogate) -> None:
-        """One that acts by a power, as an sd does, loses its effect as it nears a bound of zero."""
+        """Those that have vanished, or whose effect has died away, are held where they are."""
         unknowns, spans, top = self.unknowns, surrogate.survey.spans, self.top
-        is_spent = spans < SPENT * self._errors_alone()
-        vanishes = (unknowns.low == 0) & (2 * spans > top) & (self.slope <= 0)
+        self.has_vanished = have_vanished(unknowns, top, spans, self.fisher)
+        is_spent = (spans < SPENT * self._errors_alone()) | self.has_vanished
         touches = np.minimum(top - unknowns.low, unknowns.high - top) <= TOUCHING * unknowns.units
-        self.notes[is_spent] = np.where(vanishes | touches, ON_BOUNDARY, NOT_IDENTIFIED)[is_spent]
-        self.region, self.has_vanished = self.region.holding(is_spent), is_spent & vanishes
+        self.notes[is_spent] = np.where(touches, ON_BOUNDARY, NOT_IDENTIFIED)[is_spent]
+        self.notes[self.has_vanished & (self.fisher.diagonal() > 0)] = AT_ZERO
+        self.notes[self.has_vanished & (unknowns.low == 0)] = ON_BOUNDARY
+        self.region = self.region.holding(is_spent)
 
     def _polish(self, surrogate: Surrogate) -> None:
         """Go the last part of the way."""

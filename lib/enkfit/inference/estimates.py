@@ -56,7 +56,7 @@ def with_error_bars(intervals: Intervals, wanted: Container[str]) -> tuple[Estim
             intervals.of(i)
     for i, value in enumerate(unknowns.values(curvature.point.theta).tolist()):
         quantity, note, se, how = unknowns.quantities[i], curvature.notes[i], None, ""
-        is_open = quantity.name in wanted and intervals.has_one(i)
+        is_open = quantity.name in wanted and intervals.scale(i) > 0
         if note == NOT_IDENTIFIED:
             # Two variances that the data see only in their sum are each at most that sum.
             is_open = is_open and curvature.is_at_top and not unknowns.is_constant[i]
@@ -83,14 +83,15 @@ def _hardly_moves(intervals: Intervals, i: int) -> bool:
     return bool(is_inside and found.high - found.low < SHORT_RIDGE * 2 * Z_95 * curvature.errors[i])
 
 
-def explain(estimates: tuple[Estimate, ...]) -> list[Note]:
+def explain(estimates: tuple[Estimate, ...], *, is_finished: bool) -> list[Note]:
     """A note for each reason that standard errors or intervals are missing."""
     topics = {
         AT_ZERO: Topic.AT_ZERO,
         ON_BOUNDARY: Topic.ON_BOUNDARY,
         NOT_IDENTIFIED: Topic.NOT_IDENTIFIED,
     }
-    named = {Topic.WITHHELD: [each.name for each in estimates if each.interval == Found.WITHHELD]}
+    withheld = Topic.WITHHELD if is_finished else Topic.WITHHELD_UNFINISHED
+    named = {withheld: [each.name for each in estimates if each.interval == Found.WITHHELD]}
     for note, topic in topics.items():
         named[topic] = [each.name for each in estimates if each.note == note]
     return [Note(topic, names=names) for topic, names in named.items() if names]
@@ -99,7 +100,7 @@ def explain(estimates: tuple[Estimate, ...]) -> list[Note]:
 def profile(intervals: Intervals, name: str, values: Any) -> Profile:
     curvature, unknowns = intervals.curvature, intervals.unknowns
     i = index_of(unknowns.names, name)
-    quantity, scale = unknowns.quantities[i], curvature.scales[i]
+    quantity, scale = unknowns.quantities[i], intervals.scale(i)
     least, most = curvature.region.low[i], curvature.region.high[i]
     if not scale > 0:
         raise InputError(
@@ -125,6 +126,8 @@ def profile(intervals: Intervals, name: str, values: Any) -> Profile:
     for side in (np.flatnonzero(grid < centre)[::-1], np.flatnonzero(grid >= centre)):
         near = profiler.top
         for k in side:
+            near = intervals.revived(near)
+            near[i] = grid[k] if i in intervals.vanished else near[i]
             held = profiler.hold(grid[k], near, STIFFNESS, finely=True)
             for stiffer in STIFFNESS * 1e3 ** np.arange(1, 3):  # far out, the slope stretches it
                 if abs(held.slope * (grid[k] - held.at)) > 0.1:

@@ -2,15 +2,17 @@
 
 from dataclasses import dataclass, replace
 from enum import StrEnum
+from functools import cached_property
 
 import numpy as np
 
 from enkfit.estimators.guided import GuidedLikelihood
 from enkfit.inference.curvature import Curvature
-from enkfit.inference.profile import DROP, MOST_GROWTH, TOLERANCE, Z_95, Held, HigherPoint, Profiler
+from enkfit.inference.profile import DROP, TOLERANCE, Z_95, Held, HigherPoint, Profiler
 from enkfit.likelihood.interface import Likelihood
 from enkfit.likelihood.region import Region, marginal_variances
 from enkfit.likelihood.surrogate.surrogate import Surrogate
+from enkfit.likelihood.vanished import RUNG, felt_value
 from enkfit.numerics.arrays import Array, ratio
 from enkfit.statespace.quantities import Kind
 
@@ -48,7 +50,7 @@ class Intervals:
     """Those of one fit, each found when it is first asked for.
 
     If `may_move`, a point that the filter puts above the estimate raises `HigherPoint`.
-    If it `gives_up`, none is sought once one has been withheld, since a failure costs the most.
+    If it `gives_up`, no more are sought once one is withheld: a profile that fails takes many runs.
 
     Attributes:
         higher: For each higher point that it did not raise: by how much, the coordinate profiled,
@@ -65,10 +67,8 @@ class Intervals:
         if (surrogate := curvature.surrogate) and curvature.likelihood is not surrogate:
             tilt = curvature.slope - surrogate.slope(curvature.top)
             self._guide, self._filter = _Tilted(surrogate, tilt), curvature.likelihood
-        elif surrogate and surrogate.is_linear and not surrogate.is_exact:
+        elif curvature.is_lifted or (surrogate and surrogate.is_linear and not surrogate.is_exact):
             self._filter = GuidedLikelihood(curvature.objective, TOLERANCE)
-        can_follow = self._filter and curvature.is_at_top and curvature.roughness <= SMOOTH_ENOUGH
-        self._vanished = np.flatnonzero(curvature.has_vanished).tolist() if can_follow else []
         self._is_refuted = False  # whether the filter has contradicted the guide
         self._has_shifts = bool(surrogate and surrogate.is_linear and surrogate.shifts.any())
         self._guide_height = self._guide.value(curvature.top)
@@ -83,8 +83,28 @@ class Intervals:
             curvature.objective.place(curvature.point)
         )
 
-    def has_one(self, i: int) -> bool:
-        return bool(self.curvature.scales[i] > 0 or i in self._vanished)
+    @cached_property
+    def vanished(self) -> dict[int, float]:
+        """For each constant that has vanished and can be followed, a value that the data feel."""
+        curvature, likelihood = self.curvature, self._filter
+        if not (likelihood and curvature.is_at_top and curvature.roughness <= SMOOTH_ENOUGH):
+            return {}
+        region, top = Region.of(self.unknowns), curvature.objective.place(curvature.point)
+        felt = {
+            i: felt_value(likelihood, region, top, i, self.unknowns.units[i])
+            for i in np.flatnonzero(curvature.has_vanished).tolist()
+        }
+        return {i: value for i, value in felt.items() if np.isfinite(value)}
+
+    def revived(self, point: Array) -> Array:
+        """With each vanished constant off zero, so that a refit can move it."""
+        point = point.copy()
+        point[list(self.vanished)] = list(self.vanished.values())
+        return point
+
+    def scale(self, i: int) -> float:
+        """Roughly its standard error. Zero if it has no interval."""
+        return self.vanished.get(i, self.curvature.scales[i])
 
     def of(self, i: int) -> Interval:
         if i not in self._found:
@@ -99,9 +119,8 @@ class Intervals:
         curvature = self.curvature
         top, height = curvature.objective.place(curvature.point), curvature.point.loglik
         region = Region.of(self.unknowns)
-        matrix = None if self._vanished else curvature.matrix
-        scale = self.unknowns.units[i] if i in self._vanished else curvature.scales[i]
-        return Profiler(self._filter, region, top, height, matrix, i, scale)
+        matrix = None if self.vanished else curvature.matrix
+        return Profiler(self._filter, region, top, height, matrix, i, self.scale(i))
 
     def _on_guide(self, i: int) -> Profiler:
         c = self.curvature
@@ -114,8 +133,8 @@ class Intervals:
         if self._may_have_no_effect(i):
             return Interval(curvature.region.low[i], curvature.region.high[i], self._usual)
         try:
-            if i in self._vanished:
-                return self._upper_limit(i)
+            if i in self.vanished:
+                return self._about_zero(i)
             if self._is_costly(i):
                 return self._by_values(i)
             high, found = self._end(i, 1, None)
@@ -126,7 +145,7 @@ class Intervals:
             if not (gain := self._gain(higher.point)) > 0:
                 return WITHHELD
             self.higher.append((gain, i, higher.point[i]))
-            return WITHHELD if i in self._vanished else self._by_curvature(i)
+            return WITHHELD if i in self.vanished else self._by_curvature(i)
         if not (low and high):
             return WITHHELD
         return Interval(low.at, high.at, found if found is other else Found.CHECKED)
@@ -146,8 +165,8 @@ class Intervals:
         if self._filter is None:
             return guess, self._usual
         profiler, near = replace(self.profiler(i), margin=self._margin), None
-        if self._vanished:
-            near = self._revived(guess.nearest) if guess and np.isfinite(guess.at) else None
+        if self.vanished:
+            near = self.revived(guess.nearest) if guess and np.isfinite(guess.at) else None
         elif guess and np.isfinite(guess.at):
             miss = self._miss(guess)
             if guess.at in (profiler.region.low[i], profiler.region.high[i]):
@@ -163,21 +182,16 @@ class Intervals:
             near = profiler.opposite(other)
         return profiler.end(sign, near), Found.PROFILE
 
-    def _upper_limit(self, i: int) -> Interval:
-        """Of a constant that has vanished. It sets out from a little way off zero."""
-        profiler = replace(self.profiler(i), margin=self._margin)
-        near = profiler.top.copy()
-        near[i] = min(profiler.scale, profiler.region.high[i]) / MOST_GROWTH
-        end = profiler.end(1, near)
-        return Interval(0.0, end.at, Found.PROFILE) if end else WITHHELD
-
-    def _revived(self, point: Array) -> Array:
-        """With each vanished constant inside its own interval, or no refit could ever move it."""
-        point = point.copy()
-        for i in self._vanished:
-            if np.isfinite(high := self.of(i).high):
-                point[i] = high / 2
-        return point
+    def _about_zero(self, i: int) -> Interval:
+        """Of a constant that has vanished."""
+        profiler, ends = replace(self.profiler(i), margin=self._margin), []
+        for sign, bound in ((-1, profiler.region.low[i]), (1, profiler.region.high[i])):
+            near = self.revived(profiler.top)
+            near[i] = sign * min(profiler.scale, abs(bound)) / RUNG
+            if bound and not (end := profiler.end(sign, near)):
+                return WITHHELD
+            ends.append(end.at if bound and end else 0.0)
+        return Interval(ends[0], ends[1], Found.PROFILE)
 
     def _is_costly(self, i: int) -> bool:
         """A slope of the filter takes two runs for each unknown, at every step to every end."""

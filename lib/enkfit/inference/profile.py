@@ -57,7 +57,7 @@ class Profiler:
     region: Region
     top: Array
     height: float  # the value there
-    curvature: Array | None  # at the top, if it holds out to the ends
+    curvature: Array | None  # at the top; None if it is no guide to the refits
     i: int
     scale: float
     margin: float = np.inf  # a point that is higher than the top by more ends the work

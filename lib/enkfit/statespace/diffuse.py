@@ -40,16 +40,18 @@ NOT_LINEAR = (
 def with_diffuse_start(problem: Problem, series: Series) -> Series:
     """The series, with the cycles that are given and the widths of the prior."""
     counts = np.array([(problem._given_rows or {}).get(label, 0) for label in series.records])
-    sds = None
+    sds, stays_diffuse = None, False
     if (variables := diffuse_rows(problem)).size and not series.clock.continues:
         records = (_Record(problem, series, variables, rows) for rows in series.records.values())
         found = [record.fixing() for record in records]
-        counts = np.maximum(counts, [count for count, _ in found])
+        counts = np.maximum(counts, [each.count for each in found])
         sds = np.zeros(Layout(problem).variables)
-        sds[variables] = np.max([own for _, own in found], axis=0)
+        sds[variables] = np.max([each.sds for each in found], axis=0)
+        stays_diffuse = any(each.stays_diffuse for each in found)
     if sds is None and not counts.any():
         return series
-    series = replace(series, given=series.first_rows(counts), diffuse_sds=sds)
+    given = series.first_rows(counts)
+    series = replace(series, given=given, diffuse_sds=sds, stays_diffuse=stays_diffuse)
     if not series.counted:
         raise InputError(
             "Every row is needed to fix the diffuse initial state, so none is left to fit. Give "
@@ -81,6 +83,14 @@ class _Responses:
     effects: Array  # (variables,) the largest in those rows
     width: float  # what the prior's effect should be
     lasts: np.ndarray  # (variables,) whether the nudge was still in the state at the end
+    stays_diffuse: bool  # whether a combination of them that no row shows was, too
+
+
+@dataclass(frozen=True, eq=False)
+class _Fixing:
+    count: int  # of the rows that it takes
+    sds: Array  # for each variable, one that is as good as infinite
+    stays_diffuse: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,8 +100,7 @@ class _Record:
     variables: Indices
     rows: Indices
 
-    def fixing(self) -> tuple[int, Array]:
-        """How many rows it takes, and for each variable the sd that is as good as infinite."""
+    def fixing(self) -> _Fixing:
         nudges = np.abs(Layout(self.problem).initial_mean[self.variables])
         nudges = np.where(nudges > 0, nudges, 1.0) / 1000
         for _ in range(ROUNDS):
@@ -108,7 +117,7 @@ class _Record:
             )
         if not self._is_linear(found.count, units, units * found.width):
             raise InputError(NOT_LINEAR)
-        return found.count, units * found.width
+        return _Fixing(found.count, units * found.width, found.stays_diffuse)
 
     def _responses(self, nudges: Array) -> _Responses:
         """The width must dwarf the data's spread, the mean's misfit and the stated priors."""
@@ -136,12 +145,15 @@ class _Record:
         first = tables[: count or 1]
         # The combination of the variables that shows least must be wide too.
         faintest = max(min((size for _, size in _rises(first)), default=1.0), 1 / WIDER)
-        left = abs(state[:, 1:-1] - state[:, :1])[self.variables] > INDEPENDENT * nudges[:, None]
+        left = (state[:, 1:-1] - state[:, :1])[self.variables] / nudges[:, None]
+        directions = np.linalg.svd(np.hstack(first)[0]).Vh
+        unseen = directions[len(_rises(first)) :]
         return _Responses(
             count,
             _largest(first),
             max(widths[: count or 1]) / faintest,
-            np.count_nonzero(left, axis=0) > 0,
+            np.count_nonzero(abs(left) > INDEPENDENT, axis=0) > 0,
+            bool((abs(left @ unseen.T) > 1 / WIDER).any()),
         )
 
     def _is_linear(self, count: int, near: Array, far: Array) -> bool:

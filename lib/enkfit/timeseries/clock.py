@@ -8,7 +8,6 @@ class CountedInterval(str):
     """An interval such as "1 month" that dates were counted in. Numeric times count it too."""
 
     __slots__ = ()
-    continues: bool = False
 
 
 @dataclass(frozen=True)

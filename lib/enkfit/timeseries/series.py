@@ -28,6 +28,7 @@ class Series(Timeline):
     unused_inputs: int = 0  # rows that fall between the ends of cycles
     given: np.ndarray | None = None  # (cycles,) those on which the likelihood is conditional
     diffuse_sds: Array | None = None  # (variables,) of the prior that stands for a diffuse one
+    stays_diffuse: bool = False  # whether part of that prior's width outlasts the data
 
     @property
     def stated_interval(self) -> float | str:

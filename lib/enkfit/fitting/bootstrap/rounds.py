@@ -113,7 +113,8 @@ class _Twins:
         except (Diverged, ModelError) as error:
             return {"failure": str(error)}
         # A rough likelihood stalls a search by chance, and that is part of the filter's error.
-        if not stop.has_maximum or stop.status == Status.MAX_PASSES != self.status:
+        is_cut_short = stop.status == Status.MAX_PASSES and self.status != Status.MAX_PASSES
+        if not stop.has_maximum or is_cut_short:
             return {"failure": stop.message}
         tracked = [each.value for each in constants_among(carried_estimates(filter.unknowns, best))]
         values = np.r_[filter.unknowns.values(best.theta), tracked]

@@ -71,7 +71,7 @@ class Effects:
         def second_difference(step: Array) -> float:
             up, down = self._sweep(step), self._sweep(-step)
             if up is None or down is None:
-                return 0.0
+                return np.nan
             return sum(map(np.vdot, score, self._linear.slopes(base, up + down - 2 * base)))
 
         found = np.zeros_like(steps)
@@ -80,6 +80,8 @@ class Effects:
         for i, j in combinations(constants, 2):
             both = second_difference(steps[i] + steps[j])
             found[i, j] = found[j, i] = (both - found[i, i] - found[j, j]) / 2
+        if np.isnan(found).any():  # its mean is zero, so none of it is safer than a part
+            return np.zeros_like(found)
         return ratio(found, np.outer(steps.diagonal(), steps.diagonal()))
 
     def _again(self, i: int, earlier: Survey) -> Sensitivity | None:

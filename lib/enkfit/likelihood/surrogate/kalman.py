@@ -90,6 +90,12 @@ def terms(system: System, filtered: Filtered) -> Array:
     return np.sum(np.log(sharpness) - (filtered.whitened**2 + LOG_2PI * system.seen) / 2, axis=1)
 
 
+def largest_gain(system: System, filtered: Filtered) -> float:
+    """The largest sum of the parts of H K. It is far above 1 only where they cancel."""
+    parts = np.abs(system.coefficients.H) * np.abs(filtered.gains.mT)
+    return float(np.nan_to_num(parts.sum(axis=2)).max(initial=0.0))
+
+
 def seeing_only(system: System, cycles: np.ndarray) -> System:
     """The system up to the last of these cycles, with no observations in the others."""
     end = int(np.flatnonzero(cycles)[-1]) + 1

@@ -28,6 +28,8 @@ MOST_NUMBERS = 2e8  # in the system's coefficients and their slopes
 # The surrogate's cost grows with the cube of the observed columns, and the ensemble's only in
 # proportion once they outnumber the members. The two cross at about this many.
 MOST_COLUMNS = 80
+# The slope and the information are computed from squares, so they lose twice a gain's digits.
+MOST_GAIN = 1e4
 WIDE = 10.0  # times the sd of the data's successive differences
 
 
@@ -47,6 +49,8 @@ class Surrogate(Likelihood):
         given: The cycles on which the likelihood is conditional, if any.
         mismatch: By how many nats the pass and the surrogate differ at the anchor. That is the
             pass's sampling error or, with exact sampling, rounding.
+        has_sound_slopes: False where rounding spoils them, though not the value. That happens
+            if the first rows fix a wide prior only just, as with slow harmonics.
         is_linear: Whether the filter is the surrogate's Kalman filter at any covariances.
         is_exact: Whether it also is at any values of the fitted constants.
     """
@@ -74,7 +78,8 @@ class Surrogate(Likelihood):
         self.mismatch = abs(run.loglik - self.value(anchor))
         # With one member more than variables, every model fits a line.
         fits = not linear.nonlinearity and filter.options.members > filter.size + 1
-        self.is_linear = fits and filter.scheme.exact_moments
+        self.has_sound_slopes = kalman.largest_gain(*self._filtered(anchor)) < MOST_GAIN
+        self.is_linear = fits and filter.scheme.exact_moments and self.has_sound_slopes
         # Members that were lent their spread are too close together to show a curve.
         may_curve = was_lent and bool(self.unknowns.fitted_constants)
         self.is_exact = self.is_linear and self.survey.is_affine and not may_curve

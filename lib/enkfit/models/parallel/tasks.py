@@ -49,10 +49,12 @@ def run_tasks(tasks: Sequence[Callable[[], Result]], model: Any) -> Iterator[Res
 
 
 def _run(task: bytes) -> bytes:
-    result: Any
+    def quietly() -> Any:
+        with one_blas_thread(), np.errstate(all="ignore"):  # which NumPy keeps in the context
+            return cloudpickle.loads(task)()
+
     try:
-        with one_blas_thread(), np.errstate(all="ignore"):
-            result = Context().run(cloudpickle.loads(task))  # with no workers of its own
+        result = Context().run(quietly)  # with no workers of its own
     except Exception as error:
         result = Raised.of(error)
     return cloudpickle.dumps(result)
