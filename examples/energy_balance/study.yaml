@@ -25,6 +25,6 @@ initial: {function: model.py:initial}
 model_noise: {function: model.py:Q}
 observation_noise: {start: 0, fixed: true}
 members: 10  # the model is linear, so more would change nothing
-starts: 4
+starts: 5
 tolerance: 0.005
 max_passes: 100
