@@ -35,6 +35,11 @@ class Topic(Enum):
         "No interval is given for {names}: the likelihood could not be followed from where the "
         "search stopped."
     )
+    WITHHELD_DISTORTED = (
+        "No interval is given for {names}: the forecasts are too far from linear in the state for "
+        "this filter, whose likelihood is then a poor guide. Do not trust these estimates or their "
+        "standard errors. Observe more often, or observe something closer to the state itself."
+    )
     ROUGH = (
         "These intervals are rough: the log-likelihood jumps by {roughness:.2g} between nearby "
         "values, so they come from its shape at the maximum alone. More members would smooth it."

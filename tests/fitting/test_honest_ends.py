@@ -291,3 +291,18 @@ def test_a_fit_that_its_own_model_refers_to_is_freed():
     del owner
     gc.collect()
     assert watched() is None
+
+
+@pytest.mark.parametrize(("centre", "is_withheld"), [(0, True), (5, False)])
+def test_a_square_that_hides_the_sign_of_the_state_gets_no_intervals(centre, is_withheld):
+    truth = Problem(
+        model=lambda x, t, dt, p: centre + 0.8 * (x - centre),
+        observe=lambda x, t, p: x**2,
+        initial_mean=[centre],
+        initial_covariance=1,
+        model_noise=Fixed(0.36),
+        observation_noise=Fixed(0.25),
+    )
+    found = fit(replace(truth, model_noise=Scalar()), simulate(truth, 100).observations)
+    assert (found.estimates[0].interval == "withheld") == is_withheld
+    assert (Topic.WITHHELD_DISTORTED in [note.topic for note in found.notes]) == is_withheld

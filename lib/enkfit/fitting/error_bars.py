@@ -115,7 +115,7 @@ def _notes(intervals: Intervals, stop: Stop, estimates: tuple[Estimate, ...]) ->
         notes.append(Note(Topic.HIGHER_MAXIMUM, **facts, remedy=remedy))
     if stop.status in UNFINISHED:
         notes.append(Note(Topic.NOT_AT_MAXIMUM))
-    elif curvature.roughness > SMOOTH_ENOUGH:
+    elif curvature.roughness > SMOOTH_ENOUGH and not intervals.is_distorted:
         notes.append(Note(Topic.ROUGH, roughness=curvature.roughness))
     is_spent = ~curvature.region.free & curvature.unknowns.is_constant
     is_spent &= curvature.fisher.diagonal() > 0
@@ -123,4 +123,7 @@ def _notes(intervals: Intervals, stop: Stop, estimates: tuple[Estimate, ...]) ->
     if is_spent.any() and len(estimates) > is_spent.sum():
         notes.append(Note(Topic.SPENT, names=[estimates[i].name for i in np.flatnonzero(is_spent)]))
     unexplained = tuple(each for each in estimates if each.note != SET_BY_PRIOR)
-    return notes + explain(unexplained, is_finished=stop.status not in UNFINISHED)
+    withheld = Topic.WITHHELD_UNFINISHED if stop.status in UNFINISHED else Topic.WITHHELD
+    if intervals.is_distorted:
+        withheld = Topic.WITHHELD_DISTORTED
+    return notes + explain(unexplained, withheld)

@@ -83,14 +83,13 @@ def _hardly_moves(intervals: Intervals, i: int) -> bool:
     return bool(is_inside and found.high - found.low < SHORT_RIDGE * 2 * Z_95 * curvature.errors[i])
 
 
-def explain(estimates: tuple[Estimate, ...], *, is_finished: bool) -> list[Note]:
-    """A note for each reason that standard errors or intervals are missing."""
+def explain(estimates: tuple[Estimate, ...], withheld: Topic) -> list[Note]:
+    """A note for each reason that standard errors are missing, and `withheld` for intervals."""
     topics = {
         AT_ZERO: Topic.AT_ZERO,
         ON_BOUNDARY: Topic.ON_BOUNDARY,
         NOT_IDENTIFIED: Topic.NOT_IDENTIFIED,
     }
-    withheld = Topic.WITHHELD if is_finished else Topic.WITHHELD_UNFINISHED
     named = {withheld: [each.name for each in estimates if each.interval == Found.WITHHELD]}
     for note, topic in topics.items():
         named[topic] = [each.name for each in estimates if each.note == note]

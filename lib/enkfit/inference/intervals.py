@@ -22,6 +22,9 @@ ALIKE = 0.05  # the share by which their standard errors may differ, for that to
 MOST_FOLLOWED = 8  # unknowns, beyond which the filter's own profile of a noise costs too much
 MENDABLE = 0.5  # nats of disagreement that the surrogate's slope then corrects
 SMOOTH_ENOUGH = 0.3  # nats of roughness, up to which the filter's profile can be followed
+# The share of a forecast's variance that no slope explains, beyond which the filter's likelihood is
+# a field of narrow bumps. A profile would describe one of them.
+MOST_DISTORTION = 0.5
 
 
 class Found(StrEnum):
@@ -53,6 +56,7 @@ class Intervals:
     If it `gives_up`, no more are sought once one is withheld: a profile that fails takes many runs.
 
     Attributes:
+        is_distorted: Whether the model is too nonlinear for any interval.
         higher: For each higher point that it did not raise: by how much, the coordinate profiled,
             and its value.
     """
@@ -60,6 +64,8 @@ class Intervals:
     def __init__(self, curvature: Curvature, *, may_move: bool, gives_up: bool = False) -> None:
         self.curvature, self.unknowns, self._may_move = curvature, curvature.unknowns, may_move
         self._gives_up = gives_up
+        linear = curvature.surrogate and curvature.surrogate.linearisation
+        self.is_distorted = bool(linear and linear.distortion > MOST_DISTORTION)
         self.higher: list[tuple[float, int, float]] = []
         self._found: dict[int, Interval] = {}
         self._guide: Likelihood = curvature.likelihood
@@ -128,6 +134,8 @@ class Intervals:
 
     def _interval(self, i: int) -> Interval:
         curvature = self.curvature
+        if self.is_distorted:
+            return WITHHELD
         if not curvature.is_at_top or curvature.roughness > SMOOTH_ENOUGH:
             return self._by_curvature(i)
         if self._may_have_no_effect(i):
