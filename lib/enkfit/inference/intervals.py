@@ -66,6 +66,7 @@ class Intervals:
         self._gives_up = gives_up
         linear = curvature.surrogate and curvature.surrogate.linearisation
         self.is_distorted = bool(linear and linear.distortion > MOST_DISTORTION)
+        self._can_profile = curvature.is_at_top and not curvature.roughness > SMOOTH_ENOUGH
         self.higher: list[tuple[float, int, float]] = []
         self._found: dict[int, Interval] = {}
         self._guide: Likelihood = curvature.likelihood
@@ -93,7 +94,7 @@ class Intervals:
     def vanished(self) -> dict[int, float]:
         """For each constant that has vanished and can be followed, a value that the data feel."""
         curvature, likelihood = self.curvature, self._filter
-        if not (likelihood and curvature.is_at_top and curvature.roughness <= SMOOTH_ENOUGH):
+        if not (likelihood and self._can_profile):
             return {}
         region, top = Region.of(self.unknowns), curvature.objective.place(curvature.point)
         felt = {
@@ -136,7 +137,7 @@ class Intervals:
         curvature = self.curvature
         if self.is_distorted:
             return WITHHELD
-        if not curvature.is_at_top or curvature.roughness > SMOOTH_ENOUGH:
+        if not self._can_profile:
             return self._by_curvature(i)
         if self._may_have_no_effect(i):
             return Interval(curvature.region.low[i], curvature.region.high[i], self._usual)
@@ -192,14 +193,16 @@ class Intervals:
 
     def _about_zero(self, i: int) -> Interval:
         """Of a constant that has vanished."""
-        profiler, ends = replace(self.profiler(i), margin=self._margin), []
+        profiler, ends = replace(self.profiler(i), margin=self._margin), {-1: 0.0, 1: 0.0}
         for sign, bound in ((-1, profiler.region.low[i]), (1, profiler.region.high[i])):
+            if bound == 0:
+                continue
             near = self.revived(profiler.top)
             near[i] = sign * min(profiler.scale, abs(bound)) / RUNG
-            if bound and not (end := profiler.end(sign, near)):
+            if (end := profiler.end(sign, near)) is None:
                 return WITHHELD
-            ends.append(end.at if bound and end else 0.0)
-        return Interval(ends[0], ends[1], Found.PROFILE)
+            ends[sign] = end.at
+        return Interval(ends[-1], ends[1], Found.PROFILE)
 
     def _is_costly(self, i: int) -> bool:
         """A slope of the filter takes two runs for each unknown, at every step to every end."""

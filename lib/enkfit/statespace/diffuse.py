@@ -7,6 +7,7 @@ state, in a short free run of the model.
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import islice
 
 import numpy as np
@@ -100,8 +101,12 @@ class _Record:
     variables: Indices
     rows: Indices
 
+    @cached_property
+    def layout(self) -> Layout:
+        return Layout(self.problem)
+
     def fixing(self) -> _Fixing:
-        nudges = np.abs(Layout(self.problem).initial_mean[self.variables])
+        nudges = np.abs(self.layout.initial_mean[self.variables])
         nudges = np.where(nudges > 0, nudges, 1.0) / 1000
         for _ in range(ROUNDS):
             found = self._responses(nudges)
@@ -110,7 +115,7 @@ class _Record:
                 break
             nudges = np.where(found.effects > 0, units, WIDE * nudges)
         if (hidden := self.variables[found.lasts & (units == 0)]).size:
-            names = ", ".join(Layout(self.problem).names[i] for i in hidden)
+            names = ", ".join(self.layout.names[i] for i in hidden)
             raise InputError(
                 f"The data never show {names}, so they cannot fix a diffuse start. List only the "
                 "other variables as diffuse, and give the rest a mean and a covariance."
@@ -133,7 +138,7 @@ class _Record:
             )
             tables.append(np.array([change * (abs(change) > errors), errors]) / spread[seen, None])
             # Any further misfit is that of the constants' first guesses, which will go.
-            most = abs(y) + abs(change) @ abs(Layout(problem).initial_mean[self.variables] / nudges)
+            most = abs(y) + abs(change) @ abs(self.layout.initial_mean[self.variables] / nudges)
             misfit = np.max(np.minimum(abs(y - predicted[:, 0]), most) / spread[seen], initial=1.0)
             stated = np.max(abs(predicted[:, -1] - predicted[:, 0]) / spread[seen])
             widths.append(max(WIDE * np.sqrt(misfit), WIDER * stated))
@@ -143,11 +148,11 @@ class _Record:
             raise InputError(NOT_LINEAR)
         count = max((number for number, _ in _rises(tables)), default=0)
         first = tables[: count or 1]
+        sizes = [size for _, size in _rises(first)]
         # The combination of the variables that shows least must be wide too.
-        faintest = max(min((size for _, size in _rises(first)), default=1.0), 1 / WIDER)
+        faintest = max(min(sizes, default=1.0), 1 / WIDER)
         left = (state[:, 1:-1] - state[:, :1])[self.variables] / nudges[:, None]
-        directions = np.linalg.svd(np.hstack(first)[0]).Vh
-        unseen = directions[len(_rises(first)) :]
+        unseen = np.linalg.svd(np.hstack(first)[0]).Vh[len(sizes) :]
         return _Responses(
             count,
             _largest(first),
@@ -170,7 +175,7 @@ class _Record:
         return len(steps) == count
 
     def _shifts(self, moves: Array) -> Array:
-        shifts = np.zeros((Layout(self.problem).size, moves.shape[1]))
+        shifts = np.zeros((self.layout.size, moves.shape[1]))
         shifts[self.variables] = moves
         return shifts
 
@@ -179,7 +184,7 @@ class _Record:
 
         At each row with values: those, their columns, the predictions of them, and the state.
         """
-        problem, series, layout = self.problem, self.series, Layout(self.problem)
+        problem, series, layout = self.problem, self.series, self.layout
         x = np.hstack([np.zeros((layout.size, 1)), shifts])
         x[: layout.variables] += layout.initial_mean[:, None]
         constants, memory = _general_values(problem, layout), np.ones(layout.size)

@@ -80,7 +80,8 @@ class Effects:
         for i, j in combinations(constants, 2):
             both = second_difference(steps[i] + steps[j])
             found[i, j] = found[j, i] = (both - found[i, i] - found[j, j]) / 2
-        if np.isnan(found).any():  # its mean is zero, so none of it is safer than a part
+        # A failed run would spoil the whole term. It is zero on average, so it can be left out.
+        if np.isnan(found).any():
             return np.zeros_like(found)
         return ratio(found, np.outer(steps.diagonal(), steps.diagonal()))
 
