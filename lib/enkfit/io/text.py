@@ -4,12 +4,12 @@ import codecs
 import io
 import logging
 import re
-import unicodedata
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import IO
 
 from enkfit.errors import InputError
+from enkfit.labels import plain
 
 _log = logging.getLogger(__name__)
 
@@ -83,14 +83,6 @@ def text_blocks(
             yield _with_newlines(text)
         if not content:
             return
-
-
-def plain(name: str) -> str:
-    """A name without the differences of case, spacing and Unicode form that people overlook."""
-    if not name.isascii():
-        name = unicodedata.normalize("NFKC", name)
-        name = "".join(c for c in name if unicodedata.category(c) != "Cf")
-    return " ".join(name.casefold().split())
 
 
 def _with_newlines(text: str) -> str:

@@ -12,7 +12,7 @@ from enkfit.estimators.passes import Progress
 from enkfit.fitting.compare import Candidate, Comparison, compare
 from enkfit.fitting.summary import WIDTH
 from enkfit.io.jsontext import to_json
-from enkfit.io.text import plain
+from enkfit.labels import plain
 from enkfit.study.study import Study
 
 _CRITERIA = {"aic": "AIC", "bic": "BIC", "heldout_loglik": "held-out log-likelihood"}

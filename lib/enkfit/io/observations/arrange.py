@@ -11,7 +11,7 @@ from enkfit.errors import InputError
 from enkfit.io.observations.cells import Cell, is_missing, spell, to_number
 from enkfit.io.observations.names import listing
 from enkfit.io.observations.table import Column, Rows
-from enkfit.io.text import plain
+from enkfit.labels import plain
 
 _log = logging.getLogger(__name__)
 

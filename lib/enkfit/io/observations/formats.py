@@ -20,7 +20,8 @@ from enkfit.io.observations.delimited import text_table
 from enkfit.io.observations.names import listing
 from enkfit.io.observations.request import Request
 from enkfit.io.observations.table import Table, damage_reported
-from enkfit.io.text import BLOCK_BYTES, open_bytes, plain
+from enkfit.io.text import BLOCK_BYTES, open_bytes
+from enkfit.labels import plain
 
 _LAYERS = 3  # as in a zip of a tar.gz
 _ZIP = (b"PK\x03\x04", b"PK\x05\x06")

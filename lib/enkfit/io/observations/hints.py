@@ -10,7 +10,7 @@ from enkfit.io.observations.months import named_months
 from enkfit.io.observations.request import Request
 from enkfit.io.observations.table import Table
 from enkfit.io.observations.times import part_named
-from enkfit.io.text import plain
+from enkfit.labels import plain
 from enkfit.numerics.fills import suspected_fills
 
 _log = logging.getLogger(__name__)

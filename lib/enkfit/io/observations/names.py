@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from enkfit.errors import InputError
-from enkfit.io.text import plain
+from enkfit.labels import plain
 
 
 class Names:

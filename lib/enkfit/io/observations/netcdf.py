@@ -22,7 +22,7 @@ from enkfit.io.observations.cells import to_cell
 from enkfit.io.observations.names import listing
 from enkfit.io.observations.request import Request
 from enkfit.io.observations.table import Column, Rows, Table, damage_reported, to_array
-from enkfit.io.text import plain
+from enkfit.labels import plain
 
 _FEW_SITES = 16  # are read one by one; more, as the box that holds them all
 Site = tuple[int, ...]

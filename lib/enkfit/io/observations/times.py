@@ -16,7 +16,7 @@ from enkfit.io.observations.dates import Moments
 from enkfit.io.observations.numbers import read_numbers
 from enkfit.io.observations.request import Request
 from enkfit.io.observations.table import Column, widened
-from enkfit.io.text import plain
+from enkfit.labels import plain
 from enkfit.numerics.arrays import Array
 
 _log = logging.getLogger(__name__)

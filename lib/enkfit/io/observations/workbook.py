@@ -15,7 +15,7 @@ from enkfit.io.observations.layout import Head, Layout, Row
 from enkfit.io.observations.names import holds, listing
 from enkfit.io.observations.request import Request
 from enkfit.io.observations.table import Table, damage_reported
-from enkfit.io.text import plain
+from enkfit.labels import plain
 
 _HEAD_ROWS = 300
 
