@@ -127,6 +127,28 @@ class Topic(Enum):
     )
 
     # The data.
+    COLUMNS_BY_POSITION = (
+        "The columns were matched by their order, since their names do not tell: {pairs}. If that "
+        "is wrong, so is every result. Give them the same names, or give `observe`."
+    )
+    RECORDS_ALIKE = (
+        "The series {labels} differ only in spelling, and were taken as separate records. If they "
+        "are one, spell it in one way."
+    )
+    WEEKDAYS_ONLY = (
+        "No row is on a weekend, but each weekend counts as two cycles, in a forecast too. If "
+        "nothing happens then, set `interval: business days`; otherwise `interval: 1 day`."
+    )
+    NO_ORIGIN = (
+        "The model reads t, which counts intervals ({interval}) from 1 at {first}. If it takes t "
+        "for the time of day or of year, set `origin` to the date at which t is 0."
+    )
+    Q_ONLY_SCALED = (
+        "The cycles differ in length, and Q is only scaled by that length. But the model forgets "
+        "{forgotten:.0%} of a disturbance's variance in one interval ({interval}), so the noise of "
+        "a cycle is out by about {error:.0%}, which biases the estimates. Set a much shorter "
+        "interval, or give `model_noise` as a function of dt."
+    )
     MANY_ROWS_GIVEN = (
         "It takes {given} of the {rows} rows to fix the diffuse initial state, so only the rest "
         "count in the likelihood. To use them all, give a mean and a covariance to the variable "
@@ -162,7 +184,8 @@ class Topic(Enum):
     IGNORES_DT = (
         "The model ignores dt, but {count:,} of {cycles:,} cycles {verb} not a whole interval "
         "({interval}), the first just before row {row}. It takes a full step in each, which "
-        "distorts the results. Make the model use dt, or set an interval that divides the gaps."
+        "distorts the results. Make the model use dt, or set an interval that divides the gaps. "
+        "If the gaps do not matter, set `interval: rows`."
     )
     PROGRAM_NOT_REPEATED = (
         "The program does not repeat itself: two runs from one state differ by {mismatch:.2g} "

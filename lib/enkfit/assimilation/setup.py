@@ -11,14 +11,15 @@ from enkfit.errors import Diverged, InputError
 from enkfit.notes import Note, Topic
 from enkfit.numerics.memory import gigabytes, memory_cap
 from enkfit.statespace.augmentation import Layout
+from enkfit.statespace.columns import Columns, picked_by_name, position_notes, rearranged
 from enkfit.statespace.diffuse import with_diffuse_start
 from enkfit.statespace.dynamics import count_observed, watching
 from enkfit.statespace.model import Model, resolve
-from enkfit.statespace.problem import Problem, prior_of, resolution_of
-from enkfit.statespace.variables import picked_by_name
+from enkfit.statespace.problem import Problem, observed_through, prior_of, resolution_of
 from enkfit.timeseries.clock import Clock
 from enkfit.timeseries.records import Data, make_series
 from enkfit.timeseries.series import Series
+from enkfit.timeseries.tables import column_names
 
 
 def read_series(problem: Problem, data: Data, clock: Clock | None = None) -> tuple[Problem, Series]:
@@ -35,9 +36,9 @@ def read_series(problem: Problem, data: Data, clock: Clock | None = None) -> tup
         )
     if series.restarts.any() and prior_of(problem):
         problem = replace(problem)  # each record restarts from the prior that its fields show
-    if problem.observe is None:
-        picked = picked_by_name(problem.variables, series.columns)
-        problem = problem if picked is None else replace(problem, observe=picked)
+    if names := column_names(data.observations):
+        problem, doubts = _by_name(problem, names)
+        series = replace(series, doubts=(*doubts, *series.doubts))
     rows, columns = series.values.shape
     observed = count_observed(problem, Layout(problem), series)
     if columns != observed:
@@ -48,6 +49,18 @@ def read_series(problem: Problem, data: Data, clock: Clock | None = None) -> tup
         )
     with np.errstate(all="ignore"):
         return problem, with_diffuse_start(problem, series)
+
+
+def _by_name(problem: Problem, names: tuple[str, ...]) -> tuple[Problem, list[Note]]:
+    """Columns go by those of an earlier fit, or else by the variables."""
+    columns, known = Columns(names, problem.observe, problem.observation_noise), None
+    if fitted := problem._columns:
+        columns = rearranged(columns, fitted, problem.variables, Layout(problem).variables)
+        known = fitted.names
+    if columns.observe is None:
+        columns = replace(columns, observe=picked_by_name(problem.variables, names))
+        known = tuple(problem.variables or ()) or known
+    return observed_through(problem, columns), position_notes(names, known)
 
 
 def make_model(
@@ -94,7 +107,7 @@ def check_first_guesses(filter: Filter) -> None:
 
 
 def input_notes(series: Series) -> list[Note]:
-    notes = []
+    notes = list(series.doubts)
     if series.unused_inputs:
         facts = {"rows": series.unused_inputs, "interval": series.interval_text}
         notes.append(Note(Topic.INPUTS_UNUSED, **facts))

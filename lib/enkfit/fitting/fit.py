@@ -21,11 +21,13 @@ from enkfit.fitting.result import Fit
 from enkfit.fitting.searching import search
 from enkfit.inference.estimates import index_of
 from enkfit.inference.intervals import HIGHER
+from enkfit.labels import match, misplaced, quoted
 from enkfit.models.parallel.spreading import spread
 from enkfit.notes import Note, Topic
 from enkfit.numerics.linalg import one_blas_thread
 from enkfit.statespace.augmentation import Layout
 from enkfit.statespace.problem import Localization, Problem
+from enkfit.timeseries.clock import counts_rows
 from enkfit.timeseries.records import Data
 
 
@@ -96,17 +98,14 @@ def fit(
     with spread(workers, executor), one_blas_thread(), np.errstate(all="ignore"):
         clock = prior = None
         if after is not None:
-            _check_after(problem, after)
-            earlier = after._resolved.series
-            inherits = problem.interval in (None, earlier.interval)
-            interval = earlier.stated_interval if inherits else problem.interval
-            problem = replace(problem, interval=interval)  # also drops what another fit resolved
+            problem = _following(problem, after)
             clock, prior = after._resolved.continuation()
         data = Data(observations, times, variances, inputs, series)
         problem, series = read_series(problem, data, clock)
         model = make_model(problem, series, options, keeps_ensembles=method != Method.ONLINE)
         if after is not None:
-            model = replace(model, start=after._resolved.passed_on(model.unknowns), prior=prior)
+            start = after._resolved.passed_on(model.unknowns, series.columns)
+            model = replace(model, start=start, prior=prior)
         intervals = _intervals(standard_errors, model.unknowns.names)
         objective, used, stop, maxima, faults, remarks = search(
             model, options, asked, checkpoint, progress
@@ -133,10 +132,29 @@ def _intervals(asked: bool | Sequence[str], names: list[str]) -> list[str] | Non
     return [names[index_of(names, name)] for name in ([asked] if isinstance(asked, str) else asked)]
 
 
-def _check_after(problem: Problem, after: Fit) -> None:
+def _following(problem: Problem, after: Fit) -> Problem:
+    """The problem with the clock and the columns of an earlier fit, and nothing else of any."""
     if not isinstance(after, Fit):
         raise InputError(f"after must be an earlier Fit, not {type(after).__name__}.")
     earlier, now = Layout(after.problem), Layout(problem)
     alike = (earlier.variables, earlier.value_names) == (now.variables, now.value_names)
     if not (alike and np.array_equal(earlier.sources, now.sources)):
         raise InputError("after is a fit of other variables or parameters; use the same problem.")
+    before = after._resolved
+    names, known = (list(each.variables or ()) for each in (problem, before.problem))
+    if misplaced(match(names, known)) is not None:
+        raise InputError(
+            f"after is a fit of the variables {quoted(known)}, and these are {quoted(names)}. "
+            "Name them in the same order."
+        )
+    if problem.origin not in (None, before.problem.origin):
+        raise InputError("The clock runs on from the earlier fit. Give the same `origin`, or none.")
+    inherits = problem.interval in (None, before.series.interval)
+    interval = before.series.stated_interval if inherits else problem.interval
+    counts_dates = isinstance(interval, str) and not counts_rows(interval)
+    return replace(
+        problem,
+        interval=interval,
+        origin=before.problem.origin if counts_dates else problem.origin,
+        _columns=problem._columns or before.columns(before.problem),
+    )

@@ -15,8 +15,10 @@ from enkfit.assimilation.states import OneStep, one_step_forecasts
 from enkfit.errors import Diverged, InputError
 from enkfit.estimators.options import SearchOptions
 from enkfit.fitting.held_runs import HeldRun
+from enkfit.labels import match, misplaced
 from enkfit.numerics.arrays import Array
 from enkfit.numerics.linalg import one_blas_thread
+from enkfit.statespace.columns import Columns
 from enkfit.statespace.model import Model
 from enkfit.statespace.parameter import as_field, bounds_of
 from enkfit.statespace.problem import Problem, stand_for
@@ -72,7 +74,7 @@ class ResolvedProblem:
             self.held.run = run = self.held.run or filter.run(statistics, keep=True)
         return one_step_forecasts(filter, run)
 
-    def passed_on(self, unknowns: Unknowns) -> Array:
+    def passed_on(self, unknowns: Unknowns, columns: tuple[str, ...] | None) -> Array:
         """The estimates, as the first guesses of a later fit."""
         theta, sparse = self.theta.copy(), self.options.localization is not None
         if sparse != unknowns.sparse:  # then θ of a band has another meaning
@@ -83,7 +85,10 @@ class ResolvedProblem:
                         theta[twin] = block.factor.coordinates(earlier.natural(self.theta)[twin])
                     except Diverged:
                         theta[twin] = unknowns.start[block.at]
-        return unknowns.resumed(self.quantities, theta)
+        start, errors = unknowns.resumed(self.quantities, theta), unknowns.R.at
+        if misplaced(match(columns or (), self.series.columns or ())) is not None:
+            start[errors] = unknowns.start[errors]  # its entries belong to other columns now
+        return start
 
     def at_estimates(self, unknowns: Unknowns) -> Problem:
         """`Fit.problem`: it shows the estimates as first guesses, and runs as the fit did."""
@@ -92,8 +97,14 @@ class ResolvedProblem:
         if self.series.clock.continues:
             initial["initial_at"] = None
         problem = replace(problem, interval=self.series.stated_interval, **initial)
+        problem._set(_anchor=self.series.anchor or problem._anchor, _columns=self.columns(problem))
         stand_for(problem, self.problem, self.theta, unknowns.sparse, self.prior, self.series.start)
         return problem
+
+    def columns(self, problem: Problem) -> Columns | None:
+        """Those of the fit, with `observe` and R as they are in one of its problems."""
+        names = self.series.columns or (problem._columns and problem._columns.names)
+        return Columns(names, problem.observe, problem.observation_noise) if names else None
 
     def last_analyses(self) -> list[Array]:
         """The ensemble at the last row of each record."""

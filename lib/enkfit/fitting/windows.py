@@ -66,9 +66,11 @@ def fit_windows(
 
 
 def on_one_clock(problem: Problem, data: Data) -> tuple[Problem, Series]:
-    """Settle the interval on the whole record, so that its parts agree on it."""
+    """Settle the interval and the origin on the whole record, so that its parts agree on them."""
     series = make_series(problem, data)
-    return replace(problem, interval=series.stated_interval), series
+    is_chosen = isinstance(problem.interval, str) and series.dates is not None
+    interval = problem.interval if is_chosen else series.stated_interval
+    return replace(problem, interval=interval, _anchor=series.anchor), series
 
 
 def rows_of(series: Series, rows: slice) -> dict[str, Any]:

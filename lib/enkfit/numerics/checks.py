@@ -100,6 +100,8 @@ def checked_output(result: Any, shape: tuple[int, ...], who: str) -> Array:
             f"{who} returned {type(result).__name__}, not an array of real numbers; "
             f"return one of shape {shape}."
         ) from None
+    if (1, *array.shape) == shape:  # one row needs no axis of its own
+        return array[None]
     if array.shape != shape:
         raise InputError(
             f"{who} returned shape {array.shape}, but must return {shape}: "

@@ -15,7 +15,7 @@ import numpy as np
 from enkfit.numerics.arrays import Array, Indices
 from enkfit.statespace.parameter import bounds_of, has_level
 from enkfit.statespace.problem import Problem
-from enkfit.statespace.variables import variable_bounds
+from enkfit.statespace.variables import default_names, variable_bounds
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +77,7 @@ class Layout:
 
     @cached_property
     def names(self) -> list[str]:
-        return (self._given_names or [f"x{i}" for i in range(self.variables)]) + self.value_names
+        return (self._given_names or default_names(self.variables, self.slots)) + self.value_names
 
     def _entries(self, shape: tuple[int, ...], per_site: bool) -> list[str]:
         if per_site and self._given_names:

@@ -18,8 +18,9 @@ from enkfit.numerics.arrays import Array, Indices
 from enkfit.numerics.checks import checked_output
 from enkfit.numerics.compilation import kernel
 from enkfit.statespace.augmentation import Layout
+from enkfit.statespace.plain_values import call_without
 from enkfit.statespace.problem import Problem, Step
-from enkfit.timeseries.timeline import Cycle, Timeline
+from enkfit.timeseries.timeline import Cycle, Lack, Timeline
 
 
 class Watcher(Protocol):
@@ -79,15 +80,18 @@ class Dynamics:
 
     def advance(self, ensemble: Array, cycle: Cycle, out: Array) -> None:
         """Write to `out` the ensemble at the end of the cycle."""
-        (t, dt, share, inputs), variables = cycle, self._shape[0]
+        (t, dt, share, inputs, lack), variables = cycle, self._shape[0]
         if not dt:
             out[:] = ensemble[: len(out)]
             return
-        x = ensemble[:variables].copy() if self._bounds is None else self._state(ensemble)
         p = self._parameters(ensemble, inputs) if self._views else SimpleNamespace()
         if self._watcher is not None:
             self._watcher.reach(t)
-        moved = _call("The model", self._step, x, t, dt, p)
+        if lack is None:
+            x = ensemble[:variables].copy() if self._bounds is None else self._state(ensemble)
+            moved = _call("The model", self._step, x, t, dt, p)
+        else:
+            moved = self._without(lack, "The model", self._step, ensemble, t, dt, p=p)
         if getattr(moved, "shape", None) != self._shape or moved.dtype != float:
             moved = checked_output(moved, self._shape, "The model")
         out[:variables] = moved
@@ -102,13 +106,23 @@ class Dynamics:
         if not callable(operator):
             return x if operator is None else operator @ x
         p = self._parameters(ensemble, cycle.inputs)
-        predicted = _call("observe", operator, x, cycle.t + cycle.dt, p)
+        if cycle.lack and cycle.lack.is_on_row:  # between the rows, nobody sees what it gives
+            predicted = self._without(cycle.lack, "observe", operator, ensemble, cycle.end, p=p)
+        else:
+            predicted = _call("observe", operator, x, cycle.t + cycle.dt, p)
         if observed is None:
             observed = len(predicted) if np.ndim(predicted) == 2 else 1
         shape = observed, self._shape[1]
         if type(predicted) is np.ndarray and predicted.shape == shape and predicted.dtype == float:
             return predicted.copy()
-        return checked_output(predicted, shape, "observe")
+        return checked_output(predicted, shape, "observe").copy()
+
+    def _without(
+        self, lack: Lack, who: str, function: Any, ensemble: Array, *times: float, p: Any
+    ) -> Any:
+        return call_without(
+            lack, who, lambda p: _call(who, function, self._state(ensemble), *times, p), p
+        )
 
     def _state(self, ensemble: Array) -> Array:
         x = ensemble[: self._shape[0]]

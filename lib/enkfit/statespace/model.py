@@ -40,13 +40,16 @@ class Model:
 def resolve(problem: Problem, series: Series, *, sparse: bool) -> Model:
     """A `Fit.problem` gives its fit's model exactly, and starts at the estimates."""
     fitted = resolution_of(problem)
-    if fitted and fitted.sparse != sparse:
-        fitted = None
+    theta = fitted.theta if fitted and fitted.sparse == sparse else None
+    if fitted and theta is not None:
+        posed = fitted.posed
+    else:
+        posed = with_first_guesses(problem, Layout(problem), series)
     unknowns = Unknowns(
-        fitted.posed if fitted else with_first_guesses(problem, Layout(problem), series),
+        posed,
         series.values.shape[1],
         sparse=sparse,
         columns=series.columns,
         diffuse_sds=series.diffuse_sds,
     )
-    return Model(unknowns, series, fitted.theta if fitted else unknowns.start, prior_of(problem))
+    return Model(unknowns, series, unknowns.start if theta is None else theta, prior_of(problem))

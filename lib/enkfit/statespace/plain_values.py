@@ -9,6 +9,7 @@ import numpy as np
 from enkfit.errors import InputError, ModelError
 from enkfit.numerics.arrays import Array, dense
 from enkfit.statespace.parameter import Parameter, has_level
+from enkfit.timeseries.timeline import Lack
 
 
 class Plain(SimpleNamespace):
@@ -48,6 +49,25 @@ def call(who: str, function: Callable[..., Any], *arguments: Any) -> Any:
             ) from None
         when = f" at time {arguments[0]:g}" if len(arguments) > 1 else ""
         raise ModelError(f"{who} raised {type(error).__name__}{when}: {error}") from error
+
+
+def call_without(lack: Lack | None, who: str, run: Callable[[Any], Any], p: Any) -> Any:
+    """Call with a `p` that does not have the absent inputs, so that no stand-in is ever read.
+
+    A second call with all of `p` tells whether they are why the first one failed. That also works
+    for a compiled model, a program and a worker, each of which fails in its own way.
+    """
+    if lack is None:
+        return run(p)
+    try:
+        return run(type(p)(**{k: v for k, v in vars(p).items() if k not in lack.names}))
+    except (InputError, ModelError):
+        run(p)
+    advice = "" if lack.is_on_row else " If the gaps do not matter, set the interval to `rows`."
+    raise InputError(
+        f"The input {' or '.join(lack.names)} is missing {lack.place}. {who} needs it there: fill "
+        f"it in, or add the row with the observations left empty.{advice}"
+    )
 
 
 def initial_moments(function: Callable[..., Any], p: Plain) -> tuple[Array, Array]:

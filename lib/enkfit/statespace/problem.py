@@ -7,20 +7,22 @@ With the transform "log", the second line holds for ln y and ln H.
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from enkfit.covariance.structures import Scalar, Structure, Varying
 from enkfit.errors import InputError
+from enkfit.labels import match
 from enkfit.numerics.arrays import Array, Indices, Matrix, is_sparse
 from enkfit.numerics.checks import check_number, checked_covariance, finite_array, is_readable
+from enkfit.statespace.columns import Columns
 from enkfit.statespace.parameter import Parameter
 from enkfit.statespace.plain_values import first_initial
 from enkfit.statespace.statistics import Prior
 from enkfit.statespace.variables import checked_variables
-from enkfit.timeseries.clock import Clock
+from enkfit.timeseries.clock import Anchor, Clock, checked_origin, counts_rows
 from enkfit.timeseries.records import FIRST_ROW, LOG
 
 Step = Callable[[Array, float, float, Any], Array]
@@ -78,7 +80,9 @@ class Problem:
         model_noise: The structure of Q, per interval; or `Q(t, dt, p)`, for the cycle from t.
         observation_noise: The structure of R, or `R(t, p)`.
         interval: The length of a cycle. The default is the usual gap between observations.
-            With dates it is words, such as "6 hours" or "1 month".
+            With dates it is words, such as "6 hours", "1 month" or "business days". With "rows",
+            each row is one cycle, whatever the gaps.
+        origin: The date at which the model's t is 0. By default the earliest row is at 1.
     """
 
     model: Step
@@ -95,6 +99,10 @@ class Problem:
     model_noise: Any = field(default_factory=Scalar)
     observation_noise: Any = field(default_factory=Scalar)
     interval: float | str | None = None
+    origin: Any = None
+    # What a fit settled, by which other data are read: the time of one date, and the columns.
+    _anchor: Anchor | None = field(default=None, repr=False)
+    _columns: Columns | None = field(default=None, repr=False)
     # By record, the least number of first rows on which the likelihood is to be conditional.
     _given_rows: Mapping[Any, int] | None = field(default=None, repr=False)
     # The initial mean and covariance. Of a function, they only tell the state's size and scale.
@@ -123,6 +131,10 @@ class Problem:
                 raise InputError(f"{name} must be {word!r} or None, not {given!r}.")
         if self.interval is not None and not isinstance(self.interval, str):
             check_number(self.interval, "interval", least=0, strict=True)
+        if self.origin is not None:
+            if counts_rows(self.interval):
+                raise InputError("With the interval `rows`, t counts the rows. Drop `origin`.")
+            self._set(origin=checked_origin(self.origin))
 
     def _set(self, **values: Any) -> None:
         for name, value in values.items():
@@ -201,14 +213,18 @@ def diffuse_rows(problem: Problem) -> Indices:
     rows = []
     for each in chosen if is_list else [chosen]:
         is_position = isinstance(each, int | np.integer) and not isinstance(each, bool)
-        if isinstance(each, str) and is_list and each not in names:
-            raise InputError(f"No variable is named {each!r}. They are {', '.join(names[:10])}.")
-        if not (is_list and (0 <= each < size if is_position else each in names)):
+        if isinstance(each, str) and is_list:
+            if (place := match([each], names)[0]) is None:
+                raise InputError(
+                    f"No variable is named {each!r}. They are {', '.join(names[:10])}."
+                )
+            each, is_position = place, True
+        if not (is_list and is_position and 0 <= each < size):
             raise InputError(
                 f"The diffuse variables must be true, false, or a list of names or of positions "
                 f"from 0, not {each!r}. The variables are {', '.join(names[:10])}."
             )
-        rows.append(each if is_position else names.index(each))
+        rows.append(each)
     return np.unique(np.array(rows, dtype=np.intp))
 
 
@@ -217,7 +233,7 @@ class Resolution:
     """What a fit used, and the public fields of a problem cannot hold exactly."""
 
     posed: Problem  # with the first guesses that give θ its meaning
-    theta: Array
+    theta: Array | None  # None once `observe` or R has followed other columns
     sparse: bool  # θ of a band has another meaning in a localized filter than in a dense one
     prior: Prior | None  # over the augmented state; None where the problem's own was used
     clock: Clock
@@ -240,6 +256,17 @@ def resolution_of(problem: Problem) -> Resolution | None:
     *moments, parameters = problem._resolution.shown
     unedited = all(map(np.array_equal, moments, problem._first))
     return problem._resolution if unedited and parameters == problem.parameters else None
+
+
+def observed_through(problem: Problem, columns: Columns) -> Problem:
+    """The same problem for other columns. It keeps the prior of a fit that it stands for."""
+    parts = {"observe": columns.observe, "observation_noise": columns.noise}
+    if all(value is getattr(problem, name) for name, value in parts.items()):
+        return problem
+    changed = replace(problem, **parts, _columns=columns)
+    if resolution := resolution_of(problem):
+        changed._set(_resolution=replace(resolution, theta=None))
+    return changed
 
 
 def prior_of(problem: Problem) -> Prior | None:

@@ -4,7 +4,7 @@ This is the one place where the user's `Q`, `R` and `initial` functions are turn
 """
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from enkfit.covariance.structures import Varying
 from enkfit.errors import Diverged, InputError
 from enkfit.numerics.arrays import Array, Matrix, assemble, dense, is_sparse
 from enkfit.statespace.dynamics import Advancing
-from enkfit.statespace.plain_values import Plain, call, initial_moments, plain
+from enkfit.statespace.plain_values import Plain, call, call_without, initial_moments, plain
 from enkfit.statespace.statistics import Prior, Statistics
 from enkfit.statespace.unknowns import Unknowns
 from enkfit.timeseries.timeline import Timeline
@@ -92,6 +92,7 @@ class Schedule:
         """The law from which cycle k restarts. The constants keep what was learnt of them."""
         function = self._unknowns.problem.initial
         key = b"" if function is None else self._timeline.inputs[k].tobytes()
+        key += repr(self._timeline.lack(k)).encode()
         if key not in self._priors:
             own, size = self.statistics.prior, self._layout.variables
             mean, fresh = own.mean.copy(), ~self._layout.is_constant
@@ -115,7 +116,7 @@ class Schedule:
         return roots
 
     def _initial(self, function: Callable[..., Any], k: int) -> tuple[Array, Array]:
-        mean, covariance = initial_moments(function, self._plain(k))
+        mean, covariance = self._called(k, "initial", partial(initial_moments, function))
         if mean.shape != (size := self._layout.variables,):
             raise InputError(f"initial gave a mean of shape {mean.shape}; give {size} numbers.")
         if not np.isfinite(mean).all():
@@ -136,7 +137,7 @@ class Schedule:
         function, acting = noise.function, np.flatnonzero(acts)
         arguments = np.column_stack(times)[acting].tolist()
         values = [
-            _copied(call(name, function, *when, self._plain(k)))
+            _copied(self._called(k, name, partial(call, name, function, *when)))
             for k, when in zip((self.cycles.start + acting).tolist(), arguments, strict=True)
         ]
         stack = self._stack(values, size, lambda j: f"{name} at time {arguments[j][0]:g}")
@@ -150,6 +151,12 @@ class Schedule:
                 "Return only the variances, or use a structure."
             )
         return stack
+
+    def _called(self, k: int, who: str, run: Callable[[Plain], Any]) -> Any:
+        # An input is absent only where nothing is observed, so there R does not matter.
+        return call_without(
+            None if who == "R" else self._timeline.lack(k), who, run, self._plain(k)
+        )
 
     def _plain(self, k: int) -> Plain:
         if not (names := self._timeline.input_names):

@@ -1,6 +1,6 @@
 """The names and bounds of the state's variables."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -34,22 +34,9 @@ def checked_variables(variables: Any) -> Variables | None:
     return checked
 
 
-def picked_by_name(variables: Variables | None, columns: Sequence[str] | None) -> Array | None:
-    """The H that matches columns to the variables of the same names, unless it is the identity."""
-    names, columns = list(variables or ()), list(columns or ())
-    if not columns or columns == names:
-        return None
-    if set(columns) <= set(names):
-        picked = np.zeros((len(columns), len(names)))
-        picked[range(len(columns)), [names.index(column) for column in columns]] = 1
-        return picked
-    for column, name in zip(columns, names, strict=False):
-        if column != name and column in names:
-            raise InputError(
-                f"The column {column} would be taken for the variable {name}. Name every column "
-                "after its variable, or give `observe`."
-            )
-    return None
+def default_names(size: int, parameters: Container[str]) -> list[str]:
+    """x0 is also a natural name for a parameter, which then keeps it."""
+    return [f"x{i} (state)" if f"x{i}" in parameters else f"x{i}" for i in range(size)]
 
 
 def variable_bounds(variables: Variables | None, size: int) -> Array:

@@ -167,7 +167,7 @@ class FittedStudy:
         times = self.observations.index.get_level_values(-1)
         if times.name is not None:
             return times
-        return (times + 1.0) * (self.settings["observations"]["interval"] or 1)
+        return (times + 1.0) * self.fit._resolved.series.interval
 
     @property
     def series(self) -> pd.Index | None:

@@ -8,6 +8,8 @@ import pandas as pd
 
 from enkfit.errors import InputError
 from enkfit.io.observations.reader import find_columns
+from enkfit.labels import match
+from enkfit.study.doubts import kept_doubts
 from enkfit.study.reading import ReaderSection
 from enkfit.study.schema import InputsSection, ObservationsSection, StudyFile
 from enkfit.study.yamlfile import locate
@@ -37,13 +39,50 @@ def read_tables(study: StudyFile, study_path: Path, path: Path) -> Tables:
     if same_file and study.forecast and section.rows is None:
         past = _up_to_last_value(values)  # the empty rows after it hold the inputs to come
         values, variances = values[past], None if variances is None else variances[past]
-    if inputs.index.names[-1] is not None or not (study.forecast or section.rows):
+    if inputs.index.names[-1] is not None:
         return Tables(values, variances, inputs)
-    lengths = _records(values).value_counts()
+    if not same_file:
+        _check_file_order(path, section, values, inputs)
+    if not (study.forecast or section.rows):
+        return Tables(values, variances, inputs)
+    return Tables(values, variances, *_past_and_future(inputs, values, study))
+
+
+def _check_file_order(
+    path: Path, section: ObservationsSection, values: pd.DataFrame, inputs: pd.DataFrame
+) -> None:
+    """Inputs with no times go row by row, so the reader must not have sorted the observations."""
+    is_labelled = inputs.index.nlevels > 1
+    unsorted = section.model_copy(update={"time": None, "time_format": None})
+    if not is_labelled and len(inputs) == len(values):  # or else all records share the table
+        unsorted = unsorted.model_copy(update={"series": None})
+    if unsorted == section or section.pivot or section.months:
+        return
+    with kept_doubts():  # they have been given once
+        as_written = unsorted.read(path, list(values.columns), section.rows)
+    if not np.array_equal(as_written.dropna(how="all"), values.dropna(how="all"), equal_nan=True):
+        raise InputError(
+            f"The rows of {path} are not in order of series and time, so inputs with neither "
+            "cannot be matched to them. Give the inputs the same `series` and `time` columns."
+        )
+
+
+def _past_and_future(
+    inputs: pd.DataFrame, values: pd.DataFrame, study: StudyFile
+) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+    """Of inputs with no times: those beside the rows in use, and those that a forecast reads."""
+    lengths, cycles = _records(values).value_counts(sort=False), study.forecast or 0
+    if values.index.nlevels > inputs.index.nlevels:
+        if study.observations.rows or len(inputs) == len(values):
+            return inputs.iloc[: len(values)], None
+        inputs = pd.concat(dict.fromkeys(lengths.index, inputs))  # one table serves every record
     records = _records(inputs)
-    ahead = (records.groupby(records).cumcount() - records.map(lengths)).to_numpy()
-    future = inputs[(ahead >= 0) & (ahead < (study.forecast or 0))]
-    return Tables(values, variances, inputs[ahead < 0], future if len(future) else None)
+    labels = records.unique()
+    places = match(labels, lengths.index) if values.index.nlevels > 1 else [0] * len(labels)
+    own = {label: lengths.iloc[k] for label, k in zip(labels, places, strict=True) if k is not None}
+    ahead = (records.groupby(records).cumcount() - records.map(own)).to_numpy()
+    future = inputs[(ahead >= 0) & (ahead < cycles)]
+    return inputs[ahead < 0], future if len(future) else None
 
 
 def _read_observed(

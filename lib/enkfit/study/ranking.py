@@ -12,7 +12,7 @@ from enkfit.estimators.passes import Progress
 from enkfit.fitting.compare import Candidate, Comparison, compare
 from enkfit.fitting.summary import WIDTH
 from enkfit.io.jsontext import to_json
-from enkfit.labels import plain
+from enkfit.labels import match
 from enkfit.study.study import Study
 
 _CRITERIA = {"aic": "AIC", "bic": "BIC", "heldout_loglik": "held-out log-likelihood"}
@@ -82,8 +82,8 @@ def _difference(one: pd.DataFrame, other: pd.DataFrame) -> str | None:
         return "only one of them is split into `series`"
     if one.index.names[0] and other.index.names[0] and list(one.index) != list(other.index):
         return "their times are not the same"
-    if sorted(map(plain, one)) == sorted(map(plain, other)):
-        one, other = (table[sorted(table, key=plain)] for table in (one, other))
+    if None not in (places := match(one, other)):
+        other = other.iloc[:, places]
     unequal = np.argwhere(~np.isclose(one, other, rtol=1e-12, atol=0, equal_nan=True))
     if not unequal.size:
         return None

@@ -30,6 +30,7 @@ from enkfit.study.sections import (
 )
 from enkfit.study.usercode import source_files
 from enkfit.study.yamlfile import line_of, locate, read_yaml, set_key, shortened
+from enkfit.timeseries.clock import checked_origin
 
 
 def _is_function(value: Any) -> bool:
@@ -49,6 +50,11 @@ def _interval(value: Any) -> float | str:
     except ValueError:
         return str(value)
     return finite_number(value)
+
+
+def _origin(value: Any) -> str:
+    checked_origin(value)
+    return str(value)
 
 
 def _command(words: Any) -> list[str]:
@@ -89,6 +95,7 @@ class ObservationsSection(ReaderSection):
     columns: Names | None = None
     variances: Names | None = None
     interval: Annotated[Any, AfterValidator(_interval)] = None
+    origin: Annotated[Any, AfterValidator(_origin)] = None
     rows: Count | None = None
     transform: Annotated[Literal["log"], _Word] | None = None
 

@@ -12,9 +12,10 @@ from enkfit.assimilation.options import FilterOptions
 from enkfit.covariance import structures
 from enkfit.errors import InputError
 from enkfit.estimators.options import SearchOptions
+from enkfit.statespace.columns import picked_by_name
 from enkfit.statespace.parameter import Parameter
 from enkfit.statespace.problem import Localization, Problem
-from enkfit.statespace.variables import Variables, picked_by_name
+from enkfit.statespace.variables import Variables
 from enkfit.study.schema import (
     STRUCTURE_KEYS,
     InitialSection,
@@ -64,6 +65,7 @@ def build_problem(path: Path, study: StudyFile, observations: pd.DataFrame) -> P
         model_noise=functions["model_noise"] if Q.function else _structure(Q),
         observation_noise=functions["observation_noise"] if R.function else _structure(R),
         interval=study.observations.interval,
+        origin=study.observations.origin,
     )
 
 

@@ -3,6 +3,13 @@
 from dataclasses import dataclass
 from typing import Any
 
+from enkfit.errors import InputError
+from enkfit.labels import plain
+
+ROWS = "rows"  # the interval that makes one cycle of each row, whatever the gaps
+
+Anchor = tuple[Any, float]  # a date, and the model's time at it
+
 
 class CountedInterval(str):
     """An interval such as "1 month" that dates were counted in. Numeric times count it too."""
@@ -23,6 +30,21 @@ class Clock:
     """
 
     origin: float
-    anchor: tuple[Any, float] | None = None
+    anchor: Anchor | None = None
     first_row: tuple[Any, ...] = ()
     continues: bool = False
+
+
+def counts_rows(interval: Any) -> bool:
+    return isinstance(interval, str) and plain(interval) in (ROWS, "row", "1 row")
+
+
+def checked_origin(origin: Any) -> Any:
+    """A date, or its text with the year first, as a Timestamp."""
+    import pandas as pd
+
+    # Through text, so that the number 2000 is a year and not a count of nanoseconds.
+    given = origin if hasattr(origin, "isoformat") else str(origin).strip()
+    if pd.isna(date := pd.to_datetime(given, format="ISO8601", errors="coerce")):
+        raise InputError(f"origin must be a date such as 2000-01-31, not {origin!r}.")
+    return date

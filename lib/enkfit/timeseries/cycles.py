@@ -117,7 +117,7 @@ def cut_into_cycles(times: Array, origin: float, interval: float) -> Cycles:
         raise InputError(
             f"With an interval of {interval:g}, {len(times):,} rows need {counts.sum():,.0f} "
             f"cycles; the widest gap, before time {times[widest]:g}, needs {counts[widest]:,.0f}. "
-            "Check the times, or set a longer interval."
+            "Check the times, or set a longer interval; `rows` makes one cycle of each row."
         )
     ends = np.cumsum(counts).astype(np.intp) - 1
     shares, rows = np.ones(ends[-1] + 1), np.full(ends[-1] + 1, -1, dtype=np.intp)

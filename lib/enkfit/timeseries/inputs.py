@@ -1,16 +1,17 @@
-"""Known inputs. Each cycle reads the row at the time at which it ends."""
+"""Known inputs, and the record to which each of their rows belongs."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from enkfit.errors import InputError
+from enkfit.labels import match, quoted
 from enkfit.numerics.arrays import Array, Indices
 from enkfit.numerics.checks import is_readable
-from enkfit.timeseries.cycles import SLIVER
 from enkfit.timeseries.tables import (
+    Records,
     as_stamps,
     index_parts,
     is_pandas,
@@ -25,16 +26,50 @@ class Inputs:
     names: tuple[str, ...]
     values: Array  # (rows, inputs); NaN where missing
     stamps: Any  # the rows' times or dates; None if they go row by row with something else
-    records: dict[Any, Indices]  # the rows of each; None holds those that serve every record
+    records: Records  # None holds the rows that serve every record
 
-    def at(self, stamps: Any, records: dict[Any, Indices], owner: str) -> "Inputs":
-        """Inputs with no times of their own, at those of `owner`."""
-        if len(self.values) != len(stamps):
+    def of(self, labels: Iterable[Any]) -> list[Indices]:
+        """The rows for each of the observations' records."""
+        labels, own = list(labels), list(self.records.values())
+        if None in self.records:
+            return own * len(labels)
+        if labels == [None]:
             raise InputError(
-                f"The inputs have {len(self.values)} rows and no times, so they must have one "
-                f"row for each of the {len(stamps)} {owner}."
+                "The inputs are in several series, but the observations are not. Choose one."
             )
-        return replace(self, stamps=stamps, records=records)
+        places = match(labels, self.records)
+        if None in places:
+            raise InputError(
+                f"The inputs have no series {labels[places.index(None)]!r}, only "
+                f"{quoted(list(self.records))}. Add it, or give one table for all."
+            )
+        return [own[place] for place in places if place is not None]
+
+    def beside(self, stamps: Any, records: Records) -> "Inputs":
+        """Inputs with no times of their own go row by row with the observations of each record."""
+        count, longest = len(self.values), max(records.values(), key=len)
+        if None not in self.records and None not in records:
+            rows, found = self.of(records), np.concatenate(list(records.values()))
+            for (label, observed), own in zip(records.items(), rows, strict=True):
+                if len(own) != len(observed):
+                    raise InputError(
+                        f"The inputs of series {label!r} have {len(own)} rows and no times, so "
+                        f"they must have one for each of its {len(observed)} rows of observations."
+                    )
+            places = np.zeros(count, dtype=np.intp)  # other series' rows are never read
+            places[np.concatenate(rows)] = found
+            return replace(
+                self, stamps=stamps[places], records=dict(zip(records, rows, strict=True))
+            )
+        if count == len(stamps):
+            return replace(self, stamps=stamps, records=records)
+        if count == len(longest) and None in self.records:
+            return replace(self, stamps=stamps[longest])
+        shared = f", or of the {len(longest)} in the longest series" if len(records) > 1 else ""
+        raise InputError(
+            f"The inputs have {count} rows and no times, so they must have one row for each of "
+            f"the {len(stamps)} rows of observations{shared}."
+        )
 
     def read(self, rows: Indices) -> Array:
         """The values on some rows, none of which may be missing."""
@@ -77,34 +112,3 @@ def _as_frame(columns: Mapping[str, Any]) -> Any:
         raise InputError(
             "Each input must be one column of numbers, and all of the same length."
         ) from None
-
-
-def rows_at(
-    inputs: Inputs,
-    times: Array,
-    label: Any,
-    wanted: Array,
-    interval: float,
-    complaint: Callable[[int], str],
-) -> tuple[Indices, int]:
-    """The row of one record's inputs at each wanted time, and how many between them go unused.
-
-    `times` are those of the inputs, on the model's clock. `complaint(k)` says that none is at k.
-    """
-    own = inputs.records.get(label, inputs.records.get(None))
-    if own is None:
-        raise InputError(
-            "The inputs are in several series, but the observations are not. Choose one."
-            if label is None
-            else f"The inputs have no series {label!r}. Add it, or give one table for all."
-        )
-    own = own[np.argsort(times[own], kind="stable")]
-    times, gaps = times[own], np.diff(times[own])
-    if not gaps.all():
-        first, second = own[np.argmin(gaps) :][:2] + 1
-        raise InputError(f"Rows {first} and {second} of the inputs share a time; merge them.")
-    nearest = np.searchsorted(times[:-1] + gaps / 2, wanted)
-    slack = SLIVER * min(interval, np.median(gaps) if gaps.size else interval)
-    if (absent := np.abs(times[nearest] - wanted) > slack).any():
-        raise InputError(complaint(int(np.argmax(absent))))
-    return own[nearest], int(np.ptp(nearest) + 1 - len(np.unique(nearest)))

@@ -6,31 +6,32 @@ from typing import Any, Protocol
 import numpy as np
 
 from enkfit.errors import InputError
-from enkfit.numerics.arrays import Array, Indices
-from enkfit.timeseries.clock import Clock, CountedInterval
-from enkfit.timeseries.cycles import Cycles, usual_gap
-from enkfit.timeseries.inputs import Inputs, read_inputs, rows_at
+from enkfit.labels import match, misplaced, quoted, respellings
+from enkfit.notes import Note, Topic
+from enkfit.numerics.arrays import Array
+from enkfit.timeseries.clock import Clock, counts_rows
+from enkfit.timeseries.cycle_inputs import with_inputs
+from enkfit.timeseries.cycles import Cycles
+from enkfit.timeseries.inputs import read_inputs
+from enkfit.timeseries.row_times import Timing, row_times
 from enkfit.timeseries.series import Series
 from enkfit.timeseries.tables import (
+    Records,
     are_dates,
     as_stamps,
     index_parts,
     is_pandas,
     numbers,
     rows_by_record,
-    stamp_text,
 )
 from enkfit.timeseries.timeline import cycles_of_record, in_succession
 
-Records = dict[Any, Indices]
 FIRST_ROW, LOG = "first_row", "log"
 
 
-class Conventions(Protocol):
+class Conventions(Timing, Protocol):
     """The fields of a `Problem` that say how its data are to be read."""
 
-    @property
-    def interval(self) -> float | str | None: ...
     @property
     def initial(self) -> object: ...
     @property
@@ -63,7 +64,7 @@ def make_series(problem: Conventions, data: Data, clock: Clock | None = None) ->
         raise InputError("Independent series cannot follow an earlier fit; fit them on their own.")
     continues = bool(clock and clock.continues)
     lead = 0 if problem.initial_at == FIRST_ROW and not continues else 1  # intervals before row 1
-    times, interval, words = _on_clock(stamps, records, problem.interval, clock, lead)
+    times, interval, words = row_times(problem, stamps, records, clock, lead)
 
     parts: list[Cycles] = []
     restarts = []
@@ -90,12 +91,11 @@ def make_series(problem: Conventions, data: Data, clock: Clock | None = None) ->
         clock=clock or Clock(float(cycles.starts[0])),
         dates=stamps if are_dates(stamps) else None,
         words=words,
+        given_times=stamps if counts_rows(words) and not are_dates(stamps) else None,
     )
-    if (inputs := read_inputs(data.inputs)) is None:
-        return series
-    if stamps is None and inputs.stamps is not None:
-        raise InputError("The inputs have times, but the observations none; give them to both.")
-    return _with_inputs(series, inputs)
+    series = replace(series, doubts=_doubts(problem, series))
+    inputs = read_inputs(data.inputs)
+    return series if inputs is None else with_inputs(series, inputs, has_times=stamps is not None)
 
 
 def data_of(series: Series, rows: slice) -> Data:
@@ -107,17 +107,6 @@ def data_of(series: Series, rows: slice) -> Data:
         observations = pd.DataFrame(observations, columns=list(series.columns))
     variances, labels = (None if a is None else a[rows] for a in (series.variances, series.labels))
     return Data(observations, series.stamps[rows], variances, series.given_inputs, labels)
-
-
-def input_times(series: Series, inputs: Inputs) -> Array:
-    """The times of the inputs' rows, on the model's clock."""
-    if are_dates(inputs.stamps) != are_dates(series.stamps):
-        raise InputError("Only one of the inputs and the observations has dates; give both dates.")
-    if series.dates is None:
-        return inputs.stamps
-    from enkfit.timeseries.dates import count_beside
-
-    return count_beside(inputs.stamps, series.dates, series.times, series.words)
 
 
 def _stamps_and_records(data: Data, count: int) -> tuple[Any, Records]:
@@ -133,77 +122,14 @@ def _stamps_and_records(data: Data, count: int) -> tuple[Any, Records]:
     return stamps, rows_by_record(labels, count)
 
 
-def _on_clock(
-    stamps: Any, records: Records, interval: float | str | None, clock: Clock | None, lead: int
-) -> tuple[Array, float, CountedInterval | None]:
-    """Each row's time, the interval, and the words for it if it counts dates."""
-    if stamps is not None:
-        _check_order(stamps, records)
-    times, words = stamps, interval if isinstance(interval, CountedInterval) else None
-    if are_dates(stamps):
-        from enkfit.timeseries.dates import count_on  # loads pandas
+def _doubts(problem: Conventions, series: Series) -> tuple[Note, ...]:
+    notes = [Note(Topic.RECORDS_ALIKE, labels=quoted(g)) for g in respellings(series.records)[:1]]
+    if series.dates is not None and type(problem.interval) is not str:  # or else it was chosen
+        from enkfit.timeseries.dates import skips_weekends
 
-        if clock and not (clock.anchor or clock.first_row):
-            raise InputError(
-                "The earlier fit had no dates, so these cannot follow it; give numbers."
-            )
-        anchor = clock.anchor if clock else None
-        times, words = count_on(stamps, interval, anchor, list(records.values()))
-    if are_dates(stamps) or words:
-        interval = 1.0
-    if isinstance(interval, str):
-        raise InputError(f"The interval {interval!r} needs dates as times; give it as a number.")
-    if times is None:
-        interval, times = interval or 1.0, np.empty(sum(map(len, records.values())))
-        origin, first = (clock.origin, lead) if clock else (0.0, 1)
-        for rows in records.values():
-            times[rows] = origin + interval * (first + np.arange(len(rows)))
-    if clock and lead and times[0] <= clock.origin:
-        raise InputError(
-            f"The earlier fit ended at time {clock.origin:g}, but these observations begin at "
-            f"{times[0]:g}; give only later ones."
-        )
-    return times, float(interval or usual_gap([times[rows] for rows in records.values()])), words
-
-
-def _check_order(stamps: Any, records: Records) -> None:
-    for rows in records.values():
-        if (backward := np.flatnonzero(stamps[rows[1:]] <= stamps[rows[:-1]])).size:
-            before, row = rows[backward[0] :][:2]
-            raise InputError(
-                f"Row {row + 1} has time {stamp_text(stamps[row])}, not after "
-                f"{stamp_text(stamps[before])}. Sort the rows, and merge any that share a time; "
-                "or tell independent records apart with `series`."
-            )
-
-
-def _with_inputs(series: Series, inputs: Inputs) -> Series:
-    if inputs.stamps is None:
-        inputs = inputs.at(series.stamps, series.records, "rows of observations")
-    times, ends = input_times(series, inputs), series.starts + series.shares * series.interval
-    # The row to which each cycle leads. A restart reads the inputs of the first.
-    ahead = series.rows[series.rows >= 0][np.cumsum(series.rows >= 0) - (series.rows >= 0)]
-    ends = np.where((series.rows >= 0) | series.restarts, series.times[ahead], ends)
-    found, unused, begin, row_ends = [], 0, 0, series.ends
-    for label, own in series.records.items():
-        cycles = np.arange(begin, begin := row_ends[own[-1]] + 1)
-
-        def complaint(k: int, cycles: Indices = cycles) -> str:
-            row, on_row = ahead[cycles[k]], ends[cycles[k]] == series.times[ahead[cycles[k]]]
-            return (
-                f"The inputs have no row {'for' if on_row else 'for a cycle in the gap before'} "
-                f"row {row + 1} of the observations (time {stamp_text(series.stamps[row])}). The "
-                f"model needs them at the end of every interval ({series.interval_text}): add "
-                "the rows that are absent, with the observations left empty."
-            )
-
-        rows, between = rows_at(inputs, times, label, ends[cycles], series.interval, complaint)
-        found.append(rows)
-        unused += between
-    by_cycle = inputs.read(np.concatenate(found))
-    return replace(
-        series, inputs=by_cycle, input_names=inputs.names, given_inputs=inputs, unused_inputs=unused
-    )
+        if skips_weekends(series.dates, series.words):
+            notes.append(Note(Topic.WEEKDAYS_ONLY))
+    return tuple(notes)
 
 
 def _logarithms(values: Array) -> Array:
@@ -225,11 +151,16 @@ def _in_step_with(observations: Any, variances: Any) -> Any:
         raise InputError(
             "The known variances have another index than the observations; align them."
         )
-    names = list(getattr(observations, "columns", ()))
-    same_names = len(set(names)) == len(names) and set(names) == set(
-        getattr(variances, "columns", ())
-    )
-    return variances[names] if names and same_names else variances
+    names, own = (list(getattr(table, "columns", ())) for table in (observations, variances))
+    places = match(names, own)
+    if names == own or len(names) != len(own) or misplaced(places) is None:
+        return variances
+    if len(set(places) - {None}) < len(names):
+        raise InputError(
+            f"The known variances have the columns {quoted(own)}, and the observations "
+            f"{quoted(names)}. Name them all alike, or put them in the same order."
+        )
+    return variances.iloc[:, places]
 
 
 def _known_variances(variances: Any, values: Array) -> Array | None:

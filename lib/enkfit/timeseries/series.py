@@ -5,9 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from enkfit.notes import Note
 from enkfit.numerics.arrays import Array, Indices
-from enkfit.timeseries.clock import Clock, CountedInterval
+from enkfit.timeseries.clock import Anchor, Clock, CountedInterval, counts_rows
 from enkfit.timeseries.inputs import Inputs
+from enkfit.timeseries.tables import stamp_text
 from enkfit.timeseries.timeline import Timeline
 
 
@@ -29,6 +31,8 @@ class Series(Timeline):
     given: np.ndarray | None = None  # (cycles,) those on which the likelihood is conditional
     diffuse_sds: Array | None = None  # (variables,) of the prior that stands for a diffuse one
     stays_diffuse: bool = False  # whether part of that prior's width outlasts the data
+    given_times: Array | None = None  # the numbers that the rows came with, if the times count rows
+    doubts: tuple[Note, ...] = ()  # about what its labels and times mean
 
     @property
     def stated_interval(self) -> float | str:
@@ -41,8 +45,11 @@ class Series(Timeline):
 
     @property
     def stamps(self) -> Any:
-        """The dates, or else the times."""
-        return self.times if self.dates is None else self.dates
+        """The dates or times that the rows came with, or else those that they were given."""
+        return next(each for each in (self.dates, self.given_times, self.times) if each is not None)
+
+    def _row_text(self, row: int) -> str:
+        return f"row {row + 1} of the observations (time {stamp_text(self.stamps[row])})"
 
     @property
     def labels(self) -> Array | None:
@@ -63,8 +70,16 @@ class Series(Timeline):
     def end(self) -> Clock:
         """The clock on which later rows follow."""
         last = float(self.times[-1])
-        anchor = self.clock.anchor if self.dates is None else (self.dates[-1], last)
+        anchor = self.clock.anchor if self.stamps is self.times else (self.stamps[-1], last)
         return Clock(last, anchor, continues=True)
+
+    @property
+    def anchor(self) -> Anchor | None:
+        """The earliest date and its time, which put any other dates on the same clock."""
+        if self.dates is None or self.words is None or counts_rows(self.words):
+            return None
+        first = self.dates.argmin()
+        return self.dates[first], float(self.times[first])
 
     @property
     def count(self) -> int:

@@ -8,6 +8,8 @@ from enkfit.errors import InputError
 from enkfit.numerics.arrays import Array, Indices
 from enkfit.numerics.checks import finite_array
 
+Records = dict[Any, Indices]  # the rows of each; None labels a lone one
+
 
 def is_pandas(data: Any) -> bool:
     """Told without importing pandas, which is slow to load."""
@@ -36,6 +38,14 @@ def numbers(data: Any, name: str) -> Array:
     return np.array(table, order="C")
 
 
+def column_names(data: Any) -> tuple[str, ...] | None:
+    """Those of a DataFrame, or the name of a pandas Series."""
+    if is_pandas(data) and data.ndim == 1:
+        return None if data.name is None else (str(data.name),)
+    columns = getattr(data, "columns", None)
+    return None if columns is None else tuple(map(str, columns))
+
+
 def index_parts(data: Any, name: str) -> tuple[Any, Any]:
     """Each row's record and time, where a pandas index gives them; otherwise None.
 
@@ -61,7 +71,7 @@ def index_parts(data: Any, name: str) -> tuple[Any, Any]:
     return labels, None
 
 
-def rows_by_record(labels: Any, count: int) -> dict[Any, Indices]:
+def rows_by_record(labels: Any, count: int) -> Records:
     """The rows of each record, in order of first appearance. Without labels, None has them all."""
     if labels is None:
         return {None: np.arange(count)}

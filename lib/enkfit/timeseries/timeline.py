@@ -6,6 +6,8 @@ takes the first row where the prior belongs to that.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -16,11 +18,20 @@ from enkfit.timeseries.cycles import Cycles, cut_into_cycles
 _NO_INPUTS = np.empty(0)
 
 
+class Lack(NamedTuple):
+    """The inputs that a cycle does without. It holds those of another row in their place."""
+
+    names: list[str]
+    place: str  # as a message tells it
+    is_on_row: bool
+
+
 class Cycle(NamedTuple):
     t: float  # at its beginning
     dt: float
     share: float  # of an interval
     inputs: Array  # (inputs,)
+    lack: Lack | None
 
     @property
     def end(self) -> float:
@@ -36,12 +47,32 @@ class Timeline:
     restarts: np.ndarray  # (cycles,) whether the state is drawn from the prior in it
     inputs: Array  # (cycles, inputs)
     input_names: tuple[str, ...]
+    absent_inputs: np.ndarray | None = None  # like inputs, if any are
 
     def cycle(self, k: int) -> Cycle:
         share = self.shares.item(k)
         inputs = self.inputs[k] if self.input_names else _NO_INPUTS
+        lack = None if self.absent_inputs is None else self.lack(k)
         # In half the time of Cycle(...), which shows in the passes of a cheap model.
-        return tuple.__new__(Cycle, (self.starts.item(k), share * self.interval, share, inputs))
+        fields = self.starts.item(k), share * self.interval, share, inputs, lack
+        return tuple.__new__(Cycle, fields)
+
+    def lack(self, k: int) -> Lack | None:
+        if self.absent_inputs is None or not self.absent_inputs[k].any():
+            return None
+        names = list(compress(self.input_names, self.absent_inputs[k]))
+        is_on_row = bool(self.rows[k] >= 0)
+        where = "in" if is_on_row or self.restarts[k] else "for a cycle in the gap before"
+        return Lack(names, f"{where} {self._row_text(self.rows_ahead[k])}", is_on_row)
+
+    def _row_text(self, row: int) -> str:
+        return f"row {row + 1}"
+
+    @cached_property
+    def rows_ahead(self) -> Indices:
+        """(cycles,) the row to which each leads."""
+        is_on_row = self.rows >= 0
+        return self.rows[is_on_row][np.cumsum(is_on_row) - is_on_row]
 
     @property
     def first_step(self) -> int:
