@@ -4,9 +4,11 @@ A label means the one that is spelt exactly like it. Failing that, it means the 
 from it only in case, spacing or Unicode form.
 """
 
+import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Sequence
+from itertools import combinations
 
 from enkfit.errors import InputError
 
@@ -48,6 +50,18 @@ def match(labels: Iterable[Hashable], known: Iterable[Hashable]) -> list[int | N
 def misplaced(places: Sequence[int | None]) -> int | None:
     """Of some matches, the first whose name and whose position disagree."""
     return next((k for k, place in enumerate(places) if place not in (None, k)), None)
+
+
+def are_crossed(labels: Sequence[Hashable], known: Sequence[Hashable]) -> bool:
+    """Whether labels such as `flow_var` and `store_var` hold the known ones in another order."""
+    places = {label_key(label): k for k, label in enumerate(known)}
+    mentioned = []
+    for label in labels:
+        words = re.findall(r"[^\W_]+", plain(str(label)))
+        runs = {"".join(words[i:j]) for i, j in combinations(range(len(words) + 1), 2)}
+        mentioned.append([places[run] for run in runs if run in places])
+    in_order = [[k] for k in range(len(known))]
+    return mentioned != in_order and sorted(mentioned) == in_order
 
 
 def respellings(labels: Iterable[Hashable]) -> list[list[Hashable]]:

@@ -64,8 +64,8 @@ class Fit:
         estimates: Each estimated number.
         trace: Columns with a row for each filter run, holding the values at which it ran.
         notes: What a reader of the estimates should know.
-        problem: The problem, with the estimates as its first guesses, and the interval, time
-            origin and prior that the fit used. Assimilating the same data with it gives `loglik`.
+        problem: The problem, with the estimates as its first guesses, and the clock, columns
+            and prior that the fit used. Assimilating the same data with it gives `loglik`.
         bounds_acted: For each bounded variable, and each bounded parameter that the filter
             tracks, the share of the members' values that had to be clipped.
         maxima: With `starts`, the distinct maxima that were found, highest first.

@@ -41,42 +41,40 @@ def read_tables(study: StudyFile, study_path: Path, path: Path) -> Tables:
         values, variances = values[past], None if variances is None else variances[past]
     if inputs.index.names[-1] is not None:
         return Tables(values, variances, inputs)
-    if not same_file:
-        _check_file_order(path, section, values, inputs)
-    if not (study.forecast or section.rows):
+    cycles = study.forecast or 0
+    if values.index.nlevels > inputs.index.nlevels:  # the inputs have no labels either
+        if _go_row_by_row(inputs, path, section, values):
+            return Tables(values, variances, inputs.iloc[: len(values)])
+        if len(inputs) != _records(values).value_counts().max() + cycles:
+            return Tables(values, variances, inputs)  # which the fit refuses, with the counts
+        inputs = pd.concat(dict.fromkeys(values.index.unique(0), inputs))
+    elif not (cycles or section.rows):
         return Tables(values, variances, inputs)
-    return Tables(values, variances, *_past_and_future(inputs, values, study))
+    return Tables(values, variances, *_past_and_future(inputs, values, cycles))
 
 
-def _check_file_order(
-    path: Path, section: ObservationsSection, values: pd.DataFrame, inputs: pd.DataFrame
-) -> None:
-    """Inputs with no times go row by row, so the reader must not have sorted the observations."""
-    is_labelled = inputs.index.nlevels > 1
-    unsorted = section.model_copy(update={"time": None, "time_format": None})
-    if not is_labelled and len(inputs) == len(values):  # or else all records share the table
-        unsorted = unsorted.model_copy(update={"series": None})
-    if unsorted == section or section.pivot or section.months:
-        return
+def _go_row_by_row(
+    inputs: pd.DataFrame, path: Path, section: ObservationsSection, values: pd.DataFrame
+) -> bool:
+    """Whether there is an input for each row of the file. Then the reader must have moved none."""
     with kept_doubts():  # they have been given once
-        as_written = unsorted.read(path, list(values.columns), section.rows)
-    if not np.array_equal(as_written.dropna(how="all"), values.dropna(how="all"), equal_nan=True):
+        as_written = section.model_copy(update={"series": None}).read(path, list(values.columns))
+    if len(inputs) not in (len(as_written), len(values)):
+        return False
+    both = (table.iloc[: len(values)].dropna(how="all") for table in (as_written, values))
+    if not np.array_equal(*both, equal_nan=True):
         raise InputError(
-            f"The rows of {path} are not in order of series and time, so inputs with neither "
-            "cannot be matched to them. Give the inputs the same `series` and `time` columns."
+            f"The series in {path} are interleaved, and the inputs have neither labels nor times "
+            f"by which to match them. Give the inputs the column {section.series!r} too."
         )
+    return True
 
 
 def _past_and_future(
-    inputs: pd.DataFrame, values: pd.DataFrame, study: StudyFile
+    inputs: pd.DataFrame, values: pd.DataFrame, cycles: int
 ) -> tuple[pd.DataFrame, pd.DataFrame | None]:
     """Of inputs with no times: those beside the rows in use, and those that a forecast reads."""
-    lengths, cycles = _records(values).value_counts(sort=False), study.forecast or 0
-    if values.index.nlevels > inputs.index.nlevels:
-        if study.observations.rows or len(inputs) == len(values):
-            return inputs.iloc[: len(values)], None
-        inputs = pd.concat(dict.fromkeys(lengths.index, inputs))  # one table serves every record
-    records = _records(inputs)
+    lengths, records = _records(values).value_counts(sort=False), _records(inputs)
     labels = records.unique()
     places = match(labels, lengths.index) if values.index.nlevels > 1 else [0] * len(labels)
     own = {label: lengths.iloc[k] for label, k in zip(labels, places, strict=True) if k is not None}

@@ -6,7 +6,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from enkfit.errors import InputError
-from enkfit.labels import match, misplaced, quoted, respellings
+from enkfit.labels import are_crossed, match, misplaced, quoted, respellings
 from enkfit.notes import Note, Topic
 from enkfit.numerics.arrays import Array
 from enkfit.timeseries.clock import Clock, counts_rows
@@ -153,14 +153,16 @@ def _in_step_with(observations: Any, variances: Any) -> Any:
         )
     names, own = (list(getattr(table, "columns", ())) for table in (observations, variances))
     places = match(names, own)
-    if names == own or len(names) != len(own) or misplaced(places) is None:
+    if names == own or len(names) != len(own):
         return variances
-    if len(set(places) - {None}) < len(names):
+    if len(set(places) - {None}) == len(names):
+        return variances.iloc[:, places]
+    if misplaced(places) is not None or are_crossed(own, names):
         raise InputError(
             f"The known variances have the columns {quoted(own)}, and the observations "
             f"{quoted(names)}. Name them all alike, or put them in the same order."
         )
-    return variances.iloc[:, places]
+    return variances
 
 
 def _known_variances(variances: Any, values: Array) -> Array | None:

@@ -1,0 +1,295 @@
+"""Columns, variables, records and inputs go by their names, however those are spelt or ordered."""
+
+import pickle
+import unicodedata
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from joint_density import Joint
+
+from enkfit import (
+    Diagonal,
+    Fixed,
+    Full,
+    InputError,
+    Parameter,
+    Problem,
+    assimilate,
+    fit,
+    load_study,
+)
+from enkfit.labels import match
+from enkfit.notes import Topic
+
+VARIABLES = ["soil_water", "débit", "Snow depth"]
+RECORDS = ["Zürich", "north field", "7"]
+DECAY, Q, ROWS = np.array([0.9, 0.5, -0.3]), np.array([0.2, 3.0, 40.0]), 6
+GAINS = np.array([1.0, -4.0, 9.0])
+SOURCE = f"""import numpy as np
+def step(x, t, dt, p):
+    return np.array({DECAY.tolist()})[:, None] * x + np.array({GAINS.tolist()})[:, None] * p.rain
+"""
+exec(SOURCE, namespace := {})
+PROBLEM = Problem(
+    model=namespace["step"],
+    variables=VARIABLES,
+    initial_mean=np.zeros(3),
+    initial_covariance=1.0,
+    model_noise=Fixed(Q),
+    observation_noise=Fixed(0.0),
+)
+
+
+def topics(result):
+    return [note.topic for note in result.notes]
+
+
+def respelt(rng, name):
+    ways = [
+        str,
+        str.upper,
+        str.title,
+        lambda s: f" {s} ",
+        lambda s: s.replace("_", " ") if "_" in s else s.replace(" ", "  "),
+        lambda s: unicodedata.normalize("NFD", s),
+    ]
+    for way in rng.choice(ways, 2):
+        name = way(name)
+    return name
+
+
+def table_and_loglik(rng):
+    """Records one after another, with their inputs and known variances."""
+    parts, loglik = [], 0.0
+    for label in RECORDS:
+        y, rain = 5 * rng.standard_normal((ROWS, 3)), rng.standard_normal(ROWS)
+        known = rng.uniform(0.1, 5, (ROWS, 3))
+        loglik += Joint(
+            np.zeros(3),
+            np.eye(3),
+            [np.diag(DECAY)] * ROWS,
+            np.outer(rain, GAINS),
+            [np.diag(Q)] * ROWS,
+            np.eye(3),
+            list(map(np.diag, known)),
+            y,
+        ).loglik
+        part = pd.DataFrame(np.c_[y, known], columns=[*VARIABLES, "v0", "v1", "v2"])
+        parts.append(part.assign(site=label, t=np.arange(1.0, ROWS + 1), rain=rain))
+    return pd.concat(parts, ignore_index=True), loglik
+
+
+def shuffled(rng, table, *, keeps_order):
+    """With `keeps_order`, records are interleaved but the rows of each stay in order."""
+    table = table.sample(frac=1, random_state=rng)
+    if keeps_order:
+        table = table.sort_values("t", kind="stable")
+    return table.assign(site=table.site.map({label: respelt(rng, label) for label in RECORDS}))
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_tables_in_any_order_and_spelling_give_the_exact_likelihood(seed):
+    rng = np.random.default_rng(seed)
+    table, exact = table_and_loglik(rng)
+    has_times, inputs_have_times = [(True, True), (True, False), (False, False)][seed % 3]
+
+    def indexed(table, is_timed):
+        steps = table.t if is_timed else (table.t.astype(int) - 1).rename(None)
+        return table.set_index(pd.MultiIndex.from_arrays([table.site, steps]))
+
+    def some_order(table):
+        return table.sample(frac=1, axis=1, random_state=rng).rename(
+            columns=lambda name: respelt(rng, name)
+        )
+
+    rows = indexed(shuffled(rng, table, keeps_order=True), has_times)
+    inputs = shuffled(rng, table, keeps_order=not inputs_have_times)
+    found = assimilate(
+        PROBLEM,
+        some_order(rows[VARIABLES]),
+        variances=some_order(rows[["v0", "v1", "v2"]].set_axis(VARIABLES, axis=1)),
+        inputs=indexed(inputs, inputs_have_times)[["rain"]],
+    )
+    assert found.loglik == pytest.approx(exact, abs=1e-7)
+    assert not found.notes
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_files_in_any_order_and_spelling_give_the_exact_likelihood_or_a_refusal(desk, seed):
+    rng = np.random.default_rng(seed)
+    table, exact = table_and_loglik(rng)
+    keys = [["site", "t"], ["site"], []][seed % 3]  # those that the inputs' file has
+    is_sorted = seed % 2 and not keys
+    rows = table if is_sorted else shuffled(rng, table, keeps_order="t" not in keys)
+    # A file with no labels is written beside the other, row for row.
+    forcing = shuffled(rng, table, keeps_order="t" not in keys) if keys else rows
+    forcing[[*keys, "rain"]].rename(columns=lambda name: respelt(rng, name)).to_csv(
+        desk.folder / "rain.csv", index=False
+    )
+    order = rng.permutation(3)
+    columns = [*(VARIABLES[k] for k in order), "v0", "v1", "v2", "site", *keys[1:]]
+    study = desk.write(
+        rows[columns].rename(columns=lambda name: respelt(rng, name)),
+        SOURCE,
+        observations={
+            "time": keys[1:] or None,
+            "series": "site",
+            "variances": [f"v{k}" for k in order],
+        },
+        inputs={"path": "rain.csv", "columns": ["rain"]},
+        model={"variables": VARIABLES},
+        initial={"mean": 0, "covariance": 1},
+        model_noise={"start": Q.tolist(), "fixed": True},
+    )
+    if keys or is_sorted:
+        assert load_study(study).fit().loglik == pytest.approx(exact, abs=1e-7)
+    else:
+        with pytest.raises(InputError, match="are interleaved"):
+            load_study(study)
+
+
+def test_an_exact_spelling_comes_first_and_a_doubtful_one_is_refused():
+    assert match(["X", "x", "Y", 7, "z"], ["x", "X", "y", "7"]) == [1, 0, 2, 3, None]
+    assert match(["x", "X"], ["x", "y"]) == [0, None]
+    with pytest.raises(InputError, match="Spell each in one way"):
+        match(["FLOW"], ["flow", "Flow"])
+
+
+def decay(x, t, dt, p):
+    return np.array([[0.9], [0.2]]) * x
+
+
+PAIR = Problem(
+    model=decay,
+    initial_mean=[0, 0],
+    initial_covariance=1,
+    model_noise=Fixed([1, 50]),
+    observation_noise=Fixed([0.3, 20]),
+)
+DATA = pd.DataFrame(np.random.default_rng(0).normal(0, [2, 9], (40, 2)), columns=["a", "b"])
+SWAPPED = DATA[["b", "a"]].rename(columns=str.upper)
+OBSERVING = {
+    "by position": {},
+    "by name": {"variables": ["a", "b"]},
+    "by name, crosswise": {"variables": ["b", "a"]},
+    "other names": {"variables": ["u", "v"]},
+    "by a matrix": {"observe": [[1, 0.5], [0, 2]], "observation_noise": Fixed([[1, 2], [2, 30]])},
+}
+
+
+@pytest.mark.parametrize("changes", OBSERVING.values(), ids=OBSERVING)
+def test_a_later_fit_matches_its_columns_to_the_earlier_ones(changes):
+    problem = replace(PAIR, **changes)
+    first = fit(problem, DATA[:25])
+    later = fit(problem, SWAPPED[25:], after=first)
+    assert first.loglik + later.loglik == pytest.approx(fit(problem, DATA).loglik, abs=1e-8)
+    np.testing.assert_allclose(later.R, first.R[::-1, ::-1])  # results follow the given order
+    again = assimilate(later.problem, DATA[25:])
+    assert again.loglik == pytest.approx(later.loglik, abs=1e-8)
+
+
+@pytest.mark.parametrize("changes", OBSERVING.values(), ids=OBSERVING)
+@pytest.mark.parametrize("structure", [Diagonal, Full])
+def test_the_problem_of_a_fit_takes_its_columns_in_any_order_or_some_of_them(changes, structure):
+    first = fit(
+        replace(PAIR, **changes | {"observation_noise": structure()}), DATA, standard_errors=False
+    )
+    problem = replace(pickle.loads(pickle.dumps(first.problem)))
+    assert assimilate(problem, SWAPPED).loglik == pytest.approx(first.loglik, abs=1e-8)
+    without_a = assimilate(problem, DATA.assign(a=np.nan)).loglik
+    assert assimilate(problem, DATA["b"]).loglik == pytest.approx(without_a, abs=1e-8)
+
+
+def test_a_part_that_is_given_anew_goes_with_the_new_columns():
+    first = fit(PAIR, DATA)
+    anew = replace(first.problem, observe=[[0, 1], [1, 0]], observation_noise=Fixed([20, 0.3]))
+    assert assimilate(anew, SWAPPED).loglik == pytest.approx(first.loglik, abs=1e-8)
+
+
+def test_the_problem_of_a_fit_can_observe_another_variable():
+    problem = replace(PAIR, variables=["a", "b"], observation_noise=Fixed(1.0))
+    first = fit(problem, DATA["b"])
+    expected = assimilate(problem, DATA[["a"]]).loglik
+    assert assimilate(first.problem, DATA["a"]).loglik == pytest.approx(expected, abs=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("changes", "later"),
+    [
+        ({"observe": lambda x, t, p: x}, SWAPPED),
+        ({"observation_noise": lambda t, p: [0.3, 20]}, SWAPPED),
+        ({}, DATA.set_axis(["b", "c"], axis=1)),
+    ],
+)
+def test_columns_that_have_moved_are_refused_where_they_cannot_be_followed(changes, later):
+    problem = replace(PAIR, **changes)
+    with pytest.raises(InputError, match="same columns in the same order"):
+        fit(problem, later, after=fit(problem, DATA))
+
+
+def test_variables_that_have_moved_since_an_earlier_fit_are_refused():
+    first = fit(replace(PAIR, variables=["a", "b"]), DATA)
+    with pytest.raises(InputError, match="Name them in the same order"):
+        fit(replace(PAIR, variables=["B", "A"]), DATA, after=first)
+
+
+def test_position_decides_in_silence_only_where_there_are_no_names():
+    named = replace(PAIR, variables=["store", "flow"])
+    (note,) = assimilate(named, DATA.set_axis(["Flow (m3/s)", "Store (mm)"], axis=1)).notes
+    assert "'Flow (m3/s)' for 'store'" in note
+    for data in (
+        DATA.to_numpy(),
+        DATA.set_axis([0, 1], axis=1),
+        DATA.rename(columns={"a": "Store"}),
+    ):
+        assert not assimilate(named, data).notes
+    assert not assimilate(PAIR, DATA).notes
+    with pytest.raises(InputError, match="Flow would be taken for the variable store"):
+        assimilate(named, DATA.rename(columns={"a": "Flow"}))
+
+
+@pytest.mark.parametrize("names", [["b", "other"], ["var(B)", "var(A)"], ["b_var", "a_var"]])
+def test_known_variances_with_a_name_in_the_wrong_place_are_refused(names):
+    with pytest.raises(InputError, match="Name them all alike"):
+        assimilate(PAIR, DATA, variances=DATA.abs().set_axis(names, axis=1))
+    assert not assimilate(PAIR, DATA, variances=DATA.abs().set_axis(names[::-1], axis=1)).notes
+
+
+def test_records_that_differ_only_in_spelling_are_warned_of():
+    labels = np.repeat(["North", "NORTH ", "South", "East"], 10)
+    assert topics(assimilate(PAIR, DATA, series=labels)) == [Topic.RECORDS_ALIKE]
+
+
+def test_a_parameter_keeps_the_name_x0_to_itself():
+    problem = replace(PAIR, parameters={"x0": Parameter(mean=1)})
+    assert assimilate(problem, DATA).names == ("x0 (state)", "x1", "x0")
+
+
+@pytest.mark.parametrize("forecast", [None, 2])
+def test_one_table_of_inputs_with_no_times_serves_records_of_unequal_length(desk, forecast):
+    rain, lengths = np.arange(1.0, 6 + (forecast or 0)), {"a": 3, "b": 5}
+    (desk.folder / "rain.csv").write_text("rain\n" + "\n".join(map(str, rain)))
+    table = pd.concat(pd.DataFrame({"s": s, "y": rain[:n]}) for s, n in lengths.items())
+    result = desk.fit(
+        table,
+        "def step(x, t, dt, p):\n    return 0 * x + p.rain\n",
+        observations={"series": "s"},
+        inputs={"path": "rain.csv", "columns": ["rain"]},
+        forecast=forecast,
+        **desk.known(q=0.5, r=0.5),
+    )
+    assert result["loglik"] == pytest.approx(-4 * np.log(2 * np.pi))  # every forecast is exact
+    if forecast:
+        np.testing.assert_allclose(np.ravel(result["forecast"]["mean"]), [4, 5, 6, 7])
+
+
+def test_inputs_with_no_times_must_have_each_record_whole():
+    index = pd.MultiIndex.from_product([["a", "b"], range(2)])
+    y = pd.DataFrame(np.ones((4, 3)), index)
+    uneven = pd.MultiIndex.from_tuples([("a", 0), ("b", 0), ("b", 1), ("b", 2)])
+    with pytest.raises(InputError, match="series 'a' have 1 rows"):
+        assimilate(PROBLEM, y, inputs=pd.DataFrame({"rain": 1.0}, uneven))
+    with pytest.raises(InputError, match="no series 'b', only 'a', 'c'"):
+        assimilate(PROBLEM, y, inputs=pd.DataFrame({"rain": 1.0}, index).rename({"b": "c"}))
