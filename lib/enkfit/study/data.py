@@ -61,8 +61,8 @@ def _go_row_by_row(
         as_written = section.model_copy(update={"series": None}).read(path, list(values.columns))
     if len(inputs) not in (len(as_written), len(values)):
         return False
-    both = (table.iloc[: len(values)].dropna(how="all") for table in (as_written, values))
-    if not np.array_equal(*both, equal_nan=True):
+    written, read = (table.iloc[: len(values)].dropna(how="all") for table in (as_written, values))
+    if not np.array_equal(written, read, equal_nan=True):
         raise InputError(
             f"The series in {path} are interleaved, and the inputs have neither labels nor times "
             f"by which to match them. Give the inputs the column {section.series!r} too."
