@@ -25,7 +25,8 @@ def label_key(label: Hashable) -> str:
     """What all spellings of a label share. Code writes a space as `_`, and a file 7 as text."""
     if isinstance(label, float) and label.is_integer():
         label = int(label)
-    return plain(str(label)).replace(" ", "").replace("_", "")
+    words = " ".join(plain(str(label)).replace("_", " ").split())
+    return re.sub(r"(?<!\d) | (?!\d)", "", words)  # plot 1_12 is not plot 11_2
 
 
 def match(labels: Iterable[Hashable], known: Iterable[Hashable]) -> list[int | None]:
@@ -58,7 +59,7 @@ def are_crossed(labels: Sequence[Hashable], known: Sequence[Hashable]) -> bool:
     mentioned = []
     for label in labels:
         words = re.findall(r"[^\W_]+", plain(str(label)))
-        runs = {"".join(words[i:j]) for i, j in combinations(range(len(words) + 1), 2)}
+        runs = {label_key(" ".join(words[i:j])) for i, j in combinations(range(len(words) + 1), 2)}
         mentioned.append([places[run] for run in runs if run in places])
     in_order = [[k] for k in range(len(known))]
     return mentioned != in_order and sorted(mentioned) == in_order

@@ -14,6 +14,7 @@ from enkfit import (
     Fixed,
     Full,
     InputError,
+    Localization,
     Parameter,
     Problem,
     assimilate,
@@ -153,6 +154,7 @@ def test_files_in_any_order_and_spelling_give_the_exact_likelihood_or_a_refusal(
 def test_an_exact_spelling_comes_first_and_a_doubtful_one_is_refused():
     assert match(["X", "x", "Y", 7, "z"], ["x", "X", "y", "7"]) == [1, 0, 2, 3, None]
     assert match(["x", "X"], ["x", "y"]) == [0, None]
+    assert match(["1_12", "Plot 3"], ["11_2", "plot3"]) == [None, 1]
     with pytest.raises(InputError, match="Spell each in one way"):
         match(["FLOW"], ["flow", "Flow"])
 
@@ -184,7 +186,12 @@ def test_a_later_fit_matches_its_columns_to_the_earlier_ones(changes):
     problem = replace(PAIR, **changes)
     first = fit(problem, DATA[:25])
     later = fit(problem, SWAPPED[25:], after=first)
-    assert first.loglik + later.loglik == pytest.approx(fit(problem, DATA).loglik, abs=1e-8)
+    whole = fit(problem, DATA).loglik
+    assert first.loglik + later.loglik == pytest.approx(whole, abs=1e-8)
+    chain = [first]
+    for k, table in enumerate([SWAPPED, SWAPPED, DATA, DATA, SWAPPED]):
+        chain.append(fit(problem, table[25 + 3 * k : 28 + 3 * k], after=chain[-1]))
+    assert sum(each.loglik for each in chain) == pytest.approx(whole, abs=1e-8)
     np.testing.assert_allclose(later.R, first.R[::-1, ::-1])  # results follow the given order
     again = assimilate(later.problem, DATA[25:])
     assert again.loglik == pytest.approx(later.loglik, abs=1e-8)
@@ -227,6 +234,40 @@ def test_columns_that_have_moved_are_refused_where_they_cannot_be_followed(chang
     problem = replace(PAIR, **changes)
     with pytest.raises(InputError, match="same columns in the same order"):
         fit(problem, later, after=fit(problem, DATA))
+
+
+def test_a_later_fit_may_lack_a_column_for_a_while():
+    gapped, chain = DATA.copy(), [None]
+    gapped.loc[10:29, "a"] = np.nan
+    for k, columns in enumerate([["a", "b"], ["b"], ["b"], ["b", "a"]]):
+        chain.append(fit(PAIR, DATA[columns][10 * k : 10 * k + 10], after=chain[-1]))
+    assert sum(each.loglik for each in chain[1:]) == pytest.approx(fit(PAIR, gapped).loglik)
+
+
+def test_columns_that_have_moved_are_refused_beside_the_same_coordinates():
+    taper = Localization(half_width=4, coordinates=[0, 1], observation_coordinates=[0, 1])
+    first = fit(PAIR, DATA, localization=taper)
+    with pytest.raises(InputError, match="same columns in the same order"):
+        assimilate(first.problem, SWAPPED, localization=taper)
+    moved = replace(taper, observation_coordinates=[1, 0])
+    found = assimilate(first.problem, SWAPPED, localization=moved)
+    assert found.loglik == pytest.approx(first.loglik)
+
+
+def test_the_inputs_of_a_fit_may_be_respelt():
+    y, rain = np.ones((4, 3)), np.arange(4.0)
+    first = fit(PROBLEM, y, inputs={"rain": rain})
+    assert assimilate(first.problem, y, inputs={" Rain": rain}).loglik == first.loglik
+    later = (fit(PROBLEM, y, inputs={name: rain}, after=first).loglik for name in ("rain", "RAIN"))
+    assert len(set(later)) == 1
+
+
+def test_inputs_whose_labels_are_not_found_are_warned_of(desk):
+    table = pd.DataFrame({"site": list("aabb"), "y": 1.0, "rain": 2.0})
+    table.rename(columns={"site": "station"}).to_csv(desk.folder / "rain.csv", index=False)
+    keys = {"observations": {"series": "site"}, "inputs": {"path": "rain.csv", "columns": ["rain"]}}
+    result = desk.fit(table[["site", "y"]], **keys, **desk.known())
+    assert any("set `inputs.series`" in warning for warning in result["warnings"])
 
 
 def test_variables_that_have_moved_since_an_earlier_fit_are_refused():

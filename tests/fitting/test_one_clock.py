@@ -9,6 +9,7 @@ import pytest
 from scipy.stats import norm
 
 from enkfit import Fixed, InputError, Parameter, Problem, assimilate, fit, models
+from enkfit.fitting.windows import fit_windows
 from enkfit.notes import Topic
 
 WALK = Problem(
@@ -59,6 +60,8 @@ def test_weekdays_are_pointed_out_unless_the_interval_was_chosen():
     data = dated(pd.bdate_range("2021-12-06", periods=30))
     assert topics(assimilate(WALK, data)) == [Topic.WEEKDAYS_ONLY]
     assert not assimilate(replace(WALK, interval="1 day"), data).notes
+    assert not assimilate(fit(WALK, data).problem, data).notes
+    assert topics(fit_windows(WALK, data, length=10)[0].fit) == [Topic.WEEKDAYS_ONLY]
     assert not assimilate(WALK, dated(pd.date_range("2021-12-06", periods=30, freq="W-MON"))).notes
 
 
@@ -140,6 +143,10 @@ def test_a_fit_keeps_its_clock_for_other_dates_and_for_later_fits():
     assert fit(problem, data[20:], after=second).assimilate().times[0] == 38
     with pytest.raises(InputError, match="same `origin`"):
         fit(problem, data[20:], after=first)
+    finer = fit(replace(problem, interval="0.5 months"), data[20:], after=second)
+    for rows in (slice(None), slice(1, None)):
+        times = assimilate(finer.problem, data[20:][rows]).times
+        np.testing.assert_array_equal(times, np.arange(39, 59, 2)[rows])
 
 
 def test_held_out_rows_are_scored_on_the_clock_of_their_fit(desk):
@@ -177,6 +184,8 @@ def test_a_model_that_reads_t_is_told_of_origin_unless_a_year_begins():
     assert topics(fit(seasonal, data)) == [Topic.NO_ORIGIN]
     assert not fit(WALK, data).notes and not fit(seasonal, data[6:]).notes
     assert not fit(replace(seasonal, origin="2001-01-01"), data).notes
+    rounded = replace(WALK, model=lambda x, t, dt, p: x * ((t + 0.1 * dt) - t))
+    assert not fit(rounded, data).notes
 
 
 @pytest.mark.parametrize("first", ["2021-03-20 09:00", "2021-10-23 02:30"])
@@ -189,6 +198,12 @@ def test_a_daily_reading_keeps_its_local_hour(first):
     np.testing.assert_array_equal(whole.times, np.arange(1, 13))
     np.testing.assert_allclose(whole.forecast.mean[:, 0], 100 * wall.day + wall.hour)
     assert list(fit(WALK, dated(days[:5])).forecast(7).times) == list(days[5:])
+
+
+def test_each_record_keeps_its_own_hour():
+    days = [pd.date_range(f"2021-03-24 {h}:00", periods=8, tz="Europe/Paris") for h in (9, 15)]
+    found = assimilate(WALK, dated(days[0].append(days[1])), series=np.repeat([1, 2], 8))
+    np.testing.assert_array_equal(found.times, np.r_[1:9, 1.25:9])
 
 
 def test_a_reading_at_a_fixed_hour_of_utc_keeps_that():
@@ -214,6 +229,7 @@ def test_an_input_that_only_r_or_observe_reads_is_needed_only_on_the_rows(desk):
     found = fit(errors, SOME, times=GAPPED, inputs={"u": U})
     exact = desk.exact(SOME[:, None], q=1, r=U[:, None], cycles=GAPPED)
     assert found.loglik == pytest.approx(exact)
+    np.testing.assert_allclose(found.assimilate().error_variances[:, 0], U)
     np.testing.assert_allclose(np.diff(found.forecast(2, inputs={"U": [1, 5]}).sd[:, 0] ** 2), 5)
 
     offset, u = replace(WALK, observe=lambda x, t, p: x[0] + p.u), np.nan_to_num(U)
@@ -257,6 +273,7 @@ def test_q_that_is_only_scaled_is_noted_where_the_model_forgets():
     assert note.facts["forgotten"] == pytest.approx(1 - np.exp(-3))
     for problem in (
         reverting(0.05),
+        reverting(1e-16),
         reverting(1.5, interval=0.05),
         reverting(1.5, model_noise=lambda t, dt, p: 1 - np.exp(-3 * dt)),
     ):

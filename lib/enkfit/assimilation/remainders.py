@@ -63,6 +63,6 @@ def _scaling_notes(filter: Filter, remembered: float) -> list[Note]:
         return []
     series = filter.series
     shares = series.shares[series.shares > 0]
-    error = float(np.log((1 - remembered**shares) / shares).std())
+    error = float(np.log(-np.expm1(shares * np.log(remembered)) / shares).std())
     facts = {"forgotten": 1 - remembered, "interval": series.interval_text, "error": error}
     return [Note(Topic.Q_ONLY_SCALED, **facts)] if error > NOTICEABLE else []

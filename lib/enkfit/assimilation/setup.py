@@ -11,7 +11,14 @@ from enkfit.errors import Diverged, InputError
 from enkfit.notes import Note, Topic
 from enkfit.numerics.memory import gigabytes, memory_cap
 from enkfit.statespace.augmentation import Layout
-from enkfit.statespace.columns import Columns, picked_by_name, position_notes, rearranged
+from enkfit.statespace.columns import (
+    Columns,
+    check_coordinates,
+    noise_for,
+    observe_for,
+    picked_by_name,
+    position_notes,
+)
 from enkfit.statespace.diffuse import with_diffuse_start
 from enkfit.statespace.dynamics import count_observed, watching
 from enkfit.statespace.model import Model, resolve
@@ -53,13 +60,13 @@ def read_series(problem: Problem, data: Data, clock: Clock | None = None) -> tup
 
 def _by_name(problem: Problem, names: tuple[str, ...]) -> tuple[Problem, list[Note]]:
     """Columns go by those of an earlier fit, or else by the variables."""
-    columns, known = Columns(names, problem.observe, problem.observation_noise), None
-    if fitted := problem._columns:
-        columns = rearranged(columns, fitted, problem.variables, Layout(problem).variables)
-        known = fitted.names
-    if columns.observe is None:
-        columns = replace(columns, observe=picked_by_name(problem.variables, names))
+    fits, size = problem._columns, Layout(problem).variables
+    observe = observe_for(names, problem.observe, fits, problem.variables, size)
+    known = fits[0].names if fits else None
+    if observe is None:
+        observe = picked_by_name(problem.variables, names)
         known = tuple(problem.variables or ()) or known
+    columns = Columns(names, observe, noise_for(names, problem.observation_noise, fits))
     return observed_through(problem, columns), position_notes(names, known)
 
 
@@ -78,6 +85,9 @@ def make_model(
             "With localization, several series need an initial covariance with no correlations. "
             "Give only its variances."
         )
+    sites = options.localization and options.localization.observation_coordinates
+    if sites is not None and series.columns:
+        check_coordinates(series.columns, sites, problem._columns)
     return resolve(problem, series, sparse=scheme.sparse)
 
 

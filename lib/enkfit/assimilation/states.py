@@ -149,6 +149,11 @@ def one_step_forecasts(filter: Filter, run: Run) -> OneStep:
     is_forecast = ~(expected.sd > VAGUE * np.fmax(np.median(sds, axis=0), series.spreads))
     if series.given is not None:
         is_forecast[series.given[rows]] = False
+    if series.absent_inputs is not None and run.schedule.R is not None:
+        # On such a row nothing is observed, and R was given the inputs of another.
+        variances = np.where(
+            series.absent_inputs[rows].any(axis=1, keepdims=True), np.nan, variances
+        )
     return OneStep((series.values - expected.mean) / sds, predicted, variances, is_forecast)
 
 

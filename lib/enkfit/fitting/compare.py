@@ -184,4 +184,4 @@ def _score(name: str, candidate: Candidate, split: int, progress: Progress | Non
     counted &= np.isfinite(read.values)
     if (counted if read.given is None else counted[~read.given[read.ends]]).any():
         notes += (Note(Topic.WIDE_PRIOR),)
-    return replace(score, notes=(*unfinished[:1], *notes))
+    return replace(score, notes=tuple(dict.fromkeys([*unfinished[:1], *notes, *series.doubts])))

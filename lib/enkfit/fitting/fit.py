@@ -26,8 +26,8 @@ from enkfit.models.parallel.spreading import spread
 from enkfit.notes import Note, Topic
 from enkfit.numerics.linalg import one_blas_thread
 from enkfit.statespace.augmentation import Layout
+from enkfit.statespace.columns import Columns
 from enkfit.statespace.problem import Localization, Problem
-from enkfit.timeseries.clock import counts_rows
 from enkfit.timeseries.records import Data
 
 
@@ -151,10 +151,17 @@ def _following(problem: Problem, after: Fit) -> Problem:
         raise InputError("The clock runs on from the earlier fit. Give the same `origin`, or none.")
     inherits = problem.interval in (None, before.series.interval)
     interval = before.series.stated_interval if inherits else problem.interval
-    counts_dates = isinstance(interval, str) and not counts_rows(interval)
+    settled = before.settled(before.problem)
+    fits: list[Columns] = []
+    for each in (*problem._columns, *settled["_columns"], *before.problem._columns):
+        if not any(map(each.repeats, fits)):
+            fits.append(each)
     return replace(
         problem,
         interval=interval,
-        origin=before.problem.origin if counts_dates else problem.origin,
-        _columns=problem._columns or before.columns(before.problem),
+        # In another interval, t runs on from its last value and no longer counts from the origin.
+        origin=before.problem.origin if interval == before.series.words else None,
+        _anchor=settled["_anchor"],
+        _inputs=settled["_inputs"],
+        _columns=tuple(fits),
     )

@@ -96,15 +96,20 @@ class ResolvedProblem:
         initial = _shown_prior(problem, unknowns, self.prior) if self.prior else {}
         if self.series.clock.continues:
             initial["initial_at"] = None
-        problem = replace(problem, interval=self.series.stated_interval, **initial)
-        problem._set(_anchor=self.series.anchor or problem._anchor, _columns=self.columns(problem))
+        interval = self.series.stated_interval
+        problem = replace(problem, interval=interval, **initial, **self.settled(problem))
         stand_for(problem, self.problem, self.theta, unknowns.sparse, self.prior, self.series.start)
         return problem
 
-    def columns(self, problem: Problem) -> Columns | None:
-        """Those of the fit, with `observe` and R as they are in one of its problems."""
-        names = self.series.columns or (problem._columns and problem._columns.names)
-        return Columns(names, problem.observe, problem.observation_noise) if names else None
+    def settled(self, problem: Problem) -> dict[str, Any]:
+        """The fields by which one of this fit's problems reads other data as it read its own."""
+        series, earlier, taper = self.series, self.problem._columns, self.options.localization
+        columns: tuple[Columns, ...] = ()
+        if names := series.columns or (earlier and earlier[0].names):
+            sites = taper and taper.observation_coordinates
+            columns = (Columns(names, problem.observe, problem.observation_noise, sites),)
+        anchor = series.anchor or self.problem._anchor
+        return {"_anchor": anchor, "_inputs": series.input_names, "_columns": columns}
 
     def last_analyses(self) -> list[Array]:
         """The ensemble at the last row of each record."""

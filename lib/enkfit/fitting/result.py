@@ -112,9 +112,10 @@ class Fit:
                 f"{FORMAT}. Upgrade enkfit."
             )
         vars(self).update(state)
-        if stored < 2:  # its notes are mere text
+        if stored < 2:  # its notes are mere text, and its problem knows nothing of its data
             advice = Note(Topic.BOOTSTRAP)
             vars(self)["notes"] = tuple(advice if each == advice else each for each in self.notes)
+            self.problem._set(**self._resolved.settled(self.problem))
 
     @property
     def converged(self) -> bool:

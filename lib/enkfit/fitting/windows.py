@@ -61,16 +61,14 @@ def fit_windows(
             )
         except Diverged as error:
             raise Diverged(f"In {label}, from row {rows.start + 1}: {error}") from error
-        windows.append(Window(rows, result))
+        windows.append(Window(rows, replace(result, notes=(*result.notes, *series.doubts))))
     return tuple(windows)
 
 
 def on_one_clock(problem: Problem, data: Data) -> tuple[Problem, Series]:
     """Settle the interval and the origin on the whole record, so that its parts agree on them."""
     series = make_series(problem, data)
-    is_chosen = isinstance(problem.interval, str) and series.dates is not None
-    interval = problem.interval if is_chosen else series.stated_interval
-    return replace(problem, interval=interval, _anchor=series.anchor), series
+    return replace(problem, interval=series.stated_interval, _anchor=series.anchor), series
 
 
 def rows_of(series: Series, rows: slice) -> dict[str, Any]:

@@ -12,6 +12,7 @@ from enkfit.statespace.parameter import is_uncertain
 from enkfit.timeseries.tables import stamp_text
 
 NOTICEABLE = 1e-3  # of the distance that a step moves the state
+ROUNDING = 1e-9  # of the state, by which an integrator may depend on where its span lies
 
 
 def repeats_itself(objective: Objective, point: Point) -> bool:
@@ -84,7 +85,7 @@ def _reads_time(objective: Objective, point: Point) -> bool:
         raise
     except ModelError:
         return False  # the filter never asks for these steps, so the model need not allow them
-    return any(not np.array_equal(first, other, equal_nan=True) for other in others)
+    return any(_differ(first, other, ROUNDING) for other in others)
 
 
 def _mixes_members(objective: Objective, point: Point) -> bool:
@@ -101,6 +102,6 @@ def _mixes_members(objective: Objective, point: Point) -> bool:
     return _differ(*(steps - start)[:, :, :half])
 
 
-def _differ(one: Array, other: Array) -> bool:
+def _differ(one: Array, other: Array, share: float = NOTICEABLE) -> bool:
     """Of two arrays (rows, members), each row against its own size."""
-    return bool((np.abs(other - one) > NOTICEABLE * np.abs(one).max(axis=1, keepdims=True)).any())
+    return bool((np.abs(other - one) > share * np.abs(one).max(axis=1, keepdims=True)).any())

@@ -18,11 +18,16 @@ SHOWN = 3
 
 @dataclass(frozen=True, eq=False)
 class Columns:
-    """Those of a fit, and the two parts of its problem that go by their order."""
+    """Those of a fit, and what it had that goes by their order."""
 
     names: tuple[str, ...]
     observe: Any
     noise: Structure
+    coordinates: Any = None  # a localization's, of the observations
+
+    def repeats(self, other: "Columns") -> bool:
+        parts = ((each.observe, each.noise.start, each.coordinates) for each in (self, other))
+        return self.names == other.names and all(map(_same, *parts))
 
 
 def picked_by_name(variables: Variables | None, columns: Sequence[str] | None) -> Array | None:
@@ -50,41 +55,65 @@ def position_notes(columns: Sequence[str] | None, known: Sequence[str] | None) -
     return [Note(Topic.COLUMNS_BY_POSITION, pairs=pairs[:SHOWN] + more)] if pairs[1:] else []
 
 
-def rearranged(now: Columns, fitted: Columns, variables: Variables | None, size: int) -> Columns:
-    """Make `observe` and R follow the names of the columns, where those differ from a fit's.
+def observe_for(
+    names: Sequence[str], observe: Any, fits: Sequence[Columns], variables: Any, size: int
+) -> Any:
+    """Its rows follow the names from the latest of the `fits` that had it.
 
-    A part that was given anew since that fit goes with the new columns as it is.
+    Here and below, a part that none of them had goes with the new columns as it is.
     """
-    places = match(now.names, fitted.names)
-    if now.names == fitted.names or places == list(range(len(fitted.names))):
-        return now
-    by_name = _selection(match(fitted.names, variables or ()), size)
-    was_implied = fitted.observe is None or _same(fitted.observe, by_name)
-    keeps_observe = _same(now.observe, fitted.observe) or (now.observe is None and was_implied)
-    if keeps_observe and was_implied and None not in match(now.names, variables or ()):
-        now, keeps_observe = replace(now, observe=None), False  # the names alone will tell
-    kept = {
-        name: value
-        for name in ("start", "matrix")
-        if np.ndim(value := getattr(now.noise, name, 0))
-        and _same(value, getattr(fitted.noise, name, None))
-    }
-    is_rigid = isinstance(now.noise, Varying | Banded | BlockDiagonal) or callable(now.observe)
-    if None in places or is_rigid or len(set(fitted.names)) < len(fitted.names):
-        are_names = None not in places or _are_names(now.names, fitted.names)
-        if are_names and misplaced(places) is not None and (keeps_observe or kept or is_rigid):
-            raise InputError(
-                f"The earlier fit had the columns {quoted(fitted.names)}, and its `observe` or R "
-                f"goes by their order; these are {quoted(now.names)}. Give the same columns in "
-                "the same order, with NaN where there is no value."
-            )
-        return now
-    order = np.array(places)
-    if keeps_observe:
-        rows = _selection(places, size) if fitted.observe is None else fitted.observe[order]
-        now = replace(now, observe=rows)
-    parts = {name: _reordered(value, order) for name, value in kept.items()}
-    return replace(now, noise=replace(now.noise, **parts))
+    for fitted in fits:
+        by_name = _selection(match(fitted.names, variables or ()), size)
+        was_implied = fitted.observe is None or _same(fitted.observe, by_name)
+        if not (_same(observe, fitted.observe) or (observe is None and was_implied)):
+            continue
+        if was_implied and names != fitted.names and None not in match(names, variables or ()):
+            return None  # the names alone will tell
+        order = _order(names, fitted, is_rigid=callable(observe))
+        if order is None:
+            return observe
+        return _selection(order, size) if fitted.observe is None else fitted.observe[order]
+    return observe
+
+
+def noise_for(names: Sequence[str], noise: Structure, fits: Sequence[Columns]) -> Structure:
+    """Likewise for the entries of R."""
+    is_rigid = isinstance(noise, Varying | Banded | BlockDiagonal)
+    for fitted in fits:
+        kept = {
+            name: value
+            for name in ("start", "matrix")
+            if np.ndim(value := getattr(noise, name, 0))
+            and _same(value, getattr(fitted.noise, name, None))
+        }
+        if kept or (is_rigid and type(noise) is type(fitted.noise)):
+            order = _order(names, fitted, is_rigid=is_rigid)
+            if order is None:
+                return noise
+            return replace(noise, **{name: _reordered(each, order) for name, each in kept.items()})
+    return noise
+
+
+def check_coordinates(names: Sequence[str], coordinates: Any, fits: Sequence[Columns]) -> None:
+    """They are no part of the problem, so they cannot be made to follow the names."""
+    if fitted := next((each for each in fits if _same(coordinates, each.coordinates)), None):
+        _order(names, fitted, is_rigid=True)
+
+
+def _order(names: Sequence[str], fitted: Columns, *, is_rigid: bool) -> list[Any] | None:
+    """Where each column was in the fit. None if position serves as well, or is all there is."""
+    places = match(names, fitted.names)
+    if names == fitted.names or places == list(range(len(fitted.names))):
+        return None
+    if not (None in places or is_rigid or len(set(fitted.names)) < len(fitted.names)):
+        return places
+    if misplaced(places) is None or (None in places and not _are_names(names, fitted.names)):
+        return None
+    raise InputError(
+        f"The earlier fit had the columns {quoted(fitted.names)}, and its `observe`, R or "
+        f"localization goes by their order; these are {quoted(names)}. Give the same columns in "
+        "the same order, with NaN where there is no value."
+    )
 
 
 def _selection(places: Sequence[int | None], size: int) -> Array | None:
@@ -96,12 +125,14 @@ def _selection(places: Sequence[int | None], size: int) -> Array | None:
     return picked
 
 
-def _reordered(covariance: Any, order: Array) -> Any:
+def _reordered(covariance: Any, order: list[int]) -> Any:
     covariance = covariance.tocsr() if is_sparse(covariance) else np.asarray(covariance)
     return covariance[order][:, order] if covariance.ndim == 2 else covariance[order]
 
 
 def _same(one: Any, other: Any) -> bool:
+    if callable(one) or callable(other):  # a script may well define the same function again
+        return callable(one) and callable(other)
     if is_sparse(one) and is_sparse(other):
         return one.shape == other.shape and not (one != other).nnz
     return not (is_sparse(one) or is_sparse(other)) and np.array_equal(one, other)

@@ -100,9 +100,11 @@ class Problem:
     observation_noise: Any = field(default_factory=Scalar)
     interval: float | str | None = None
     origin: Any = None
-    # What a fit settled, by which other data are read: the time of one date, and the columns.
+    # What a fit settled, by which other data are read: the time of one date, the names of
+    # the inputs, and the columns. Those of the fits that it followed come after its own.
     _anchor: Anchor | None = field(default=None, repr=False)
-    _columns: Columns | None = field(default=None, repr=False)
+    _inputs: tuple[str, ...] = field(default=(), repr=False)
+    _columns: tuple[Columns, ...] = field(default=(), repr=False)
     # By record, the least number of first rows on which the likelihood is to be conditional.
     _given_rows: Mapping[Any, int] | None = field(default=None, repr=False)
     # The initial mean and covariance. Of a function, they only tell the state's size and scale.
@@ -263,7 +265,7 @@ def observed_through(problem: Problem, columns: Columns) -> Problem:
     parts = {"observe": columns.observe, "observation_noise": columns.noise}
     if all(value is getattr(problem, name) for name, value in parts.items()):
         return problem
-    changed = replace(problem, **parts, _columns=columns)
+    changed = replace(problem, **parts, _columns=(columns, *problem._columns))
     if resolution := resolution_of(problem):
         changed._set(_resolution=replace(resolution, theta=None))
     return changed

@@ -92,7 +92,8 @@ class Schedule:
         """The law from which cycle k restarts. The constants keep what was learnt of them."""
         function = self._unknowns.problem.initial
         key = b"" if function is None else self._timeline.inputs[k].tobytes()
-        key += repr(self._timeline.lack(k)).encode()
+        if lack := self._timeline.lack(k):
+            key += repr(lack.names).encode()
         if key not in self._priors:
             own, size = self.statistics.prior, self._layout.variables
             mean, fresh = own.mean.copy(), ~self._layout.is_constant

@@ -123,7 +123,7 @@ def _timeline(problem: Problem, cycles: int, inputs: Any, *, from_prior: bool) -
     origin = resolution.clock.origin if resolution else interval * on_first_row
     steps = np.arange(-lead, cycles - on_first_row)
     rows, names, values = steps + on_first_row, (), np.empty((len(steps), 0))
-    if known := read_inputs(inputs):
+    if known := read_inputs(inputs, problem._inputs):
         if len(known.values) != cycles:
             raise InputError(f"The inputs have {len(known.values)} rows; give one for each cycle.")
         names, values = known.names, known.read(rows.clip(0))  # type: ignore[assignment]

@@ -1,5 +1,6 @@
 """The tables that a study reads: its observations, their known variances, and its inputs."""
 
+import logging
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -13,6 +14,8 @@ from enkfit.study.doubts import kept_doubts
 from enkfit.study.reading import ReaderSection
 from enkfit.study.schema import InputsSection, ObservationsSection, StudyFile
 from enkfit.study.yamlfile import locate
+
+_log = logging.getLogger("enkfit.io")  # whose warnings a fit repeats
 
 # What another file shares with that of the observations, unless the study says otherwise.
 _CLOCK_KEYS = ("time", "time_format", "day_first")
@@ -67,6 +70,12 @@ def _go_row_by_row(
             f"The series in {path} are interleaved, and the inputs have neither labels nor times "
             f"by which to match them. Give the inputs the column {section.series!r} too."
         )
+    _log.warning(
+        "The inputs have no column %r, so they go row by row with the series in %s. If they call "
+        "that column otherwise, set `inputs.series`.",
+        section.series,
+        path,
+    )
     return True
 
 

@@ -99,8 +99,8 @@ def _keep_their_hour(records: Sequence[pd.DatetimeIndex]) -> bool:
         return False
     if any((np.diff(_seconds(dates)) < 0.75 * _DAY).any() for dates in records):
         return False
-    dates = pd.DatetimeIndex(records[0].append(list(records[1:])))
-    local, utc = map(_concentration, (dates.tz_localize(None), dates.tz_convert(None)))
+    both = [[_concentration(_without_zone(d, flag)) for flag in (True, False)] for d in records]
+    local, utc = np.average(both, axis=0, weights=list(map(len, records)))
     return round(local, 9) >= max(round(utc, 9), _SAME_HOUR)
 
 

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from enkfit.errors import InputError
-from enkfit.labels import match
 from enkfit.numerics.arrays import Array, Indices
 from enkfit.numerics.checks import check_count
 from enkfit.timeseries.clock import counts_rows
@@ -22,7 +21,8 @@ def extended(series: Series, cycles: int, inputs: Any) -> tuple[Series, Any]:
     check_count(cycles, "The number of cycles to forecast", least=1)
     lasts = series.times[[rows[-1] for rows in series.records.values()]]
     edges = lasts[:, None] + series.interval * np.arange(cycles + 1)
-    times, inputs = edges[:, 1:].ravel(), read_inputs(inputs) or series.given_inputs
+    times = edges[:, 1:].ravel()
+    inputs = read_inputs(inputs, series.input_names) or series.given_inputs
     first, *rest = stamps = _future_stamps(series, edges[:, 1:], inputs)
     rows, count = len(series.times) + np.arange(len(times)), len(times)
     empty = np.full((count, series.values.shape[1]), np.nan)
@@ -90,8 +90,7 @@ def _future_inputs(series: Series, inputs: Inputs | None, times: Array, stamps: 
     """`times` are (records, cycles)."""
     if inputs is None:
         return np.empty((times.size, 0))
-    names, columns = series.input_names, match(series.input_names, inputs.names)
-    if None in columns or len(names) != len(inputs.names):
+    if set(names := series.input_names) != set(inputs.names):
         raise InputError(
             f"The fit had the inputs {', '.join(names) or '(none)'}, but the forecast has "
             f"{', '.join(inputs.names)}. Give it the same ones."
@@ -115,4 +114,4 @@ def _future_inputs(series: Series, inputs: Inputs | None, times: Array, stamps: 
                 f"{len(rows)}{'' if label is None else f' for series {label!r}'}."
             )
         found.append(rows)
-    return inputs.read(np.concatenate(found))[:, np.array(columns)]
+    return inputs.read(np.concatenate(found))[:, [inputs.names.index(name) for name in names]]

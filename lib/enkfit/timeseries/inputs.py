@@ -1,6 +1,6 @@
 """Known inputs, and the record to which each of their rows belongs."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -83,8 +83,11 @@ class Inputs:
         return self.values[rows]
 
 
-def read_inputs(inputs: Any) -> Inputs | None:
-    """From a DataFrame, a named pandas Series, or a mapping from names to columns."""
+def read_inputs(inputs: Any, known: Sequence[str] = ()) -> Inputs | None:
+    """From a DataFrame, a named pandas Series, or a mapping from names to columns.
+
+    They take the spelling of those that a fit has `known`.
+    """
     if inputs is None or isinstance(inputs, Inputs):
         return inputs
     if isinstance(inputs, Mapping) and inputs:
@@ -92,6 +95,8 @@ def read_inputs(inputs: Any) -> Inputs | None:
     if not is_pandas(inputs):
         raise InputError('The inputs need names: give a DataFrame, or {"rain": values}.')
     names = tuple(inputs.columns) if inputs.ndim == 2 else (inputs.name,)
+    places = zip(names, match(names, known), strict=True)
+    names = tuple(name if place is None else known[place] for name, place in places)
     for name in names:
         if not is_readable(name) or names.count(name) > 1:
             raise InputError(

@@ -33,6 +33,8 @@ class Conventions(Timing, Protocol):
     """The fields of a `Problem` that say how its data are to be read."""
 
     @property
+    def _inputs(self) -> tuple[str, ...]: ...
+    @property
     def initial(self) -> object: ...
     @property
     def initial_at(self) -> str | None: ...
@@ -94,7 +96,7 @@ def make_series(problem: Conventions, data: Data, clock: Clock | None = None) ->
         given_times=stamps if counts_rows(words) and not are_dates(stamps) else None,
     )
     series = replace(series, doubts=_doubts(problem, series))
-    inputs = read_inputs(data.inputs)
+    inputs = read_inputs(data.inputs, problem._inputs)
     return series if inputs is None else with_inputs(series, inputs, has_times=stamps is not None)
 
 
@@ -124,7 +126,7 @@ def _stamps_and_records(data: Data, count: int) -> tuple[Any, Records]:
 
 def _doubts(problem: Conventions, series: Series) -> tuple[Note, ...]:
     notes = [Note(Topic.RECORDS_ALIKE, labels=quoted(g)) for g in respellings(series.records)[:1]]
-    if series.dates is not None and type(problem.interval) is not str:  # or else it was chosen
+    if series.dates is not None and not isinstance(problem.interval, str):
         from enkfit.timeseries.dates import skips_weekends
 
         if skips_weekends(series.dates, series.words):

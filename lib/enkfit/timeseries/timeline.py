@@ -63,7 +63,9 @@ class Timeline:
         names = list(compress(self.input_names, self.absent_inputs[k]))
         is_on_row = bool(self.rows[k] >= 0)
         where = "in" if is_on_row or self.restarts[k] else "for a cycle in the gap before"
-        return Lack(names, f"{where} {self._row_text(self.rows_ahead[k])}", is_on_row)
+        place = f"{where} {self._row_text(self.rows_ahead[k])}"
+        end = self.starts[k] + self.shares[k] * self.interval
+        return Lack(names, place if is_on_row else f"{place}, at t = {end:.12g}", is_on_row)
 
     def _row_text(self, row: int) -> str:
         return f"row {row + 1}"
