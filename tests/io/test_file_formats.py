@@ -65,6 +65,7 @@ def test_sheet_chooses_among_the_files_of_an_archive(read):
     with pytest.raises(InputError, match=r"`sheet`.*'folder/data\.csv'"):
         read(archive)
     assert list(read(archive, time="t", sheet="data.csv")["x"]) == [2.5, 3.5]
+    assert len(read(zipped(TEXT, ["DATA.csv"]), time="t", sheet="data.csv")) == 2
 
 
 @pytest.mark.parametrize(
@@ -73,6 +74,10 @@ def test_sheet_chooses_among_the_files_of_an_archive(read):
         (lambda file: np.save(file, [1.0]), r"\.npy"),
         (lambda file: np.savez(file, x=[1.0]), r"\.npz"),
         (lambda file: savemat(file, {"x": [1.0]}), r"\.mat"),
+        (lambda file: file.write(b"Waves".ljust(124) + b"\0\1IM"), r"\.mat"),
+        (lambda file: file.write(b"XX000000001199001TMAX" + b"  101  7" * 31), "GHCN"),
+        (lambda file: file.write(bytes(range(256))), "CSV, Parquet or NetCDF"),
+        (lambda file: file.write(b'[{"t": 1, "x": 2}]'), "JSON"),
         (lambda file: file.write(b"<!DOCTYPE html>\n<p>404</p>"), "web page"),
     ],
 )

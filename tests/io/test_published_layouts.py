@@ -174,6 +174,10 @@ BY_MONTHS = {
         f" 1990 1991\n1990 {twelve(1)}\n1991 {twelve(2)}\n -99.99\n Index\n 5N-5S, 170W-120W\n",
         {},
     ),
+    "stars that touch a mean": (
+        f"Year {MONTHS.replace(',', ' ')} A B\n1990 {twelve(1)} -15****\n1991 {twelve(2)} 9 8\n",
+        {},
+    ),
     "with coverage": (
         "".join(f"{1989 + k} {twelve(k)} 0.5\n{1989 + k}{' 80' * 12}\n" for k in (1, 2)),
         {},
@@ -322,7 +326,7 @@ def test_a_footer_is_skipped(read, caplog, footer, time):
         ("t,x\n1,2\n2,3\n3,abc\n", {"time": "t"}, "line 4, column 'x'"),
         ("t,x\n1,abc\n2,3\n3,4\n", {"time": "t"}, "line 2, column 'x'"),
         ("x\n1\n2\nabc\n", {}, "line 4, column 'x'"),
-        ("1 2 3\n4 5\n6 7 8\n", {}, "line 2: expected 3"),
+        ("1 2 3\n4 5\n6 7 8\n", {}, "line 2: expected 3.*fixed widths"),
         ("1 2\n3 4 5\n6 7 8\n", {}, "line 1: expected 3"),
     ],
 )

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 from enkfit import InputError, read_observations
+from enkfit.study.reading import ReaderSection
 
 NAN = np.nan
 
@@ -71,6 +72,19 @@ def test_missing_and_packed_values(path, stored, attributes, expected):
         (1, {"units": "days since 1-1-1", "calendar": "proleptic_gregorian"}, "0001-01-02"),
         (30, {"units": "seconds since 1992-10-8 15:15:42.5 -6:00"}, "1992-10-08 21:16:12.5"),
         (90, {"units": "Minutes since 1970-01-01T00:00:00Z"}, "1970-01-01 01:30"),
+        (1, {"units": "days since 20000615"}, "2000-06-16"),
+        (1, {"units": "hours since 20000615T123000Z"}, "2000-06-15 13:30"),
+        (1, {"units": "hours since 2000-06-15 0630"}, "2000-06-15 07:30"),
+        (1, {"units": "hours since 2000-6-5 6"}, "2000-06-05 07:00"),
+        (1, {"units": "hours since 2000/06/15 0:0:0 EST"}, "2000-06-15 06:00"),
+        (6, {"units": "hours since 2000-06-15 00:00 +0530"}, "2000-06-15 00:30"),
+        (1, {"units": "days since 2000-06-15 00:00:00 0:00"}, "2000-06-16"),
+        (1, {"units": "weeks since 2000"}, "2000-01-08"),
+        (2451545, {"units": "days since -4713-01-01 12:00"}, "2000-01-01 12:00"),
+        (1, {"units": "days since 15-06-2000", "calendar": "proleptic_gregorian"}, 1),
+        (1, {"units": "days since 1500-01-01"}, 1),
+        (59, {"units": "days since 2000-01-01", "calendar": "noleap"}, 59),
+        (59, {"units": "days since 2000-01-01", "calendar": "julian"}, 59),
         (20191231.5, {"units": "day as %Y%m%d.%f"}, "2019-12-31 12:00"),
         (201912.5, {"units": "month as %Y%m.%f"}, "2019-12-01"),
         (0.5, {"units": "months since 1960-01-01"}, 0.5),
@@ -87,6 +101,55 @@ def test_times(path, stored, attributes, expected):
     frame = read_observations(path, time="time")
     assert list(frame) == ["v"]
     assert frame.index[0] == (pd.Timestamp(expected) if isinstance(expected, str) else expected)
+
+
+def test_a_reference_that_is_not_understood_is_warned_of(path, caplog):
+    with netCDF4.Dataset(path, "w") as data:
+        add(data, "time", "time", [3.0], units="days since 01-JAN-1950")
+        add(data, "v", "time", [1.0])
+    assert list(read_observations(path, time="time").index) == [3]
+    assert "times count days since 01-JAN-1950" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("attributes", "expected", "warning"),
+    [
+        ({"flag_values": [0, 1, 3], "flag_meanings": "good suspect bad_data"}, [5, 6, NAN], "kept"),
+        ({"flag_values": [0, 1, 3], "flag_meanings": "PASS not_bad FAIL"}, [5, 6, NAN], "'FAIL'"),
+        ({"flag_masks": [1, 2], "flag_meanings": "low_battery failed"}, [5, 6, NAN], "battery"),
+        (
+            {"flag_masks": [3, 3], "flag_values": [1, 3], "flag_meanings": "invalid ok"},
+            [5, NAN, 7],
+            "missing (1 of 3)",
+        ),
+        ({"standard_name": "status_flag"}, [5, 6, 7], "not applied"),
+    ],
+)
+def test_quality_flags(path, caplog, attributes, expected, warning):
+    with netCDF4.Dataset(path, "w") as data:
+        add(data, "v", "time", [5.0, 6, 7], ancillary_variables="flag sd")
+        add(data, "flag", "time", np.int8([0, 1, 3]), **attributes)
+        add(data, "sd", "time", [0.5, 0.5, 0.5])
+    chosen = read_observations(path, time="time", where={"flag": [0, 3]})
+    assert chosen.to_dict("list") == {"v": [5, 7]}
+    assert not caplog.text
+    np.testing.assert_array_equal(read_observations(path, time="time").T, [expected])
+    assert warning in caplog.text
+    assert list(ReaderSection(time="time").read(path, None, besides=["sd", "v"])) == ["v", "sd"]
+
+
+@pytest.mark.parametrize("dimensions", ["time z", "z time", "time"])
+def test_flags_are_matched_by_their_dimensions(path, dimensions):
+    marks = np.int8([[1, 4], [1, 1]] if "z" in dimensions else [4, 1])
+    with netCDF4.Dataset(path, "w") as data:
+        add(data, "V", "time z", [[5.0, 6], [7, 8]])
+        add(data, "V_QC", dimensions, marks, flag_values=[1, 4], flag_meanings="good bad")
+    lost = {"time z": [6], "z time": [7], "time": [5, 6]}[dimensions]
+    expected = [NAN if value in lost else value for value in (5, 6, 7, 8)]
+    np.testing.assert_array_equal(read_observations(path, time="time").to_numpy().ravel(), expected)
+    np.testing.assert_array_equal(
+        read_observations(path, time="time", where={"z": 1})["V"], expected[1::2]
+    )
 
 
 def test_groups(path):

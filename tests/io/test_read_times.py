@@ -63,7 +63,12 @@ def test_single_times(read, cell, time_format, expected):
 
 @pytest.mark.parametrize(
     ("cells", "form"),
-    [("2019365 2020001", "%Y%j"), ("991231 000101", "%y%m%d"), ("1990.12 1991.01", "%Y.%m")],
+    [
+        ("201952 202001", "%G%V"),
+        ("2019365 2020001", "%Y%j"),
+        ("991231 000101", "%y%m%d"),
+        ("1990.12 1991.01", "%Y.%m"),
+    ],
 )
 def test_numbers_that_may_be_dates_are_pointed_out(read, caplog, cells, form):
     text = "t,x\n{},1\n{},2\n".format(*cells.split())
@@ -105,3 +110,74 @@ def test_times_keep_fifteen_digits(read):
     times = np.sort(np.random.default_rng(0).lognormal(0, 4, 200))
     frame = read("t,x\n" + "".join(f"{time:.12g},1\n" for time in times), time="t")
     assert list(frame.index) == [float(f"{time:.12g}") for time in times]
+
+
+def dated(times, spelling):
+    return "t,x\n" + "".join(f"{time.strftime(spelling)},1\n" for time in times)
+
+
+@pytest.mark.parametrize("spelling", ["%y.%m.%d", "%d.%m.%y", "%m/%d/%y", "%y-%b-%d", "%d%b%y"])
+@pytest.mark.parametrize(
+    ("times", "clock"),
+    [
+        (pd.date_range("2022-06-14 22:00", periods=12, freq="30min"), " %H:%M"),
+        (pd.date_range("2011-06-03 22:00", periods=12, freq="h").delete(5), ",%H:%M"),
+        (pd.date_range("2009-01-01", periods=30, freq="MS"), ""),
+        (pd.bdate_range("2019-12-02", periods=90), ""),
+    ],
+)
+def test_the_order_that_gives_regular_steps_wins(read, caplog, spelling, times, clock):
+    names = ["t", "clock"] if "," in clock else ["t"]
+    text = dated(times[::-1], spelling + clock).replace("t", ",".join(names), 1)
+    assert list(read(text, time=names).index) == list(times)
+    assert ("year could be first or last" in caplog.text) == spelling.startswith("%y")
+
+
+def test_two_regular_orders_are_asked_about(read, caplog):
+    days = pd.date_range("2022-06-13", periods=9)
+    for spelling, remedy in [
+        ("%y.%m.%d", {"time_format": "%y.%m.%d"}),
+        ("%d.%m.%y", {"day_first": True}),
+    ]:
+        assert list(read(dated(days, spelling), time="t", **remedy).index) == list(days)
+    assert not caplog.text
+    assert list(read(dated(days, "%d.%m.%y"), time="t").index) == list(days)
+    assert "'13.06.22' is read as 2022-06-13" in caplog.text
+
+
+@pytest.mark.parametrize(
+    "days", ["2020-01-01 2020-02-01 2020-03-01", "2020-02-01 2020-03-04 2020-04-09 2020-11-02"]
+)
+def test_steps_that_favour_neither_day_nor_month_are_refused(read, days):
+    with pytest.raises(InputError, match="`day_first`"):
+        read(dated(pd.to_datetime(days.split()), "%d/%m/%Y"), time="t")
+
+
+@pytest.mark.parametrize("year", range(2008, 2022))
+@pytest.mark.parametrize("first_day", ["MON", "SUN"])
+def test_weeks_are_iso_unless_their_count_shows_them_to_be_us(read, caplog, year, first_day):
+    starts = pd.date_range(f"{year}-11-01", periods=16, freq=f"W-{first_day}")
+    middles = starts + pd.Timedelta(days=3)  # a week belongs to the year of its fourth day
+    rows = [f"{day.year},{(day.day_of_year + 6) // 7},1\n" for day in middles]
+    frame = read("year,week,x\n" + "".join(rows), time=["year", "week"], time_format="%G %V")
+    assert set(np.diff(frame.index)) == {np.timedelta64(7, "D")}
+    if first_day == "MON" or year in (2009, 2014, 2015):
+        assert list(frame.index) == list(starts)
+        assert ("US (MMWR)" in caplog.text) == (first_day == "SUN")
+
+
+@pytest.mark.parametrize(
+    ("cell", "time_format"), [("2013 53", "%G %V"), ("2014-W53-1", "%G-W%V-%u")]
+)
+def test_a_week_that_the_year_lacks_is_refused(read, cell, time_format):
+    with pytest.raises(InputError, match=f"line 2.*{cell}"):
+        read(f"t,x\n{cell},1\n", time="t", time_format=time_format)
+
+
+@pytest.mark.parametrize(("zone", "hour"), [("EDT", 5), ("CET", 0), ("UTC", 1), ("GMT-3", 4)])
+@pytest.mark.parametrize("spelling", ["%Y-%m-%d %H:%M %Z", "%a %b %d %H:%M:%S %Z %Y"])
+def test_a_zone_means_the_same_with_and_without_a_format(read, zone, hour, spelling):
+    text = dated(pd.to_datetime(["2021-11-07 01:30"]), spelling.replace("%Z", zone))
+    for time_format in (None, spelling):
+        frame = read(text, time="t", time_format=time_format)
+        assert frame.index[0] == pd.Timestamp(2021, 11, 7, hour, 30)

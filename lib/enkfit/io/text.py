@@ -78,7 +78,10 @@ def text_blocks(
         else:
             text = text.rstrip("\x1a\x00")
         if "\x00" in text:
-            raise InputError(f"{path} is not a text file, nor a format that enkfit reads.")
+            raise InputError(
+                f"{path} is not a text file, nor a format that enkfit reads. A table can be saved "
+                "as CSV, Parquet or NetCDF."
+            )
         if text:
             yield _with_newlines(text)
         if not content:

@@ -64,11 +64,24 @@ class ReaderSection(Section):
     sheet: str | None = None
 
     def read(
-        self, path: Path, columns: Sequence[str] | None, rows: int | None = None
+        self,
+        path: Path,
+        columns: Sequence[str] | None,
+        rows: int | None = None,
+        besides: Sequence[str] = (),
     ) -> "pd.DataFrame":
-        """The `columns` of the file at `path`, in the first `rows` rows by time."""
+        """The `columns` of the file at `path`, in the first `rows` rows by time.
+
+        Without `columns`, those in `besides` are there too, though the file calls them ancillary.
+        """
+        from enkfit.io.observations.names import Names
         from enkfit.io.observations.reader import read_observations  # it loads pandas
 
         keys = set(ReaderSection.model_fields) - {"path"}
         options = self.model_dump(include=keys, exclude_defaults=True)
-        return read_observations(path, columns=columns, rows=rows, **options)
+        table = read_observations(path, columns=columns, rows=rows, **options)
+        names = Names(path, list(table.columns))
+        absent = [name for name in besides if not name.isdecimal() and not names.matches(name)]
+        if absent and not columns:
+            return table.join(self.read(path, list(dict.fromkeys(absent)), rows))
+        return table

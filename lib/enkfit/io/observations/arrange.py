@@ -7,11 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from enkfit.errors import InputError
-from enkfit.io.observations.cells import Cell, is_missing, spell, to_number
-from enkfit.io.observations.names import listing
+from enkfit.io.observations.cells import Cell, is_missing, to_number
+from enkfit.io.observations.selection import meant
 from enkfit.io.observations.table import Column, Rows
-from enkfit.labels import plain
 
 _log = logging.getLogger(__name__)
 
@@ -28,18 +26,23 @@ class Labels:
         """In order of appearance."""
         names, codes = column.distinct()
         blank = [name == "" if column.is_text else is_missing(name) for name in names]
-        column.refuse(np.array(blank)[codes], "the row has no label. Give it one.")
+        column.refuse(
+            np.array(blank)[codes],
+            "the row has no label. Give it one, or leave it out with `where`.",
+        )
         return cls(names, codes)
 
     def in_order(self, preferred: Sequence[Cell]) -> "Labels":
         """As `preferred`, or else sorted, so that the order of the rows does not matter."""
+        places = {
+            k: n for n, cell in [*enumerate(preferred)][::-1] for k in meant(self.names, cell)
+        }
 
-        def rank(name: str) -> tuple[int, float, str]:
-            place = next((k for k, cell in enumerate(preferred) if _same(name, cell)), 0)
-            number = to_number(name)
-            return place, np.inf if number is None else number, name
+        def rank(k: int) -> tuple[int, float, str]:
+            number = to_number(self.names[k])
+            return places.get(k, 0), np.inf if number is None else number, self.names[k]
 
-        order = sorted(range(len(self.names)), key=lambda k: rank(self.names[k]))
+        order = sorted(range(len(self.names)), key=rank)
         return Labels([self.names[k] for k in order], np.argsort(order)[self.codes])
 
 
@@ -50,31 +53,12 @@ class Arrangement:
     index: pd.Index
 
 
-def matching(column: Column, values: Sequence[Cell]) -> Rows:
-    """The rows that hold one of the values, value by value. Each value must occur."""
-    texts, codes = column.distinct()
-    found = []
-    for value in values:
-        kinds = [k for k, text in enumerate(texts) if text == spell(value)]
-        if not isinstance(value, str) or not kinds:
-            kinds = [k for k, text in enumerate(texts) if _same(text, value)]
-        if not kinds:
-            if not isinstance(value, str) and None not in map(to_number, texts):
-                texts = sorted(texts, key=lambda text: abs((to_number(text) or 0) - value))[:2]
-            raise InputError(
-                f"{column.path}: `where` asks for {spell(value)!r} in {column.name!r}, which is "
-                f"not there. It has {listing(texts)}."
-            )
-        found.append(np.flatnonzero(np.isin(codes, kinds)))
-    return pd.unique(np.concatenate(found or [np.zeros(0, np.intp)]))
-
-
 def timed_rows(times: pd.Index, clock: Column, observed: Sequence[Column]) -> Rows | None:
     """The rows that have a time, or None if all do. The others must be empty."""
     if not times.hasnans:
         return None
     timeless = np.asarray(times.isna())
-    clock.refuse(timeless & ~_empty(observed), "the row has values but no time. Give it one.")
+    clock.refuse(timeless & ~empty_rows(observed), "the row has values but no time. Give it one.")
     return np.flatnonzero(~timeless)
 
 
@@ -123,7 +107,7 @@ def _without_repeats(
     source: Rows, places: Rows, clock: Sequence[Column], observed: Sequence[Column]
 ) -> np.ndarray:
     """Loggers note an event on an empty row of its own. Any other repeat is refused."""
-    kept = ~_empty(observed)[source]
+    kept = ~empty_rows(observed)[source]
     repeated = pd.Index(places[kept]).duplicated()
     if repeated.any():
         place = places[kept][np.argmax(repeated)]
@@ -144,7 +128,7 @@ def _without_repeats(
     return kept
 
 
-def _empty(columns: Sequence[Column]) -> np.ndarray:
+def empty_rows(columns: Sequence[Column]) -> np.ndarray:
     return np.all([column.missing() for column in columns], axis=0)
 
 
@@ -152,7 +136,3 @@ def _by_record(records: Labels, codes: Rows, times: pd.Index) -> pd.MultiIndex:
     whole = all(name.isdecimal() and name == str(int(name)) for name in records.names)
     labels = pd.Index([int(name) if whole else name for name in records.names])
     return pd.MultiIndex.from_arrays([labels[codes], times])
-
-
-def _same(text: str, value: Cell) -> bool:
-    return plain(text) == plain(value) if isinstance(value, str) else to_number(text) == value

@@ -26,6 +26,7 @@ class Body(ABC):
     def __init__(self, layout: Layout, separator: str | None = None) -> None:
         self.layout, self.separator = layout, separator
         self._footer: list[Row] = []
+        self._marked = False
 
     @abstractmethod
     def pieces(self, positions: Sequence[int]) -> Iterable[Piece]: ...
@@ -52,6 +53,7 @@ class Body(ABC):
             load,
             nameless={k for k, name in enumerate(layout.names) if layout.header and not name},
             dated=layout.dated,
+            worded=set(range(layout.width)) - set(layout.numeric),
             headed=layout.header is not None,
             separator=self.separator,
             footer_fill=self._footer_fill,
@@ -82,6 +84,23 @@ class Body(ABC):
                 "%s, %s: skipped as a footer (%r).", self.layout.request.path, lines, start
             )
         return last
+
+    def warn_of_marked(self, comments: Iterable[Row]) -> None:
+        """Of the first comment under the header that is a full row of data."""
+        header = self.layout.header.line if self.layout.header else 0
+        for row in () if self._marked else comments:
+            if row.line > header and self.is_full(row):
+                self._marked = True
+                _log.warning(
+                    "%s: rows such as this look like data, but start with a comment's mark and are "
+                    "skipped. To read them, remove the mark, or in a text file quote the label.",
+                    self.layout.place(row.line),
+                )
+                return
+
+    def is_full(self, row: Row) -> bool:
+        figures = self._figures(row)
+        return bool(figures and all(map(is_value, figures)) and len(row.cells) >= self.layout.width)
 
     def cut(self, rows: Sequence[Row], positions: Sequence[int]) -> Piece:
         """The slow way, which allows for ragged rows and can say which is at fault."""
@@ -116,6 +135,8 @@ class Body(ABC):
             )
         elif layout.width >= 13 and is_year(row.cells[0]) and not layout.request.months:
             advice = " For a table of years by months, set `months: true`."
+        elif layout.spaced:
+            advice = " If the columns have fixed widths, convert the file with pandas.read_fwf."
         return InputError(
             f"{layout.place(row.line)}: expected {needed} cells but found {len(row.cells)}. Write "
             "NA for a missing value, quote text that holds the separator, and start a remark "

@@ -38,7 +38,7 @@ _MONTH = f"({'|'.join(MONTHS)})[a-z]*"
 _CLOCK = r"\d\d?:\d\d[\d:.]*( ?[ap]m)?( ?[a-z]{1,4})?( ?[+-][\d:]+)?"
 _DATE = re.compile(
     rf"(\d{{1,4}}[-/.]\d\d?[-/.]\d{{1,4}}|(\d\d?[- ]?)?{_MONTH}[- ]?(\d\d?,? )?\d+)([t _]{_CLOCK})?"
-    rf"|\d{{1,4}}[-/]\d\d?|\d\d?/\d{{4}}|\d{{4}}-?q\d|{_CLOCK}",
+    rf"|\d{{1,4}}[-/]\d\d?|\d\d?/\d{{4}}|\d{{4}}-?q\d|q\d[- ]\d{{4}}|{_CLOCK}",
     re.IGNORECASE,
 )
 

@@ -1,8 +1,9 @@
 """What the CF conventions say a NetCDF variable's stored numbers mean."""
 
-import datetime
 import logging
 import re
+import warnings
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ import numpy as np
 import pyarrow as pa
 
 from enkfit.errors import InputError
+from enkfit.io.observations.dates import parse_clock
 from enkfit.io.observations.table import widened
 
 _log = logging.getLogger(__name__)
@@ -27,11 +29,20 @@ _UNITS = {
     r"microseconds?|microsecs?|us": 1,
     r"nanoseconds?|ns": 1e-3,
 }
-_SINCE = re.compile(
-    r"\s*(?P<unit>\w+)\s+(?:since|after|from|ref)\s+(\d{1,4})(?:-(\d\d?)(?:-(\d\d?))?)?"
-    r"(?:[ t]+(?P<clock>\d\d?(?::\d\d?(?::[\d.]+)?)?))?"
-    r"\s*(?:z|utc|gmt)?\s*(?:(?P<sign>[+-]?)(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?\s*"
+_SINCE = re.compile(r"\s*(\w+)\s+(?:since|after|from|ref)\s+(-?\d.*?)\s*", re.IGNORECASE)
+# As in UDUNITS, the parts of a date or of a time of day may stand without marks between them.
+_REFERENCE = re.compile(
+    r"(?!\d+[-/]\d+[-/]\d{4})(-?\d{1,4})(?:[-/]?(\d\d?)(?:[-/]?(\d\d?))?)?"
+    r"(?:[ T_]+(\d\d?)(?::?(\d\d?)(?::?(\d\d?(?:\.\d*)?))?)?)?((?:[ A-Z+-].*)?)"
 )
+_GREGORIAN, _LATEST = np.datetime64("1582-10-15"), np.datetime64("10000")
+# CF leaves the meanings of flags to each file. These words are those of the common schemes.
+_BAD = re.compile(
+    r"(?<!\bno )(?<!\bnot )\b(bad|fail(ed|ure)?|invalid|rejected|nonfunctional)\b"
+    r"|outside valid|not (good|valid)"
+)
+_FINE = re.compile(r"\b(good|best|acceptable)\b|^(pass|ok|valid|nominal|no |not evaluated)")
+_CHOOSE = "To choose for yourself, list the flag's values to keep in `where`."
 
 
 def attribute(variable: Any, name: str, default: Any = "") -> Any:
@@ -111,36 +122,60 @@ def decode_times(path: Path, variable: Any, values: np.ndarray) -> np.ndarray:
         values, units = _from_absolute(path, values, calendar), "days since 1970-01-01"
     if units.startswith("month as %Y%m"):
         return np.floor(values)  # 201912, which is read as any such column is
-    since = _SINCE.fullmatch(units.lower())
+    since = _SINCE.fullmatch(units)
     if not since or not known.any():
         return values
-    step = next((size for form, size in _UNITS.items() if re.fullmatch(form, since["unit"])), None)
-    if step and calendar in _REAL_CALENDARS:
-        # Counting from the first day keeps the precision, and passes the reform of 1582.
-        days = int(values[known].min() * float(step) // _DAY)
-        if (origin := _origin(since, calendar, days)) is not None:
-            elapsed = (values - days * (_DAY / step)) * step
-            return origin + np.round(elapsed).astype("timedelta64[us]")
+    unit = since[1].lower()
+    step = next((size for form, size in _UNITS.items() if re.fullmatch(form, unit)), None)
+    if step and calendar in _REAL_CALENDARS and (origin := _origin(since[2], calendar)) is not None:
+        # Counting from the first day keeps the precision.
+        days = values[known].min() * float(step) // _DAY
+        earliest = np.datetime64("0001") if calendar == "proleptic_gregorian" else _GREGORIAN
+        if abs(days) < 1e7 and earliest <= origin + np.timedelta64(int(days), "D") < _LATEST:
+            elapsed = np.round((values - days * (_DAY / step)) * step).astype("timedelta64[us]")
+            return origin + np.timedelta64(int(days), "D") + elapsed
     why = "has a model calendar" if calendar not in _REAL_CALENDARS else "has no exact dates"
     _log.warning("%s %s: times count %s.", path, why, units)
     return values
 
 
-def _origin(since: re.Match[str], calendar: str, days: int) -> np.datetime64 | None:
-    """The moment that many days after the unit's reference, if it is a Gregorian date."""
-    reference = f"days since {since[2]}-{since[3] or 1}-{since[4] or 1}"
+def without_bad(
+    path: Path, name: str, values: np.ndarray, flag: Any, marks: np.ndarray
+) -> np.ndarray:
+    """With NaN where a quality flag says bad. Any other mark but a good one is warned of."""
+    meanings = str(attribute(flag, "flag_meanings")).split()
+    masks, codes = (_numbers(flag, key).astype(np.int64) for key in ("flag_masks", "flag_values"))
+    codes = codes if codes.size else masks
+    if marks.dtype == object or not len(meanings) == len(codes) > 0:
+        _log.warning("%s: the flags %r of %r are not applied. %s", path, flag.name, name, _CHOOSE)
+        return values
+    bits = np.nan_to_num(marks).astype(np.int64)
+    for meaning, code, mask in zip_longest(meanings, codes, masks[: len(codes)]):
+        words = meaning.lower().replace("_", " ")
+        found = (bits & (mask or -1) == code) & ~np.isnan(marks) & ~np.isnan(values)
+        if found.any() and ((bad := _BAD.search(words)) or not _FINE.search(words)):
+            values = np.where(found, np.nan, values) if bad else values
+            _log.warning(
+                "%s: values of %r that %r flags as %r are %s (%d of %d). %s",
+                *(path, name, flag.name, meaning, "taken as missing" if bad else "kept"),
+                *(found.sum(), found.size, _CHOOSE),
+            )
+    return values
+
+
+def _origin(reference: str, calendar: str) -> np.datetime64 | None:
+    """The reference of a unit of time, in UTC and the Gregorian calendar, if it is a date."""
+    if not (match := _REFERENCE.fullmatch(reference.upper())):
+        return None
+    *parts, zone = match.groups()
     try:
-        day = _date(days, reference, calendar)
-        date = datetime.date(day.year, day.month, day.day)
-    except (ValueError, OverflowError):
+        days = _days_since_1970(*(int(part or 1) for part in parts[:3]), calendar=calendar)
+        _, ahead = parse_clock(re.sub(r"^(?=\d)", "+", zone.strip()))
+    except ValueError:
         return None
-    if calendar != "proleptic_gregorian" and date < datetime.date(1582, 10, 15):
-        return None
-    clock = zip((since["clock"] or "0").split(":"), (3600, 60, 1), strict=False)
-    zone = 3600 * int(since["hours"] or 0) + 60 * int(since["minutes"] or 0)
-    seconds = sum(float(part) * size for part, size in clock)
-    seconds += zone if since["sign"] == "-" else -zone
-    return np.datetime64(date, "us") + np.timedelta64(round(seconds * 1e6), "us")
+    seconds = np.dot([float(part or 0) for part in parts[3:]], [3600, 60, 1])
+    seconds -= ahead.total_seconds() if ahead else 0
+    return np.datetime64(days * _DAY + round(seconds * 1e6), "us")
 
 
 def _from_absolute(path: Path, values: np.ndarray, calendar: str) -> np.ndarray:
@@ -148,17 +183,19 @@ def _from_absolute(path: Path, values: np.ndarray, calendar: str) -> np.ndarray:
     days, rows = np.unique(np.floor(values), return_inverse=True)
     counts = np.full(len(days), np.nan)
     for k, day in enumerate(days[np.isfinite(days)].astype(int)):
-        unit = f"days since {day // 10000:04}-{day // 100 % 100}-{day % 100}"
         try:
-            date = _date(0, unit, calendar)
+            counts[k] = _days_since_1970(
+                day // 10000, day // 100 % 100, day % 100, calendar=calendar
+            )
         except ValueError:
             raise InputError(f"{path}: the time {day} is no date in its calendar.") from None
-        counts[k] = netCDF4.date2num(date, "days since 1970-01-01", calendar)
     return counts[rows] + values % 1
 
 
-def _date(count: int, unit: str, calendar: Any) -> Any:
-    return netCDF4.num2date([count], unit, calendar)[0]  # type: ignore[index]
+def _days_since_1970(*date: int, calendar: Any) -> int:
+    with warnings.catch_warnings(action="ignore"):  # of years before 1, as in Julian day numbers
+        day = netCDF4.num2date([0], "days since {}-{}-{}".format(*date), calendar)
+        return np.asarray(netCDF4.date2num(day, "days since 1970-01-01", calendar)).item()
 
 
 def _numbers(variable: Any, name: str) -> np.ndarray:

@@ -30,12 +30,12 @@ class Choice:
             for name, values in request.where.items()
             if name not in table.selected
         }
-        labels = [k for k in (self.series, self.pivot, *self.where) if k is not None]
+        self.labels = [k for k in (self.series, self.pivot, *self.where) if k is not None]
         if request.months:
-            self.time = [find_year(table, names, request, labels)]
+            self.time = [find_year(table, names, request, self.labels)]
         else:
             self.time = list(map(names.one, request.time))
-        self.keys = [*self.time, *labels]
+        self.keys = [*self.time, *self.labels]
         self._spellings: dict[int, str] = {}
         self.observed = self._observed()
         self._fills = self._fills_by_position()

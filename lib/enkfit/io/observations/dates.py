@@ -5,9 +5,11 @@ has few that differ, and Python reads each of those once.
 """
 
 import datetime
+import logging
 import re
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -16,9 +18,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from dateutil import parser
 
+from enkfit.errors import InputError
 from enkfit.io.observations.cells import is_missing
 from enkfit.io.observations.table import Column
 from enkfit.numerics.arrays import Array
+
+_log = logging.getLogger(__name__)
 
 _ZONES = {
     **dict.fromkeys(["Z", "UT", "UTC", "GMT", "WET"], 0),
@@ -26,16 +31,17 @@ _ZONES = {
     **{"PST": -8, "PDT": -7, "MST": -7, "MDT": -6, "CST": -6, "CDT": -5, "EST": -5, "EDT": -4},
 }
 _ZONE = rf"({'|'.join(_ZONES)})? ?(?:([+-])(\d\d?):?(\d\d)?)?"
+_NAMED_ZONE = re.compile(rf"(?i)(?<![A-Z])({'|'.join(_ZONES)})(?![A-Z])( ?[+-]\d\d?:?(\d\d)?)?")
 _CLOCK = rf"(?:(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?(?:([AP])\.?M\.?)? ?)?{_ZONE}"
 _DAY_AND_CLOCK = (
     r"^(?P<day>.*?\d)(?:,? +|[T_])(?P<clock>\d\d?:\d\d[\d:.,]*[ A-Za-z.]*(?:[+-][\d:]+)?)$"
 )
 _DAY_AND_MONTH = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?!\d)(.*)")
+_SHORT_YEAR = re.compile(r"^(\d\d)([-/. ]|(?!\d))(\d\d?|[A-Za-z]{3,})\2(\d\d?)(?!\d)")
 _QUARTER = re.compile(r"(\d{4})[- ]?Q([1-4])|Q([1-4])[- ]?(\d{4})", re.IGNORECASE)
 _DEFAULTS = (datetime.datetime(2004, 1, 1), datetime.datetime(2008, 8, 1))
 _FULL_YEAR = re.compile(r"\d{4}")
-_WIDTHS = {"Y": 4, "G": 4, "j": 3, **dict.fromkeys("ymdHIMSUVW", 2)}
-_ADVICE = "Write it like 2020-01-31 18:00, or set `time_format`."
+_ADVICE = "Write it like 2020-01-31 or 2020-01-31 18:00+01:00, or set `time_format`."
 Moment = tuple[datetime.datetime | datetime.timedelta, datetime.timedelta | None]
 
 
@@ -70,33 +76,37 @@ class Moments:
         return rounded if near and rounded.nunique() == index.nunique() else index
 
 
-def read_dates(column: Column, day_first: bool | None) -> Moments:
+NO_SPAN = Moments(np.zeros(1, "timedelta64[us]"))
+
+
+def read_dates(column: Column, day_first: bool | None, clock: Moments = NO_SPAN) -> Moments:
+    """`clock` is the time of day, where other columns hold it."""
     if not column.is_text:
         stamps = pd.DatetimeIndex(column.cells.to_pandas()).as_unit("us")
         local = stamps.tz_localize(None).to_numpy()
-        return Moments(local, stamps.tz and local - stamps.tz_convert(None).to_numpy())
+        return Moments(local, stamps.tz and local - stamps.tz_convert(None).to_numpy()) + clock
     if (moments := _iso(column)) is not None:
-        return moments
+        return moments + clock
     parts = pc.extract_regex(column.cells, _DAY_AND_CLOCK)
     days = replace(column, cells=pc.coalesce(pc.struct_field(parts, "day"), column.cells))
     clocks = replace(column, cells=pc.struct_field(parts, "clock").fill_null("00:00"))
     texts, codes = days.distinct()
-    if day_first is None:
-        day_first = _infer_day_first(column, texts, codes)
+    clock = read_clocks(clocks) + clock
 
-    def day(text: str) -> Moment:
-        date = _parse(text, day_first)
-        return date.replace(tzinfo=None), date.utcoffset()
+    def read(order: str) -> Moments:
+        moments = read_each(column, texts, codes, lambda text: _day(text, order), "datetime64[us]")
+        short = np.array([not _FULL_YEAR.search(text) for text in texts])[codes]
+        check_centuries(column, years_of(moments.local), short)
+        return moments + clock
 
-    moments = _each(column, texts, codes, day, "datetime64[us]")
-    short = np.array([not _FULL_YEAR.search(text) for text in texts])[codes]
-    check_centuries(column, _years(moments.local), short)
-    return moments + _each(column, *clocks.distinct(), _clock, "timedelta64[us]")
+    if day_first is not None:
+        return read("day" if day_first else "month")
+    return _in_likeliest_order(column, texts, codes, read)
 
 
 def read_clocks(column: Column) -> Moments:
     """Times of day, zones, or both."""
-    return _each(column, *column.distinct(), _clock, "timedelta64[us]")
+    return read_each(column, *column.distinct(), parse_clock, "timedelta64[us]")
 
 
 def is_clock(text: str) -> bool:
@@ -104,51 +114,22 @@ def is_clock(text: str) -> bool:
     return bool(re.fullmatch(_CLOCK, text.upper()))
 
 
-def read_formatted(columns: Sequence[Column], form: str) -> Moments:
-    """Dates by the codes of `strptime`. Several columns are read as if joined by spaces."""
-    forms = form.split() if len(form.split()) == len(columns) else [""] * len(columns)
-    texts = pc.binary_join_element_wise(*map(_padded, columns, forms), " ")
-    missing = np.any([column.missing() for column in columns], axis=0)
-    joined = replace(columns[0], cells=pc.if_else(missing, "", texts))
-    # A week is a date only together with a day of the week.
-    monday = " 1" if re.search("%[UVW]", form) and not re.search("%[auwA]", form) else ""
-    full = form + (" %u" if monday else "")
-    stamps = np.full(len(joined), np.datetime64("NaT", "us"))
-    if not monday and not re.search("%[zZ]", form):
-        try:
-            dates = pd.to_datetime(joined.cells.to_pandas(), format=form, errors="coerce")
-        except (ValueError, re.error) as error:
-            raise joined.error(0, f"`time_format` {form!r} is not valid: {error}.") from None
-        if "%j" in form:  # day 366 of a common year passes for 1 January, so look again
-            dates = dates.mask(dates.dt.day_of_year == 1)
-        stamps = dates.to_numpy().astype("datetime64[us]")
+def with_offsets(text: str) -> str:
+    """Zone names as offsets. Python would go by the machine's zone, and take GMT+1 for -01:00."""
 
-    def parse(text: str) -> Moment:
-        for pattern, days in ((full, 0), (full.replace("%H", "24"), 1)):
-            try:
-                date = datetime.datetime.strptime(text + monday, pattern)
-            except (ValueError, re.error):
-                continue
-            if "%j" in form and re.search("%[yY]", form) and f"{date:%y}" not in text:
-                break
-            return date.replace(tzinfo=None) + datetime.timedelta(days), date.utcoffset()
-        raise ValueError(f"does not fit the `time_format` {form!r}.")
+    def offset(zone: re.Match[str]) -> str:
+        ahead = parse_clock(zone[0])[1] or datetime.timedelta()
+        return f"{datetime.time(tzinfo=datetime.timezone(ahead)):%z}"
 
-    rows = np.flatnonzero(np.isnat(stamps) & ~missing)
-    ahead = np.full(len(joined), np.timedelta64("NaT", "us"))
-    if len(rows):
-        others = joined.take(rows)
-        rest = _each(others, *others.distinct(), parse, "datetime64[us]")
-        stamps[rows], ahead[rows] = rest.local, rest.ahead
-    check_centuries(joined, _years(stamps), np.full(len(joined), "%y" in form))
-    return Moments(stamps, ahead)
+    return _NAMED_ZONE.sub(offset, text)
 
 
-def format_width(form: str) -> int | None:
-    """The number of digits, if the format is nothing but digits."""
-    codes = re.findall("%(.)", form)
-    only = codes and len(form) == 2 * len(codes) and set(codes) <= set(_WIDTHS)
-    return sum(_WIDTHS[code] for code in codes) if only else None
+def most_regular(readings: Mapping[str, Moments]) -> str | None:
+    """The only reading whose steps are all alike, or else the only one where most of them are."""
+    shares = {name: _regular_share(moments.local) for name, moments in readings.items()}
+    regular = [name for name in shares if shares[name] == 1]
+    regular = regular or [name for name in shares if shares[name] > 0.5]
+    return regular[0] if len(regular) == 1 else None
 
 
 def with_century(year: Array) -> Array:
@@ -163,7 +144,7 @@ def check_centuries(column: Column, years: Array, short: np.ndarray) -> None:
         column.refuse(latest, "the century of {} is unclear. Write years in full.")
 
 
-def _years(stamps: np.ndarray) -> Array:
+def years_of(stamps: np.ndarray) -> Array:
     return np.where(np.isnat(stamps), np.nan, stamps.astype("datetime64[Y]").astype(int) + 1970)
 
 
@@ -182,7 +163,7 @@ def _iso(column: Column) -> Moments | None:
     return None
 
 
-def _each(
+def read_each(
     column: Column,
     texts: Sequence[str],
     codes: np.ndarray,
@@ -200,34 +181,19 @@ def _each(
     return Moments(np.array(local, kind)[codes], np.array(ahead, "timedelta64[us]")[codes])
 
 
-def _padded(column: Column, form: str) -> pa.ChunkedArray:
-    """The cells as text. Digits that were kept as a number get their leading zeros back."""
-    cells = column.cells
-    if not column.is_text:
-        texts, codes = column.distinct()
-        cells = pa.chunked_array([pa.array(texts, pa.string()).take(codes)])
-    if width := format_width(form):
-        return pc.utf8_lpad(pc.replace_substring_regex(cells, r"\.0*$", ""), width, "0")
-    return cells
-
-
-def _clock(text: str) -> Moment:
+def parse_clock(text: str) -> Moment:
     match = re.fullmatch(_CLOCK, text.upper())
     if not match:
         raise ValueError(f"has no time of day and zone that enkfit knows. {_ADVICE}")
     hour, minute, second, half, name, sign, zone_hours, zone_minutes = match.groups()
-    hours, minutes, seconds = (
-        int(hour or 0),
-        int(minute or 0),
-        float((second or "0").replace(",", ".")),
-    )
+    hours, minutes, seconds = (float((n or "0").replace(",", ".")) for n in (hour, minute, second))
     span = datetime.timedelta(
         hours=hours % 12 + 12 * (half == "P") if half else hours, minutes=minutes, seconds=seconds
     )
     if (
         minutes > 59
         or seconds >= 61
-        or span > datetime.timedelta(1)
+        or span.total_seconds() > 86400
         or (half == "A" and hours > 12)
     ):
         raise ValueError("is not a time of day. Correct it.")
@@ -236,17 +202,56 @@ def _clock(text: str) -> Moment:
     return span, ahead if name or sign else None
 
 
-def _infer_day_first(column: Column, texts: Sequence[str], codes: np.ndarray) -> bool:
+def _regular_share(stamps: np.ndarray) -> float:
+    """How much of the whole span passes in steps of the usual length."""
+    steps = np.diff(np.unique(stamps[~np.isnat(stamps)])) / np.timedelta64(1, "D")
+    if not len(steps):
+        return 1
+    usual = np.median(steps)
+    slack = 3 if usual >= 28 else usual / 20  # months differ by three days
+    return 1 - steps[abs(steps - usual) > slack].sum() / steps.sum()
+
+
+def _in_likeliest_order(
+    column: Column, texts: Sequence[str], codes: np.ndarray, read: Callable[[str], Moments]
+) -> Moments:
+    """With the day, the month or the year first. The year is last unless the steps speak for it."""
     matches = map(_DAY_AND_MONTH.fullmatch, texts)
     pairs = np.array([(int(match[1]), int(match[3])) if match else (0, 0) for match in matches])
+    swappable = pairs[:, 0] != pairs[:, 1]
+    orders = ["day", "month"] if swappable.any() else ["day"]
     if len(telling := pairs[pairs.max(axis=1) > 12]):
-        return bool(telling[0, 0] > 12)
-    column.refuse(
-        (pairs[:, 0] != pairs[:, 1])[codes],
-        "{} could have the day or the month first, and no other row tells. "
-        "Set `day_first` to true or false.",
-    )
-    return False
+        orders = ["day" if telling[0, 0] > 12 else "month"]
+    short = all(_SHORT_YEAR.match(text) or is_missing(text) for text in texts)
+    readings = {}
+    for order in [*orders, "year"] if short else orders:
+        with suppress(InputError):
+            readings[order] = read(order)
+    if list(readings) == orders[:1]:
+        return readings[orders[0]]
+    best = most_regular(readings)
+    if best is None and "month" in readings and "day" in readings:
+        column.refuse(
+            swappable[codes],
+            "{} could have the day or the month first, and no other row tells. Set `day_first` to "
+            f"true or false{', or `time_format` if the year is first' if short else ''}.",
+        )
+    moments = readings[best] if best else read(orders[0])
+    if "year" in readings and best not in orders:
+        row = int(np.argmin(np.isnat(moments.local)))
+        _log.warning(
+            "%s: %r is read as %s, but its year could be first or last. If it is last, set "
+            "`day_first`; if it is first, a `time_format` that starts with %%y.",
+            *(column.path, column.text(row), moments.local[row].astype("datetime64[D]")),
+        )
+    return moments
+
+
+def _day(text: str, order: str) -> Moment:
+    if order == "year":
+        text, order = _SHORT_YEAR.sub(r"\4\2\3\2\1", text), "day"
+    date = _parse(text, order == "day")
+    return date.replace(tzinfo=None), date.utcoffset()
 
 
 def _parse(text: str, day_first: bool) -> datetime.datetime:
@@ -265,12 +270,12 @@ def _parse(text: str, day_first: bool) -> datetime.datetime:
         return datetime.datetime.fromisoformat(text)
     except ValueError:
         pass
-    # dateutil reads GMT+1 as POSIX does, an hour behind; everyone else means an hour ahead.
-    text = re.sub(r"(GMT|UTC) ?(?=[+-]\d)", "", text)
     try:
         with warnings.catch_warnings(action="error"):  # an unknown time zone is only a warning
             # Two defaults show whether the text gave its own year and month.
-            one, other = (parser.parse(text, default=default) for default in _DEFAULTS)
+            one, other = (
+                parser.parse(with_offsets(text), default=default) for default in _DEFAULTS
+            )
         if one == other and not re.match(r"\d{4}\D(1[3-9]|[2-9]\d)\D", text):
             if _FULL_YEAR.search(text):
                 return one

@@ -1,5 +1,6 @@
 """Text tables. The first lines show the layout, and Arrow then cuts the rest a block at a time."""
 
+import logging
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -12,8 +13,9 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from enkfit.errors import InputError
+from enkfit.io.observations.across import times_across
 from enkfit.io.observations.body import FOOTER_ROWS, Body, Piece
-from enkfit.io.observations.layout import Layout
+from enkfit.io.observations.layout import Layout, Row
 from enkfit.io.observations.request import Request
 from enkfit.io.observations.splitting import (
     COMMENT,
@@ -26,6 +28,8 @@ from enkfit.io.observations.splitting import (
 )
 from enkfit.io.observations.table import Rows, Table, edge_bytes
 from enkfit.io.text import text_blocks
+
+_log = logging.getLogger(__name__)
 
 _HEAD_LINES = 2000  # at most, not counting comments
 _HEAD_ROWS = 100  # of numbers, which are enough to show the layout
@@ -89,8 +93,29 @@ def text_table(file: IO[bytes], request: Request) -> Table:
     seen, head = _head(batches, request.header or 0)
     splitter, found = find_splitter(head, request)
     layout = found.layout("line")
+    if splitter.separator == "," and request.decimal != ".":
+        _check_commas(splitter.rows(head), layout)
     above = [text for number, text in head if number < layout.first and re.search(r"[^\W\d]", text)]
     return _Text(layout, splitter, chain(seen, batches), above).table()
+
+
+def _check_commas(rows: Sequence[Row], layout: Layout) -> None:
+    """Decimal commas without quotes cut each number in two, so that cells outnumber the names."""
+    data = [row.names for row in rows if row.line >= layout.first and not row.comment]
+    above = [row for row in rows if row.line < layout.first and row.cells[1:]]
+    headers = [layout.header] if layout.header else above[-1:]
+    wide = any(2 * sum(len(row) > len(top.cells) for row in data) > len(data) for top in headers)
+    stated = layout.request.decimal == ","
+    halved = any(re.search(r"(^|,)-?\d+,\d+(,|$)", ",".join(row)) for row in data)
+    whole = not any(re.fullmatch(r"-?\d+[.,]\d+", cell) for row in data for cell in row)
+    if halved and whole and (wide or stated):
+        doubt = (
+            f"{layout.request.path} may have decimal commas, which cannot be told from the commas "
+            "between its cells. If so, export it with semicolons; if not, set `decimal` to '.'."
+        )
+        if wide and stated:
+            raise InputError(doubt)
+        _log.warning("%s", doubt)
 
 
 class _Text(Body):
@@ -107,8 +132,9 @@ class _Text(Body):
 
     def pieces(self, positions: Sequence[int]) -> Iterator[Piece]:
         request = self.layout.request
-        left = None if request.timed else request.leading_rows
+        left = None if request.timed or times_across(self.layout.names) else request.leading_rows
         for lines, last in self._batches:
+            self._check_hidden(lines)
             lines = lines[int(np.searchsorted(lines.numbers, self.layout.first)) :]
             lines = lines.where(~np.asarray(pc.is_in(lines.texts, self._above)))
             if last:
@@ -123,6 +149,21 @@ class _Text(Body):
                     yield cells, lines.numbers
             if left is not None and not (left := left - len(lines)):
                 return
+
+    def _check_hidden(self, lines: _Lines) -> None:
+        """Look for rows of data in comments, and between two stray quotes."""
+        marked = lines.where(np.isin(edge_bytes(lines.texts)[0], list(b"#%/ \t")))
+        marked = marked.where(marked.match(r"^\s*(#|%|//)"))
+        self.warn_of_marked(row for line in marked if (row := self._splitter.row(*line)).comment)
+        if lines and b'"' in bytes(lines):
+            for number, text in lines.where(lines.match(r"\n.")):
+                rows = self._splitter.rows(list(enumerate(text.replace('"', "").splitlines())))
+                if number >= self.layout.first and sum(map(self.is_full, rows)) > 1:
+                    _log.warning(
+                        "%s: a quote runs on into lines that look like data, and makes one row of "
+                        "them. To read each, remove the quotes.",
+                        self.layout.place(number),
+                    )
 
     def _data(self, lines: _Lines) -> _Lines:
         """Without comments and blank lines."""

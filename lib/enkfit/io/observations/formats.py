@@ -3,6 +3,7 @@
 import bz2
 import gzip
 import lzma
+import re
 import shutil
 import tarfile
 import tempfile
@@ -19,9 +20,9 @@ from enkfit.errors import InputError
 from enkfit.io.observations.delimited import text_table
 from enkfit.io.observations.names import listing
 from enkfit.io.observations.request import Request
+from enkfit.io.observations.selection import meant
 from enkfit.io.observations.table import Table, damage_reported
 from enkfit.io.text import BLOCK_BYTES, open_bytes
-from enkfit.labels import plain
 
 _LAYERS = 3  # as in a zip of a tar.gz
 _ZIP = (b"PK\x03\x04", b"PK\x05\x06")
@@ -33,24 +34,23 @@ _STREAMS: dict[bytes, tuple[str, Callable[[IO[bytes]], Any]]] = {
     b"\x28\xb5\x2f\xfd": ("Zstandard", lambda file: pa.CompressedInputStream(file, "zstd")),
 }
 _SAVE = "Save the table as CSV, Parquet or NetCDF."
-_UNREAD = {
-    b"\xd0\xcf\x11\xe0": "an old or encrypted workbook. Save it as plain xlsx or CSV.",
-    b"\x93NUMPY": "a NumPy .npy file. Pass numpy.load's array to enkfit.fit, or save it as CSV.",
-    b"MATLAB 5.0 MAT": f"a MATLAB .mat file. {_SAVE}",
-    b"MATLAB 7.3 MAT": f"a MATLAB .mat file. {_SAVE}",
-    b"GRIB\x00": "a GRIB file. Convert it to NetCDF, as `cdo -f nc copy` does.",
-    b"\x0e\x03\x13\x01": "an HDF4 file. Convert it to NetCDF.",
-    b"ARROW1": f"an Arrow or Feather file. {_SAVE}",
-    b"SQLite format 3": f"an SQLite database. {_SAVE}",
-    **dict.fromkeys([b"RDX2\n", b"RDX3\n", b"X\n\x00\x00"], f"a file of R objects. {_SAVE}"),
-    **dict.fromkeys([b"\x80\x04\x95", b"\x80\x05\x95"], f"a Python pickle. {_SAVE}"),
-    b"%PDF-": f"a PDF document. {_SAVE}",
-    **dict.fromkeys(
-        [b"<!DOCTYPE html", b"<!doctype html", b"<!DOCTYPE HTML", b"<html"],
-        "a web page. Download the data file itself.",
-    ),
-    **dict.fromkeys(
-        [b"\x1f\x9d", b"7z\xbc\xaf", b"Rar!\x1a"], "a .Z, 7z or RAR archive. Unpack it first."
+_UNREAD = {  # by a pattern for the first bytes
+    rb"\xd0\xcf\x11\xe0": "an old or encrypted workbook. Save it as plain xlsx or CSV.",
+    rb"\x93NUMPY": "a NumPy .npy file. Pass numpy.load's array to enkfit.fit, or save it as CSV.",
+    rb"MATLAB \d\.\d MAT|.{124}(\0[\1\2]IM|[\1\2]\0MI)": f"a MATLAB .mat file. {_SAVE}",
+    rb"GRIB...[\1\2]": "a GRIB file. Convert it to NetCDF, as `cdo -f nc copy` does.",
+    rb"\x0e\x03\x13\x01": "an HDF4 file. Convert it to NetCDF.",
+    rb"ARROW1": f"an Arrow or Feather file. {_SAVE}",
+    rb"SQLite format 3": f"an SQLite database. {_SAVE}",
+    rb"RDX[23]\n|X\n\0\0": f"a file of R objects. {_SAVE}",
+    rb"\x80[\4\5]\x95": f"a Python pickle. {_SAVE}",
+    rb'\s*\[\s*\{|\{\s*"[^"]*": ?[\[{]|\{".*?\}\s+\{"|<\?xml': f"JSON or XML. {_SAVE}",
+    rb"%PDF-": f"a PDF document. {_SAVE}",
+    rb"(?i:<!doctype html|<html)": "a web page. Download the data file itself.",
+    rb"\x1f\x9d|7z\xbc\xaf|Rar!\x1a": "a .Z, 7z or RAR archive. Unpack it first.",
+    rb"[A-Z]{2}\w{9}\d{6}[A-Z]\w{3}([ \d-]{4}\d[ \w]{3}){11}": (
+        "a GHCN file of fixed widths. Download the station as CSV, or convert it with "
+        "pandas.read_fwf."
     ),
 }
 
@@ -66,7 +66,7 @@ def open_table(request: Request) -> Iterator[Table]:
             file, request = packed
         start = _start(file)
         for mark, what in _UNREAD.items():
-            if start.startswith(mark):
+            if re.match(mark, start, re.DOTALL):
                 raise InputError(f"{request.path} is {what}")
         if start.startswith(_ZIP):
             from enkfit.io.observations.workbook import workbook_table
@@ -125,9 +125,10 @@ def _unpacked(
 def _member(names: Sequence[str], request: Request) -> tuple[str, Request]:
     """The archive's only file, or the one that `sheet` names, which is then used up."""
     names = [name for name in names if not PurePosixPath(name).name.startswith(".")]
-    for name in names:
-        if request.sheet and plain(request.sheet) in (plain(name), plain(PurePosixPath(name).name)):
-            return name, replace(request, sheet=None)
+    spellings = [*names, *(PurePosixPath(name).name for name in names)]
+    found = [names[k % len(names)] for k in meant(spellings, request.sheet or "")]
+    if len(set(found)) == 1 or request.sheet in names:
+        return found[0], replace(request, sheet=None)
     if not names:
         raise InputError(f"{request.path} is an empty archive.")
     if len(names) > 1:

@@ -4,11 +4,13 @@ import logging
 import re
 from collections.abc import Collection, Sequence
 
+import numpy as np
 import pandas as pd
 
+from enkfit.io.observations.arrange import empty_rows
 from enkfit.io.observations.months import named_months
 from enkfit.io.observations.request import Request
-from enkfit.io.observations.table import Table
+from enkfit.io.observations.table import Column, Rows, Table
 from enkfit.io.observations.times import part_named
 from enkfit.labels import plain
 from enkfit.numerics.fills import suspected_fills
@@ -59,6 +61,15 @@ def warn_of_unused_hours(
             "%s: the times are whole days, but %s. To use it, add it to the list in `time`.",
             *(request.path, _look_like_a_time(table, hours[:1])),
         )
+
+
+def warn_of_unlabelled(labels: Column, kept: Rows, observed: Sequence[Column]) -> None:
+    """A spreadsheet's merged cells give a label to the first row of a group only."""
+    below = np.setdiff1d(kept[kept + 1 < len(labels)] + 1, kept, assume_unique=True)
+    below = below[labels.take(below).missing()]
+    if len(below := below[~empty_rows([column.take(below) for column in observed])]):
+        advice = "`where` leaves out rows that have no label, such as this. Give each row its own."
+        _log.warning("%s", labels.error(below[0], advice))
 
 
 def warn_of_fills(frame: pd.DataFrame, request: Request) -> None:

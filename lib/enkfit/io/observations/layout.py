@@ -9,6 +9,7 @@ from functools import cached_property
 from itertools import pairwise, takewhile
 
 from enkfit.errors import InputError
+from enkfit.io.observations.across import times_across
 from enkfit.io.observations.cells import (
     Cell,
     is_date,
@@ -108,12 +109,14 @@ class Head:
             )
         rows = [r for r in self._rows if r.cells and not r.comment]
         rows = [row for row in rows if header is None or row.line > header.line]
-        preamble = self._continues_header if header else self._is_title
-        skipped = list(takewhile(preamble, (row for row in rows if not row.empty)))
+        filled = [row for row in rows if not row.empty]
+        skipped = [*takewhile(self._continues_header, filled)] if header else self._preamble(filled)
         # Empty rows hold their place in time, unless more of the header follows them.
         rows = [row for row in rows if not skipped or row.line > skipped[-1].line]
         if not rows:
-            raise InputError(f"{path} has no rows of data.")
+            marked = any(row.comment for row in self._filled[-1:])
+            advice = " If a label starts like a comment, quote it." if marked else ""
+            raise InputError(f"{path} has no rows of data.{advice}")
         if header is None and (skipped or request.header is None):
             _log.warning(
                 "%s has no header: the data start at %s %d, and the columns are named 1, 2, ...%s",
@@ -141,7 +144,7 @@ class Head:
         wanted = set(self._request.wanted)
         positions = {str(k + 1) for k in range(self.width)}
         rows = self._filled[: self._start][::-1]
-        if not wanted <= positions:
+        if not wanted <= positions and not any(map(self._holds_times, rows[:1])):
             # Names may be numbers, such as those of stations, and a title may look like data.
             below = [row for row in self._filled[self._start :] if not self._is_data(row)]
             rows = [*rows, *self._filled[self._start : self._start + 1], *below]
@@ -172,7 +175,17 @@ class Head:
         if comments:
             return self._without_units(comments[::-1])
         rows = self._filled[self._start :]
-        return rows[0] if rows[1:] and _numbers_the_columns(rows[0], rows[1:]) else None
+        if rows[1:] and _numbers_the_columns(rows[0], rows[1:]):
+            return rows[0]
+        return next(filter(self._holds_times, [*above[-1:], *rows[:1]]), None)
+
+    def _holds_times(self, row: Row) -> bool:
+        """Whether it has times where the rows below have numbers. Years also need a label."""
+        times = list(times_across(row.names).values())
+        if not times or len(self._filled) < 2 or any(map(str.isdecimal, self._request.wanted)):
+            return False
+        alone = not any(times_across(other.names) for other in self._lower if other is not row)
+        return alone and (is_date(times[0]) or len(self._numeric) < self.width)
 
     def _without_units(self, rows: list[Row]) -> Row | None:
         """The last candidate, unless it gives units, or spoilt values such as "about 3"."""
@@ -253,8 +266,17 @@ class Head:
         named = any(map(_UNIT.fullmatch, words)) or (self._request.timed and figures[0] in words)
         return named and all(cell == "1" or _SMALL_UNIT.fullmatch(cell) for cell in values)
 
+    def _preamble(self, rows: Sequence[Row]) -> list[Row]:
+        """The titles of a file without a header, with any small tables that lie between them."""
+        end = titles = 0
+        for k, row in enumerate(rows if rows and self._is_title(rows[0]) else (), 1):
+            if self._is_title(row):
+                titles += 1
+                announces = row.names[0].endswith(":") or row.names[-1].endswith(":")
+                end = k if end == k - 1 or (announces and 2 * titles > k) else end
+        return list(rows[:end])
+
     def _is_title(self, row: Row) -> bool:
-        """In a file without a header."""
         if len(row.cells) == 2 and self.width >= 13:  # the years that a table of months spans
             return all(map(is_year, row.cells)) or not is_value(row.cells[0])
         cells = [cell for cell in row.cells if not self._request.is_missing(cell)]

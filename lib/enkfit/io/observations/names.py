@@ -63,6 +63,8 @@ class Names:
         advice = f" Did you mean {close[0]!r}?" if close else ""
         if not self._headed:
             advice = " Use these positions, or set `header` to the line that holds the names."
+        elif name.isdecimal():
+            advice += " If these are not its columns' names, set `header: false`."
         shown = listing([other[:40] for other in self._names])
         return InputError(f"{self._path} has no column {name!r}. Its columns are {shown}.{advice}")
 

@@ -17,10 +17,10 @@ import pyarrow as pa
 
 from enkfit.errors import InputError
 from enkfit.io.observations import cf
-from enkfit.io.observations.arrange import matching
 from enkfit.io.observations.cells import to_cell
 from enkfit.io.observations.names import listing
 from enkfit.io.observations.request import Request
+from enkfit.io.observations.selection import matching
 from enkfit.io.observations.table import Column, Rows, Table, damage_reported, to_array
 from enkfit.labels import plain
 
@@ -46,6 +46,12 @@ class _Variable:
         kind = None if self.source is None else self.source.datatype
         return isinstance(kind, np.dtype) and kind.kind in "fiu"
 
+    @property
+    def is_flag(self) -> bool:
+        return bool(self.attribute("flag_meanings")) or self.attribute("standard_name").endswith(
+            "_flag"
+        )
+
 
 @contextmanager
 def netcdf_table(stored: str, request: Request) -> Iterator[Table]:
@@ -67,6 +73,7 @@ class _Dataset:
         self._variables, self._request, self._path = variables, request, request.path
         self._picks: dict[str, Rows] = {}  # by dimension, the places that `where` keeps
         self._selected: list[str] = []
+        self._flag_variables = [each for each in variables if each.is_flag]
         self._clock = self._find_clock()
         self._owners = self._ragged_owners()
         self._pick()
@@ -192,9 +199,16 @@ class _Dataset:
         """The names of coordinates, bounds and the like, which are not observations."""
         names = {each.name for each in self._variables if each.path in each.sizes}
         names |= {each.name for each in self._variables if each.attribute("instance_dimension")}
-        for each, key in product(self._variables, ("coordinates", "bounds", "climatology")):
-            names |= {word.rpartition("/")[2] for word in each.attribute(key).split()}
-        return names
+        keys = ("coordinates", "bounds", "climatology", "ancillary_variables")
+        for each, key in product(self._variables, keys):
+            names |= {word.rpartition("/")[2] for word in each.attribute(key).split()} - {each.name}
+        return names | {flag.name for each in self._variables for flag in self._flags(each)}
+
+    def _flags(self, variable: _Variable) -> list[_Variable]:
+        """Its quality flags: those that it lists, or else the one that is named after it."""
+        names = variable.attribute("ancillary_variables").split() or [f"{variable.path}_qc"]
+        flags = [each for each in self._flag_variables if set(each.sizes) <= set(variable.sizes)]
+        return [flag for name in names for flag in self._named(name, flags) if flag is not variable]
 
     def _asked(
         self, name: str, usable: Sequence[_Variable], *, required: bool
@@ -274,8 +288,22 @@ class _Dataset:
         box: dict[str, Any] = {each: int(places[0]) for each, places in self._picks.items()}
         box |= {each: slice(a, b + 1) for each, a, b in zip(further, low, high, strict=True)}
         box[self._along] = slice(self._count)
-        values = np.moveaxis(self._read(variable, box), self._free(variable).index(self._along), -1)
+        values = self._without_bad(variable, self._read(variable, box), box)
+        values = np.moveaxis(values, self._free(variable).index(self._along), -1)
         return {(variable, site): values[tuple(np.subtract(site, low))] for site in sites}
+
+    def _without_bad(
+        self, variable: _Variable, values: np.ndarray, box: dict[str, Any]
+    ) -> np.ndarray:
+        """Times and labels stay whole, and a flag that `where` names is left to the caller."""
+        keys = [*self._request.time, *self._request.labels]
+        for flag in self._flags(variable) if variable.is_numeric else ():
+            if not any(self._named(name, [variable, flag]) for name in keys):
+                axes = [self._free(variable).index(each) for each in self._free(flag)]
+                marks = self._read(flag, box).transpose(np.argsort(axes))
+                marks = np.expand_dims(marks, [k for k in range(values.ndim) if k not in axes])
+                values = cf.without_bad(self._path, variable.name, values, flag.source, marks)
+        return values
 
     def _read(self, variable: _Variable, box: dict[str, Any]) -> np.ndarray:
         index = tuple(box.get(dimension, slice(None)) for dimension in variable.sizes)

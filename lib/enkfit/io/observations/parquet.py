@@ -24,6 +24,8 @@ def parquet_table(file: IO[bytes], request: Request) -> Table:
     names = [*(str(level.name or "index") for level in levels), *(field.name for field in fields)]
     dated = [isinstance(level, pd.DatetimeIndex | pd.PeriodIndex) for level in levels]
     dated += [pa.types.is_timestamp(each.type) or pa.types.is_date(each.type) for each in fields]
+    kinds = [each.dtype.kind for each in levels]
+    kinds += [each.kind for each in pa.schema(fields).empty_table().to_pandas().dtypes]
     lines = np.arange(1, parquet.metadata.num_rows + 1)
 
     def column(k: int) -> Column:
@@ -39,6 +41,7 @@ def parquet_table(file: IO[bytes], request: Request) -> Table:
         [name.strip() for name in names],
         lambda positions: [list(map(column, positions))],
         optional=range(len(levels)),
+        worded=[k for k, kind in enumerate(kinds) if kind == "O"],
         dated=[k for k, is_dated in enumerate(dated) if is_dated],
     )
 

@@ -9,20 +9,15 @@ import pandas as pd
 
 from enkfit.errors import InputError
 from enkfit.io.observations import hints
-from enkfit.io.observations.arrange import (
-    Arrangement,
-    Labels,
-    arrange,
-    arrange_untimed,
-    matching,
-    timed_rows,
-)
+from enkfit.io.observations.across import lengthened
+from enkfit.io.observations.arrange import Arrangement, Labels, arrange, arrange_untimed, timed_rows
 from enkfit.io.observations.choice import Choice
 from enkfit.io.observations.formats import open_table
 from enkfit.io.observations.months import monthly
 from enkfit.io.observations.names import find_columns
 from enkfit.io.observations.numbers import decimal_mark, read_numbers
 from enkfit.io.observations.request import Request, cells_by_column, header_line, listed
+from enkfit.io.observations.selection import matching, respelt
 from enkfit.io.observations.table import Column, Rows
 from enkfit.io.observations.times import read_times
 from enkfit.numerics.arrays import Array
@@ -66,6 +61,8 @@ def read_observations(
     - `series`: the column that labels independent records, and the index's first level.
     - `rows`: keeps only the first so many, by time.
 
+    A table with a column for each date or year needs no `time`.
+
     The other options settle what a file leaves open. Where one is needed and not given, the
     InputError names it, with the file, line and column.
     """
@@ -87,7 +84,9 @@ def read_observations(
         sheet=sheet,
         rows=rows,
     )
-    with open_table(request) as table:
+    with open_table(request) as found:
+        table, request = lengthened(found, request)
+        request.check_time()
         choice = Choice(table, request)
         hints.warn_of_layout(table, request, choice.keys, choice.observed)
         loaded, decimal = choice.load()
@@ -98,8 +97,7 @@ def read_observations(
 
 def _frame(choice: Choice, columns: dict[int, Column], decimal: str | None) -> pd.DataFrame:
     request = choice.request
-    for k, kept in choice.where.items():
-        columns = _take(columns, np.sort(matching(columns[k], kept)))
+    columns = _selected(choice, columns)
     used = [columns[k] for k in (*choice.observed, *choice.time)]
     decimal = decimal or decimal_mark(used, choice.table.separator)
     times = None
@@ -135,6 +133,20 @@ def _frame(choice: Choice, columns: dict[int, Column], decimal: str | None) -> p
     name_of_times = name if request.timed else None
     frame.index.names = [request.series, name_of_times] if records else [name_of_times]
     return frame.iloc[: request.rows]
+
+
+def _selected(choice: Choice, columns: dict[int, Column]) -> dict[int, Column]:
+    """The rows that `where` keeps, with one spelling for each label."""
+    for k in dict.fromkeys([*choice.where, *choice.labels]):
+        if values := choice.where.get(k, []):
+            rows = np.sort(matching(columns[k], values, loosely=True))
+            hints.warn_of_unlabelled(columns[k], rows, [columns[each] for each in choice.observed])
+            columns = _take(columns, rows)
+        clock = [columns[each] for each in choice.time]
+        columns[k] = respelt(columns[k], clock, [*values, *choice.request.columns])
+        if values:
+            columns = _take(columns, np.sort(matching(columns[k], values)))
+    return columns
 
 
 def _values(

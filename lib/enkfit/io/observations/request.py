@@ -38,15 +38,18 @@ class Request:
             raise InputError("`where` needs at least one value for each of its columns.")
         if self.time_format == "number" and len(self.time) > 1:
             raise InputError("`time_format: number` needs a single column in `time`.")
-        if self.time_format and not self.time:
-            raise InputError("`time_format` needs `time`, the column that it describes.")
-        if self.pivot and not self.timed:
-            raise InputError("`pivot` needs `time`, to tell which rows belong together.")
         if self.months and (len(self.time) > 1 or len(self.columns) not in (0, 1, 12)):
             raise InputError(
                 "With `months`, `time` is the one column of years, and `columns` is a name for "
                 "the series or the twelve columns of the months. Both may be left out."
             )
+
+    def check_time(self) -> None:
+        """Once it is known that the header does not hold the times."""
+        if self.time_format and not self.time:
+            raise InputError("`time_format` needs `time`, the column that it describes.")
+        if self.pivot and not self.timed:
+            raise InputError("`pivot` needs `time`, to tell which rows belong together.")
 
     @property
     def timed(self) -> bool:

@@ -4,10 +4,11 @@ import csv
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 
 from enkfit.errors import InputError
-from enkfit.io.observations.cells import is_missing, is_value
+from enkfit.io.observations.cells import is_date, is_missing, is_number, is_value
 from enkfit.io.observations.layout import Head, Row
 from enkfit.io.observations.request import Request
 
@@ -15,7 +16,8 @@ SEPARATORS = ";\t|, "
 SPREADSHEET_ERROR = r"N/A|DIV/0!|VALUE!|REF!|NUM!|NAME\?|NULL!"
 COMMENT = re.compile(rf"\s*(#(?!{SPREADSHEET_ERROR})|%|//)+(?i: *(data_)?(columns|fields):)?")
 # In a table of fixed widths, a minus sign may take up the only space between two numbers.
-_WORD = r'"[^"]*"|(?:-?\d*\.\d+|\d{4})(?=(?:-\d*\.\d+)+(?!\S))|\S+'
+# So may the stars that fill a field.
+_WORD = r'"[^"]*"|(?:-?\d*\.\d+|\d{4})(?=(?:-\d*\.\d+)+(?!\S))|-?[\d.]+(?=\*{4})|\*{4,}(?=-?\d)|\S+'
 _WORDS = {
     False: re.compile(_WORD),
     True: re.compile(rf"\d+[-/.]\d+[-/.]\d+ \d+:\S+(?: [AP]M)?|{_WORD}"),
@@ -86,8 +88,19 @@ def find_splitter(lines: Sequence[Line], request: Request) -> tuple[Splitter, He
     best = max(map(tried, [*present, None]), key=merit)
     if best[0].separator == " " and not best[1].header_fits:
         apart = tried(" ", whole_dates=False)
-        return apart if apart[1].header_fits else best
+        if apart[1].header_fits or _counts_clock_apart(best[0].rows(content[-1:]), request):
+            return apart
     return best
+
+
+def _counts_clock_apart(rows: Sequence[Row], request: Request) -> bool:
+    """Whether `time: [1, 2]` would add a measurement to a date that has its time of day."""
+    return any(
+        request.time[:2] == [str(k), str(k + 1)] and " " in str(date) and is_date(date)
+        for row in rows
+        for k, (date, after) in enumerate(pairwise(row.cells), 1)
+        if is_number(after) or request.is_missing(after)
+    )
 
 
 def is_numeric(line: str) -> bool:

@@ -72,6 +72,7 @@ class Table:
     nameless: Collection[int] = ()  # gaps in the header, named by their position
     optional: Collection[int] = ()  # observed only if asked for
     dated: Collection[int] = ()  # those whose cells look like times
+    worded: Collection[int] = ()  # those whose cells are text
     selected: Collection[str] = ()  # the keys of `where` that have been applied already
     headed: bool = True
     separator: str | None = None

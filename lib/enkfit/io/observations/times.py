@@ -13,6 +13,7 @@ import pyarrow as pa
 from enkfit.io.observations import dates
 from enkfit.io.observations.cells import is_missing, is_number, month_number
 from enkfit.io.observations.dates import Moments
+from enkfit.io.observations.formatted import format_width, read_formatted
 from enkfit.io.observations.numbers import read_numbers
 from enkfit.io.observations.request import Request
 from enkfit.io.observations.table import Column, widened
@@ -44,17 +45,7 @@ _RANGES = {
 _SEASONS = "DJF JFM FMA MAM AMJ MJJ JJA JAS ASO SON OND NDJ".split()  # noqa: SIM905
 _MICROSECONDS = {"day": 86_400e6, "hour": 3600e6, "minute": 60e6, "second": 1e6}
 # Numbers that may be dates, though not so surely as 20191231 is.
-_DOUBTFUL = (
-    "%Y%j",
-    "%y%m%d",
-    "%d%m%y",
-    "%m%d%y",
-    "%y%m%d%H",
-    "%d%m%Y",
-    "%m%d%Y",
-    "%Y%j%H",
-    "%Y.%m",
-)
+_DOUBTFUL = "%Y%j %y%m%d %d%m%y %m%d%y %y%m%d%H %d%m%Y %m%d%Y %Y%j%H %Y.%m %G%V"
 
 
 def read_times(columns: Sequence[Column], decimal: str, request: Request) -> pd.Index:
@@ -63,7 +54,7 @@ def read_times(columns: Sequence[Column], decimal: str, request: Request) -> pd.
     if form == "number" or request.months:
         return pd.Index(_rounded(first, decimal))
     if form:
-        return dates.read_formatted(columns, form).index(first)
+        return read_formatted(columns, form).index(first)
     if len(columns) > 1:
         return _from_parts(_by_role(columns), decimal, request.day_first).index(first)
     if not _holds_numbers(first):
@@ -122,10 +113,10 @@ def _warn_if_dates(column: Column) -> None:
     width = max(map(len, texts), default=0)
 
     def fits(form: str) -> bool:
-        if dates.format_width(form) not in (width, None):
+        if format_width(form) not in (width, None):
             return False
-        try:
-            found = {text: datetime.datetime.strptime(text.zfill(width), form) for text in texts}
+        try:  # a week is a date only together with a day of the week
+            found = {t: datetime.datetime.strptime(f"{t:0>{width}} 1", f"{form} %u") for t in texts}
         except ValueError:
             return False
         years = {date.year for date in found.values()}
@@ -134,7 +125,7 @@ def _warn_if_dates(column: Column) -> None:
             for text, date in found.items()
         )
 
-    if forms := list(filter(fits, _DOUBTFUL)):
+    if forms := list(filter(fits, _DOUBTFUL.split())):
         _log.warning(
             "%s: the times in %r, such as %s, are taken as plain numbers. If they are dates, set "
             "`time_format` to %s; if not, to number.",
@@ -173,24 +164,23 @@ def _by_role(columns: Sequence[Column]) -> dict[str, Column]:
 
 
 def _from_parts(parts: dict[str, Column], decimal: str, day_first: bool | None) -> Moments:
-    if "date" not in parts:
-        moments = _from_calendar(parts, decimal)
-    elif _holds_numbers(parts["date"]):
-        moments = dates.read_formatted([parts["date"]], "%Y%m%d")
-    else:
-        moments = dates.read_dates(parts["date"], day_first)
+    clock = dates.NO_SPAN
     if "hour" in parts:
         hours = _part(parts, "hour", decimal)
         if (largest := np.nanmax(hours, initial=0)) >= 100:
             hours = _hours(parts["hour"], hours * (100 if largest <= 2400 else 1))
         parts["hour"].refuse(hours > 24, "{} is no hour. Correct it, or set `time_format`.")
-        moments += _span(hours, "hour")
+        clock += _span(hours, "hour")
     for role in parts.keys() & {"minute", "second"}:
-        moments += _span(_part(parts, role, decimal), role)
+        clock += _span(_part(parts, role, decimal), role)
     for role in ("clock", "zone"):
         if role in parts:
-            moments += dates.read_clocks(parts[role])
-    return moments
+            clock += dates.read_clocks(parts[role])
+    if "date" not in parts:
+        return _from_calendar(parts, decimal) + clock
+    if _holds_numbers(parts["date"]):
+        return read_formatted([parts["date"]], "%Y%m%d") + clock
+    return dates.read_dates(parts["date"], day_first, clock)
 
 
 def _from_calendar(parts: dict[str, Column], decimal: str) -> Moments:

@@ -14,8 +14,8 @@ from enkfit.io.observations.cells import to_cell
 from enkfit.io.observations.layout import Head, Layout, Row
 from enkfit.io.observations.names import holds, listing
 from enkfit.io.observations.request import Request
+from enkfit.io.observations.selection import meant
 from enkfit.io.observations.table import Table, damage_reported
-from enkfit.labels import plain
 
 _HEAD_ROWS = 300
 
@@ -67,6 +67,7 @@ class _Sheet(Body):
         self._rows = rows
 
     def pieces(self, positions: Sequence[int]) -> Iterator[Piece]:
+        self.warn_of_marked(row for row in self._rows if row.comment)
         first = self.layout.first
         above = [row.cells for row in self._rows[: first - 1] if not row.empty]
         above = [cells for cells in above if any(c and isinstance(c, str) for c in cells)]
@@ -78,7 +79,7 @@ class _Sheet(Body):
 def _title(book: _Book, request: Request) -> str:
     """That of the named sheet, or of the only one that could be meant."""
     if request.sheet is not None:
-        chosen = [title for title in book.titles if plain(title) == plain(request.sheet)]
+        chosen = [book.titles[k] for k in meant(book.titles, request.sheet)]
     else:
         count = (request.header or 0) + _HEAD_ROWS
         heads = {title: list(islice(book.rows(title), count)) for title in book.titles}
