@@ -1,5 +1,7 @@
 """The layouts of public downloads, with invented values, read with the manual's options."""
 
+import io
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -211,6 +213,14 @@ def test_years_by_months_are_one_series(read, name):
 def test_the_running_year_ends_in_missing_months(read, end):
     frame = read(f"1990 {twelve(1)}\n1991 {twelve(2)}\n1992 0.5 0.6 0.7{end}\n", months=True)
     np.testing.assert_array_equal(frame["value"][24:], [0.5, 0.6, 0.7, *[NAN] * 9])
+
+
+def test_fixed_widths_with_a_blank_cell_are_converted_as_advised(read):
+    text = "year   a   b\n2001 1.5 2.5\n2002     3.5\n2003 4.5 5.5\n"
+    with pytest.raises(InputError, match=r"line 3.*pandas\.read_fwf"):
+        read(text, time="year")
+    frame = read(pd.read_fwf(io.StringIO(text)).to_csv(), time="year")
+    np.testing.assert_array_equal(frame.loc[2002], [NAN, 3.5])
 
 
 def test_months_of_several_stations(read):

@@ -28,9 +28,8 @@ def times_across(names: Sequence[str]) -> dict[int, str]:
     times = list(found.values())
     dates = all(is_date(text) and _HAS_YEAR.search(text) for text in times)
     ordered = times in (sorted(set(times)), sorted(set(times), reverse=True))
-    return (
-        found if times[2:] and (dates or (ordered and all(map(_DIGITS.fullmatch, times)))) else {}
-    )
+    numbers = ordered and all(map(_DIGITS.fullmatch, times))
+    return found if len(times) >= 3 and (dates or numbers) else {}
 
 
 def lengthened(table: Table, request: Request) -> tuple[Table, Request]:

@@ -86,7 +86,7 @@ def read_dates(column: Column, day_first: bool | None, clock: Moments = NO_SPAN)
         local = stamps.tz_localize(None).to_numpy()
         return Moments(local, stamps.tz and local - stamps.tz_convert(None).to_numpy()) + clock
     if (moments := _iso(column)) is not None:
-        return moments + clock
+        return moments if clock is NO_SPAN else moments + clock
     parts = pc.extract_regex(column.cells, _DAY_AND_CLOCK)
     days = replace(column, cells=pc.coalesce(pc.struct_field(parts, "day"), column.cells))
     clocks = replace(column, cells=pc.struct_field(parts, "clock").fill_null("00:00"))
@@ -125,11 +125,11 @@ def with_offsets(text: str) -> str:
 
 
 def most_regular(readings: Mapping[str, Moments]) -> str | None:
-    """The only reading whose steps are all alike, or else the only one where most of them are."""
+    """The only reading whose steps are all alike, or else one where far more of them are."""
     shares = {name: _regular_share(moments.local) for name, moments in readings.items()}
-    regular = [name for name in shares if shares[name] == 1]
-    regular = regular or [name for name in shares if shares[name] > 0.5]
-    return regular[0] if len(regular) == 1 else None
+    best = max(shares.values(), default=0)
+    rivals = [name for name in shares if shares[name] >= (1 if best == 1 else best / 2)]
+    return rivals[0] if best > 0.5 and len(rivals) == 1 else None
 
 
 def with_century(year: Array) -> Array:
@@ -204,11 +204,14 @@ def parse_clock(text: str) -> Moment:
 
 def _regular_share(stamps: np.ndarray) -> float:
     """How much of the whole span passes in steps of the usual length."""
-    steps = np.diff(np.unique(stamps[~np.isnat(stamps)])) / np.timedelta64(1, "D")
-    if not len(steps):
+    stamps = np.unique(stamps[~np.isnat(stamps)])
+    if len(stamps) < 2:
         return 1
+    months = stamps.astype("datetime64[M]")
+    monthly = not np.ptp(stamps - months) or not np.ptp(months + 1 - stamps)
+    steps = np.diff(months if monthly else stamps).astype(float)
     usual = np.median(steps)
-    slack = 3 if usual >= 28 else usual / 20  # months differ by three days
+    slack = 0 if monthly else min(usual / 20, 3600e6)  # a logger's clock wanders
     return 1 - steps[abs(steps - usual) > slack].sum() / steps.sum()
 
 

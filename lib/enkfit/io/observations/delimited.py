@@ -152,18 +152,20 @@ class _Text(Body):
 
     def _check_hidden(self, lines: _Lines) -> None:
         """Look for rows of data in comments, and between two stray quotes."""
-        marked = lines.where(np.isin(edge_bytes(lines.texts)[0], list(b"#%/ \t")))
-        marked = marked.where(marked.match(r"^\s*(#|%|//)"))
-        self.warn_of_marked(row for line in marked if (row := self._splitter.row(*line)).comment)
-        if lines and b'"' in bytes(lines):
-            for number, text in lines.where(lines.match(r"\n.")):
-                rows = self._splitter.rows(list(enumerate(text.replace('"', "").splitlines())))
-                if number >= self.layout.first and sum(map(self.is_full, rows)) > 1:
-                    _log.warning(
-                        "%s: a quote runs on into lines that look like data, and makes one row of "
-                        "them. To read each, remove the quotes.",
-                        self.layout.place(number),
-                    )
+        content = bytes(lines) if lines else b""
+        if b"#" in content or b"%" in content or b"//" in content:
+            marked = lines.where(lines.match(r"^\s*(#|%|//)"))
+            self.warn_of_marked(
+                row for line in marked if (row := self._splitter.row(*line)).comment
+            )
+        for number, text in lines.where(np.diff(lines.numbers, append=0) != 1):
+            rows = self._splitter.rows(list(enumerate(text.replace('"', "").split("\n"))))
+            if number >= self.layout.first and sum(map(self.is_full, rows)) > 1:
+                _log.warning(
+                    "%s: a quote runs on into lines that look like data, and makes one row of "
+                    "them. To read each, remove the quotes.",
+                    self.layout.place(number),
+                )
 
     def _data(self, lines: _Lines) -> _Lines:
         """Without comments and blank lines."""

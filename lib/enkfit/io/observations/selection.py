@@ -58,9 +58,8 @@ def respelt(column: Column, clock: Sequence[Column], asked: Sequence[Cell]) -> C
         alike, rows = sorted(texts[k] for k in group), np.flatnonzero(np.isin(codes, group))
         named = [text for text in alike if text in asked]
         times = [part.take(rows).distinct()[1] for part in clock]
-        shared = len(set(zip(*times, codes[rows], strict=True))) > len(
-            set(zip(*times, strict=True))
-        )
+        spelt = set(zip(*times, codes[rows], strict=True))
+        shared = len({each[:-1] for each in spelt}) < len(spelt)
         outcome = "are kept apart. If they mean the same, spell them alike"
         if clock and not shared and not named[1:] and len(set(map(plain, alike))) == 1:
             name = max(named or alike, key=lambda text: np.sum(codes[rows] == texts.index(text)))
