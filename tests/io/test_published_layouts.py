@@ -1,5 +1,7 @@
 """The layouts of public downloads, with invented values, read with the manual's options."""
 
+import io
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -174,6 +176,10 @@ BY_MONTHS = {
         f" 1990 1991\n1990 {twelve(1)}\n1991 {twelve(2)}\n -99.99\n Index\n 5N-5S, 170W-120W\n",
         {},
     ),
+    "stars that touch a mean": (
+        f"Year {MONTHS.replace(',', ' ')} A B\n1990 {twelve(1)} -15****\n1991 {twelve(2)} 9 8\n",
+        {},
+    ),
     "with coverage": (
         "".join(f"{1989 + k} {twelve(k)} 0.5\n{1989 + k}{' 80' * 12}\n" for k in (1, 2)),
         {},
@@ -207,6 +213,14 @@ def test_years_by_months_are_one_series(read, name):
 def test_the_running_year_ends_in_missing_months(read, end):
     frame = read(f"1990 {twelve(1)}\n1991 {twelve(2)}\n1992 0.5 0.6 0.7{end}\n", months=True)
     np.testing.assert_array_equal(frame["value"][24:], [0.5, 0.6, 0.7, *[NAN] * 9])
+
+
+def test_fixed_widths_with_a_blank_cell_are_converted_as_advised(read):
+    text = "year   a   b\n2001 1.5 2.5\n2002     3.5\n2003 4.5 5.5\n"
+    with pytest.raises(InputError, match=r"line 3.*pandas\.read_fwf"):
+        read(text, time="year")
+    frame = read(pd.read_fwf(io.StringIO(text)).to_csv(), time="year")
+    np.testing.assert_array_equal(frame.loc[2002], [NAN, 3.5])
 
 
 def test_months_of_several_stations(read):
@@ -322,7 +336,7 @@ def test_a_footer_is_skipped(read, caplog, footer, time):
         ("t,x\n1,2\n2,3\n3,abc\n", {"time": "t"}, "line 4, column 'x'"),
         ("t,x\n1,abc\n2,3\n3,4\n", {"time": "t"}, "line 2, column 'x'"),
         ("x\n1\n2\nabc\n", {}, "line 4, column 'x'"),
-        ("1 2 3\n4 5\n6 7 8\n", {}, "line 2: expected 3"),
+        ("1 2 3\n4 5\n6 7 8\n", {}, "line 2: expected 3.*fixed widths"),
         ("1 2\n3 4 5\n6 7 8\n", {}, "line 1: expected 3"),
     ],
 )
