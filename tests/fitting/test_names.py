@@ -53,6 +53,7 @@ def respelt(rng, name):
         str.upper,
         str.title,
         lambda s: f" {s} ",
+        lambda s: s.replace(" ", "_") if s == s.strip() else s,
         lambda s: s.replace("_", " ") if "_" in s else s.replace(" ", "  "),
         lambda s: unicodedata.normalize("NFD", s),
     ]
@@ -126,9 +127,12 @@ def test_files_in_any_order_and_spelling_give_the_exact_likelihood_or_a_refusal(
     rows = table if is_sorted else shuffled(rng, table, keeps_order="t" not in keys)
     # A file with no labels is written beside the other, row for row.
     forcing = shuffled(rng, table, keeps_order="t" not in keys) if keys else rows
-    forcing[[*keys, "rain"]].rename(columns=lambda name: respelt(rng, name)).to_csv(
+    forcing = forcing.rename(columns={"rain": "rain_fall"})
+    forcing[[*keys, "rain_fall"]].rename(columns=lambda name: respelt(rng, name)).to_csv(
         desk.folder / "rain.csv", index=False
     )
+    if keys[1:]:  # then the reader also joins the spellings within a file
+        rows = rows.assign(site=[respelt(rng, label) for label in rows.site])
     order = rng.permutation(3)
     columns = [*(VARIABLES[k] for k in order), "v0", "v1", "v2", "site", *keys[1:]]
     study = desk.write(
@@ -139,7 +143,7 @@ def test_files_in_any_order_and_spelling_give_the_exact_likelihood_or_a_refusal(
             "series": "site",
             "variances": [f"v{k}" for k in order],
         },
-        inputs={"path": "rain.csv", "columns": ["rain"]},
+        inputs={"path": "rain.csv", "columns": {"rain": "rain fall"}},
         model={"variables": VARIABLES},
         initial={"mean": 0, "covariance": 1},
         model_noise={"start": Q.tolist(), "fixed": True},

@@ -96,7 +96,7 @@ def _read_observed(
     path: Path, section: ObservationsSection, inputs: list[str]
 ) -> tuple[pd.DataFrame, pd.DataFrame | None]:
     columns = section.columns and [*section.columns, *dict.fromkeys(section.variances or ())]
-    table = section.read(path, columns, section.rows)
+    table = section.read(path, columns, section.rows, [*(section.variances or ()), *inputs])
     if (section.rows or 0) > len(table):
         raise InputError(
             f"{path} has {len(table)} rows, but `observations.rows` is {section.rows}."

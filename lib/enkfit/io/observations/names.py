@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from enkfit.errors import InputError
-from enkfit.labels import plain
+from enkfit.labels import label_key, plain
 
 
 class Names:
@@ -91,7 +91,7 @@ def _positions(keys: Iterable[str | None]) -> dict[str | None, list[int]]:
 
 def _key(name: str) -> str:
     """A header in a comment starts with a mark that the user may or may not copy."""
-    return plain(name).lstrip("#% ") or plain(name)
+    return label_key(name).lstrip("#%") or plain(name)
 
 
 def _array(name: str) -> str | None:

@@ -13,7 +13,7 @@ from enkfit.errors import InputError
 from enkfit.io.observations.cells import Cell, spell, to_number
 from enkfit.io.observations.names import listing
 from enkfit.io.observations.table import Column, Rows
-from enkfit.labels import plain
+from enkfit.labels import label_key
 
 _log = logging.getLogger(__name__)
 
@@ -23,7 +23,7 @@ def meant(texts: Sequence[str], value: Cell) -> list[int]:
     if not isinstance(value, str):
         return [k for k, text in enumerate(texts) if to_number(text) == value]
     exact = [k for k, text in enumerate(texts) if text == value]
-    return exact or [k for k, text in enumerate(texts) if plain(text) == plain(value)]
+    return exact or [k for k, text in enumerate(texts) if label_key(text) == label_key(value)]
 
 
 def matching(column: Column, values: Sequence[Cell], *, loosely: bool = False) -> Rows:
@@ -61,7 +61,7 @@ def respelt(column: Column, clock: Sequence[Column], asked: Sequence[Cell]) -> C
         spelt = set(zip(*times, codes[rows], strict=True))
         shared = len({each[:-1] for each in spelt}) < len(spelt)
         outcome = "are kept apart. If they mean the same, spell them alike"
-        if clock and not shared and not named[1:] and len(set(map(plain, alike))) == 1:
+        if clock and not shared and not named[1:] and len(set(map(label_key, alike))) == 1:
             name = max(named or alike, key=lambda text: np.sum(codes[rows] == texts.index(text)))
             spellings = [name if text in alike else text for text in spellings]
             outcome = f"are joined as {name!r}. If they differ, rename one"
@@ -74,5 +74,5 @@ def respelt(column: Column, clock: Sequence[Column], asked: Sequence[Cell]) -> C
 
 
 def _loose(label: str) -> str:
-    """Also without the slips of a stray stop or space, which are too doubtful to be mended."""
-    return plain(label).rstrip(".,;:").replace(" ", "")
+    """Also without a stray stop, which is too doubtful to be mended."""
+    return label_key(label).rstrip(".,;:")
