@@ -6,6 +6,7 @@ from typing import Any
 
 from enkfit.inference.estimates import Estimate
 from enkfit.inference.intervals import Found
+from enkfit.terminal import one_line, printable
 from enkfit.timeseries.series import Series
 from enkfit.timeseries.tables import stamp_text
 
@@ -44,10 +45,9 @@ def format_summary(
     lines = [title.center(WIDTH).rstrip(), "=" * WIDTH]
     lines += ["    ".join(cells[i : i + 2]) for i in range(0, len(cells), 2)]
     lines += ["=" * WIDTH, f"{'':<22}{'estimate':>14}{'std error':>14}{'95% from':>14}{'to':>14}"]
-    lines += ["-" * WIDTH, *_rows(estimates), *_rows(means), "=" * WIDTH, fill(message, WIDTH)]
-    lines += [fill(text, WIDTH) for text in how_found(estimates)]
-    lines += [fill(f"[{i}] {note}", WIDTH) for i, note in enumerate(notes, 1)]
-    return "\n".join(lines)
+    lines += ["-" * WIDTH, *_rows(estimates), *_rows(means), "=" * WIDTH]
+    texts = message, *how_found(estimates), *(f"[{i}] {note}" for i, note in enumerate(notes, 1))
+    return "\n".join([*map(one_line, lines), *(fill(printable(text), WIDTH) for text in texts)])
 
 
 def how_found(estimates: Sequence[Estimate]) -> list[str]:
@@ -71,7 +71,7 @@ def _rows(estimates: Sequence[Estimate]) -> list[str]:
 
 
 def _row(estimate: Estimate) -> str:
-    head = f"{estimate.name:<22}{estimate.value:>14.5g}"
+    head = f"{one_line(estimate.name):<22}{estimate.value:>14.5g}"
     if estimate.low is None or estimate.high is None:
         error = f"    {estimate.note}" if estimate.se is None else f" {estimate.se:>13.3g}"
         return f"{head}{error}".rstrip()

@@ -39,6 +39,7 @@ from enkfit.study.description import (
     series_of,
     what_was_read,
 )
+from enkfit.terminal import one_line, printable
 from enkfit.timeseries.tables import stamp_text
 
 FORECAST_ROWS = 24  # in the summary
@@ -242,8 +243,8 @@ class FittedStudy:
             )
             parts.append(f"Forecast, with 95% intervals:\n{table}")
         said = [self.fit.message, *self.fit.notes, *(self.bootstraps and self.bootstraps[-1].notes)]
-        unsaid = [f"Warning: {text}" for text in self.warnings if text not in said]
-        return "\n\n".join([*parts, "\n".join([fill(self.verdict, WIDTH), *unsaid])])
+        unsaid = [f"Warning: {one_line(text)}" for text in self.warnings if text not in said]
+        return printable("\n\n".join([*parts, "\n".join([fill(self.verdict, WIDTH), *unsaid])]))
 
     def json(self) -> str:
         corrected = [*map(describe_bootstrap, self.bootstraps, (w.fit for w in self.windows))]

@@ -9,6 +9,7 @@ from numba.core.event import Event, Listener
 from tqdm import tqdm
 
 from enkfit.numerics.arrays import Array
+from enkfit.terminal import one_line
 
 REDRAW = 0.2  # seconds; a pass that is quicker than this shows no cycles
 
@@ -23,7 +24,7 @@ class ProgressLine:
         self._began = self._drawn = 0.0
 
     def __call__(self, stage: str, passes: int, loglik: float) -> None:
-        self._passes = f"{stage}: filter pass {passes}, log-likelihood {loglik:.3f}"
+        self._passes = f"{one_line(stage)}: filter pass {passes}, log-likelihood {loglik:.3f}"
         self._bar.set_description_str(self._passes, refresh=False)
         self._bar.update()
 

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from enkfit.errors import InputError
 from enkfit.io.atomic import atomic_path
+from enkfit.terminal import printable
 
 # pyproject.toml puts the same files in the wheel.
 PARTS = ("Snakefile", "config.yaml", "examples", "profiles", "workflow")
@@ -30,7 +31,7 @@ def initialise(directory: Path) -> None:
             with atomic_path(target) as draft:
                 draft.write_bytes(content)
     print(
-        f"{directory} is ready. In it, run\n"
+        f"{printable(str(directory))} is ready. In it, run\n"
         "  enkfit fit examples/nile/study.yaml   to fit an example study\n"
         "  snakemake --cores 2                   to reproduce the paper",
         file=sys.stderr,
