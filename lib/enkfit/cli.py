@@ -15,6 +15,8 @@ import click
 
 from enkfit import __version__
 from enkfit.errors import Diverged, InputError, ModelError
+from enkfit.numerics.interrupts import plain_interrupts, uninterrupted
+from enkfit.terminal import printable
 
 _PATH = click.Path(path_type=Path, readable=False)
 _observations_option = click.option(
@@ -82,7 +84,7 @@ def fit(
             fitted = loaded.run(out=out, progress=progress, workers=workers, executor=executor)
     _print(fitted.json() if as_json else fitted.summary())
     if out is not None:
-        click.echo(f"To see the fit and its checks, open {out / 'report.html'}", err=True)
+        _print(f"To see the fit and its checks, open {out / 'report.html'}", err=True)
 
 
 @main.command()
@@ -150,23 +152,25 @@ def _import_for_good(module: str) -> None:
         return
     gc.disable()
     try:
-        import_module(module)
+        with uninterrupted():  # or else a library would report a broken installation
+            import_module(module)
         gc.freeze()  # before any of the user's code, whose open files must still be closed at exit
     finally:
         gc.enable()
 
 
-def _print(text: str) -> None:
+def _print(text: str, *, err: bool = False) -> None:
     """Print even where the terminal cannot show a column's name."""
-    encoding = sys.stdout.encoding or "utf-8"
-    click.echo(text.encode(encoding, "backslashreplace").decode(encoding))
+    encoding = (sys.stderr if err else sys.stdout).encoding or "utf-8"
+    click.echo(printable(text).encode(encoding, "backslashreplace").decode(encoding), err=err)
 
 
 @contextmanager
 def _short_errors() -> Iterator[None]:
     """End with a message, and with a traceback only through the user's own code."""
     try:
-        yield
+        with plain_interrupts():
+            yield
     except ModelError as error:
         if error.__cause__ is not None:
             cause = traceback.TracebackException.from_exception(error.__cause__)
@@ -174,13 +178,13 @@ def _short_errors() -> Iterator[None]:
                 Path(__file__).parent
             ):
                 del cause.stack[0]
-            click.echo("".join(cause.format()), err=True, nl=False)
+            _print("".join(cause.format()).rstrip("\n"), err=True)
         raise click.ClickException(str(error)) from None
     except (InputError, Diverged) as error:
         raise click.ClickException(str(error)) from None
     except OSError as error:
         named = error.strerror if error.strerror and not error.filename else str(error)
-        raise click.ClickException(named) from None
+        raise click.ClickException(printable(named)) from None
     except SystemExit as error:
         raise click.ClickException(
             f"The model called sys.exit({error.code!r}). Make it return the new state."
@@ -218,6 +222,7 @@ def _progress() -> Iterator[Callable[[str, int, float], None]]:
     from enkfit.study.progress import CompilingNotice, ProgressLine
 
     def warn(message: Any, category: Any, filename: str, *rest: Any, **more: Any) -> None:
+        message = printable(str(message))
         if Path(filename).is_relative_to(Path(__file__).parent):
             tqdm.write(f"Warning: {message}", file=sys.stderr)
         else:

@@ -12,18 +12,22 @@ import inspect
 import os
 import tempfile
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numba.extending
-from filelock import BaseFileLock, FileLock
+from filelock import FileLock
 from llvmlite import binding
 from numba.core.caching import FunctionCache, UserProvidedCacheLocator
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import CPUDispatcher
 from numba.core.runtime import rtsys
 from platformdirs import user_cache_path
+
+from enkfit.numerics.interrupts import raise_any_interrupt, uninterrupted
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -38,6 +42,14 @@ OPTIONS: dict[str, Any] = {
 
 # For each file of kernels, all that they are made from. Compiled code refers to its module by name.
 _SOURCES: dict[str, frozenset[bytes]] = {}
+_LOCKED: set[Path] = set()  # the folders that the compiling thread holds
+
+if hasattr(os, "register_at_fork"):  # a child could neither finish a compilation nor unlock it
+    os.register_at_fork(
+        before=global_compiler_lock.acquire,
+        after_in_parent=global_compiler_lock.release,
+        after_in_child=global_compiler_lock.release,
+    )
 
 
 def digest(parts: Iterable[bytes]) -> str:
@@ -59,12 +71,26 @@ def cache_root() -> Path:
 
 
 @cache
-def _cache_for(file: str) -> tuple[Path, BaseFileLock]:
+def _cache_for(file: str) -> Path:
     processor = binding.get_host_cpu_name() + binding.get_host_cpu_features().flatten()
     context = f"{processor} {numba.__version__}"
     folder = cache_root() / digest([*sorted(_SOURCES[file]), context.encode()])
     folder.mkdir(exist_ok=True)
-    return folder, FileLock(folder / "lock")
+    return folder
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Keep other threads and processes out of a folder of the cache.
+
+    numba's lock comes first, since numba holds it when one kernel has another compiled.
+    """
+    with global_compiler_lock, ExitStack() as stack:
+        if folder not in _LOCKED:
+            stack.enter_context(FileLock(folder / "lock"))
+            stack.callback(_LOCKED.discard, folder)
+            _LOCKED.add(folder)
+        yield
 
 
 def _register(function: Any) -> str:
@@ -84,7 +110,7 @@ class _Locator(UserProvidedCacheLocator):
     """Where the source lies is no part of the name, so copies of the same code share a cache."""
 
     def get_cache_path(self) -> str:
-        return str(_cache_for(self._py_file)[0])
+        return str(_cache_for(self._py_file))
 
     @classmethod
     def from_function(cls, py_func: Any, py_file: str) -> "_Locator":
@@ -110,19 +136,38 @@ def _collector_paused() -> Iterator[None]:
             gc.enable()
 
 
+class _Kernel(CPUDispatcher):
+    def compile(self, sig: Any) -> Any:
+        """LLVM's callbacks would lose an interrupt, and numba would be left half set up."""
+        with (
+            locked(_cache_for(inspect.getfile(self.py_func))),
+            uninterrupted(),
+            _collector_paused(),
+        ):
+            return super().compile(sig)
+
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        try:
+            return CPUDispatcher.__call__(self, *arguments, **keywords)
+        except SystemError as error:  # numba runs Python to hand back a tuple of arrays
+            raise_any_interrupt(error)
+            raise
+
+
 def kernel(function: Function, **options: Any) -> Function:
     """Compile `function` when it is first called, or load it from the cache."""
-    _, lock = _cache_for(_register(function))
+    _register(function)
     compiled: Any = numba.njit(**OPTIONS | options)(function)
     if compiled is function:  # NUMBA_DISABLE_JIT
         return function
     config: Any = numba.config
-    usual, config.CACHE_LOCATOR_CLASSES = config.CACHE_LOCATOR_CLASSES, f"{__name__}._Locator"
-    try:
-        compiled._cache = _Cache(function)
-    finally:
-        config.CACHE_LOCATOR_CLASSES = usual
-    compiled.compile = lock(_collector_paused()(compiled.compile))
+    with global_compiler_lock:  # the setting is that of every thread
+        usual, config.CACHE_LOCATOR_CLASSES = config.CACHE_LOCATOR_CLASSES, f"{__name__}._Locator"
+        try:
+            compiled._cache = _Cache(function)
+        finally:
+            config.CACHE_LOCATOR_CLASSES = usual
+    compiled.__class__ = _Kernel
     return cast(Function, compiled)
 
 

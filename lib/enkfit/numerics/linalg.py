@@ -1,8 +1,8 @@
 """Compiled linear algebra for matrices so small that calling LAPACK costs more than the sums."""
 
-from contextlib import AbstractContextManager
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
-from typing import Any
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
@@ -10,15 +10,33 @@ from threadpoolctl import ThreadpoolController
 from enkfit.numerics.arrays import Array
 from enkfit.numerics.compilation import inner, kernel
 from enkfit.numerics.products import multiply, product
+from enkfit.numerics.threads import shared
 
 OVERFLOW = 1e150  # the square of anything larger is infinite
 
 _controller = cache(ThreadpoolController)
 
 
-def one_blas_thread() -> AbstractContextManager[Any]:
-    """Threads slow small products down, and make rounding depend on the number of cores."""
-    return _controller().limit(limits=1, user_api="blas")
+@shared
+@contextmanager
+def _limited_for_all() -> Iterator[None]:
+    """One thread may begin this and another end it, which a plain `with` does not allow."""
+    limit = _controller().limit(limits=1, user_api="blas")
+    try:
+        yield
+    finally:
+        with limit:  # which restores it, and lets any thread change it again
+            pass
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Threads slow small products down, and make rounding depend on the number of cores.
+
+    Some libraries have one limit for the process, and others one for each of its threads.
+    """
+    with _limited_for_all(), _controller().limit(limits=1, user_api="blas"):
+        yield
 
 
 @kernel

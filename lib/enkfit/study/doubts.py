@@ -3,30 +3,45 @@
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
+
+from enkfit.numerics.threads import shared
+from enkfit.terminal import printable
+
+_doubts: ContextVar[list[str] | None] = ContextVar("doubts", default=None)
 
 
 class _Keeper(logging.Handler):
-    def __init__(self, doubts: list[str]) -> None:
-        super().__init__(logging.WARNING)
-        self.doubts = doubts
-
     def emit(self, record: logging.LogRecord) -> None:
-        if (text := record.getMessage()) not in self.doubts:
-            self.doubts.append(text)
+        if (doubts := _doubts.get()) is None:  # of a thread that keeps none
+            logging.getLogger("enkfit").handle(record)
+        elif (text := record.getMessage()) not in doubts:
+            doubts.append(text)
+
+
+@shared
+@contextmanager
+def _diverted_log() -> Iterator[None]:
+    log = logging.getLogger("enkfit.io")
+    keeper, propagates = _Keeper(logging.WARNING), log.propagate
+    log.addHandler(keeper)
+    log.propagate = False
+    try:
+        yield
+    finally:
+        log.propagate = propagates
+        log.removeHandler(keeper)
 
 
 @contextmanager
 def kept_doubts() -> Iterator[list[str]]:
     """Each warning once, in a list and not in the log: a study may read one file twice."""
-    log, doubts = logging.getLogger("enkfit.io"), list[str]()
-    keeper, propagates = _Keeper(doubts), log.propagate
-    log.addHandler(keeper)
-    log.propagate = False
+    token = _doubts.set(doubts := list[str]())
     try:
-        yield doubts
+        with _diverted_log():
+            yield doubts
     finally:
-        log.propagate = propagates
-        log.removeHandler(keeper)
+        _doubts.reset(token)
 
 
 @contextmanager
@@ -37,4 +52,4 @@ def logged_doubts() -> Iterator[list[str]]:
             yield doubts
     finally:
         for text in doubts:
-            logging.getLogger(__name__).warning("%s", text)
+            logging.getLogger(__name__).warning("%s", printable(text))

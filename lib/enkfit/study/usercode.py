@@ -15,7 +15,10 @@ from typing import Any, Self
 
 from enkfit.errors import InputError, ModelError
 from enkfit.io.text import read_bytes, read_text
+from enkfit.numerics.threads import process_lock
 from enkfit.study.yamlfile import locate
+
+_IMPORTING = process_lock()  # or else two studies could get each other's modules of one name
 
 _ARGUMENTS = {
     "step": "x, t, dt, p",
@@ -154,7 +157,7 @@ def _execute(path: Path) -> ModuleType:
     module.__file__ = str(path.resolve())
     sys.modules[module.__name__] = module
     try:
-        with _importing_beside(path):
+        with _IMPORTING, _importing_beside(path):
             exec(compile(source, module.__file__, "exec", dont_inherit=True), vars(module))
     except (Exception, SystemExit) as error:
         raise ModelError(f"Loading {path} raised {type(error).__name__}: {error}") from error

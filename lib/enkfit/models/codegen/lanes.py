@@ -11,11 +11,10 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from filelock import FileLock
 
 from enkfit.models.codegen.tracing import Formula
 from enkfit.numerics.arrays import Array
-from enkfit.numerics.compilation import cache_root, digest
+from enkfit.numerics.compilation import cache_root, digest, locked
 
 Integrate = Callable[[Array, float, float, int, dict[str, Any]], Array]
 
@@ -115,11 +114,12 @@ def _load(source: str) -> Callable[..., None]:
     name = f"enkfit_rk4_{digest([source.encode()])}"
     path = cache_root() / name / "rk4.py"
     path.parent.mkdir(exist_ok=True)
-    with FileLock(path.with_name("lock")):
-        if not path.exists() or path.read_text() != source:
-            path.write_text(source)
-    spec = importlib.util.spec_from_file_location(name, path)
-    assert spec and spec.loader
-    sys.modules[name] = module = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
-    return module.integrate
+    with locked(path.parent):
+        if name not in sys.modules:  # another thread may have been first
+            if not path.exists() or path.read_text() != source:
+                path.write_text(source)
+            spec = importlib.util.spec_from_file_location(name, path)
+            assert spec and spec.loader
+            spec.loader.exec_module(module := importlib.util.module_from_spec(spec))
+            sys.modules[name] = module
+    return sys.modules[name].integrate

@@ -14,10 +14,12 @@ from matplotlib.figure import Figure
 
 from enkfit import __version__
 from enkfit.fitting.summary import how_found
+from enkfit.numerics.threads import process_lock
 from enkfit.study.assessment import FittedStudy
 from enkfit.study.report import figures
 
 TABLE_ROWS = 100
+_DRAWING = process_lock()  # matplotlib has one style and one set of fonts for all threads
 _DRAWINGS = (
     figures.fit_to_data,
     figures.hidden_states,
@@ -30,7 +32,7 @@ _DRAWINGS = (
 
 
 def render(fitted: FittedStudy) -> str:
-    with matplotlib.style.context(["default", figures.STYLE]), warnings.catch_warnings():
+    with _DRAWING, matplotlib.style.context(["default", figures.STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the tables show such names in full
         pictures = {draw.__name__: _embed(draw(fitted)) for draw in _DRAWINGS}
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
