@@ -1,8 +1,11 @@
 """However the members are spread, the result is that of the plain fit, bit for bit."""
 
+import builtins
+import multiprocessing
 import os
 import pickle
 import threading
+import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing import get_context
 from types import SimpleNamespace
@@ -14,7 +17,7 @@ import pytest
 from enkfit import InputError, ModelError, Parameter, Problem, assimilate, fit
 from enkfit.errors import ProgramFailed
 from enkfit.models import Lorenz96
-from enkfit.models.parallel.pool import Pool
+from enkfit.models.parallel.pool import Pool, local_processes
 from enkfit.models.parallel.spreading import MOST_COMPARISONS, Spread, cut
 
 RNG = np.random.default_rng(0)
@@ -169,3 +172,24 @@ def test_each_chunk_gets_its_own_members_of_a_matrix(processes):
     spread = Spread(Pool(step, processes, 2, own=False))
     for _ in range(MOST_COMPARISONS + 1):  # the last is made of chunks alone
         assert (spread(x, 0.0, 1.0, p) == step(x, 0.0, 1.0, p)).all()
+
+
+@pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
+@pytest.mark.parametrize("method", ["fork", "forkserver"])
+def test_the_standard_process_pool_runs_members_starts_and_twins(method):
+    lambdas, options = problem(lambda x, t, dt, p: 0.5 * x), {"members": 10, "max_passes": 3}
+    alone, several = fit(lambdas, Y, **options), fit(lambdas, Y, starts=2, **options)
+    with ProcessPoolExecutor(1, multiprocessing.get_context(method)) as pool:
+        assert bits(fit(lambdas, Y, executor=pool, workers=2, **options)) == bits(alone)
+        assert fit(lambdas, Y, executor=pool, starts=2, **options).estimates == several.estimates
+        assert alone.bootstrap(2, executor=pool).estimates == alone.bootstrap(2).estimates
+
+
+def test_a_worker_whose_model_is_large_is_kept():
+    def grow():
+        builtins.held = np.ones(40_000_000)
+        time.sleep(1.1)  # loky looks once a second
+        return os.getpid()
+
+    with local_processes(1) as executor:
+        assert executor.submit(grow).result() == executor.submit(os.getpid).result()

@@ -7,6 +7,7 @@ from enkfit.errors import InputError
 from enkfit.numerics.checks import check_count, check_number
 
 ONLINE_BLOCK = 10  # cycles that online EM smooths at a time
+MOST_SEARCHES = 50_000  # starts or twins; a larger number can only be a slip
 
 
 class Method(StrEnum):
@@ -47,7 +48,7 @@ class SearchOptions:
             check_count(self.max_passes, "max_passes", least=1)
         if self.tolerance is not None:
             check_number(self.tolerance, "tolerance", least=0)
-        check_count(self.starts, "starts", least=1)
+        check_count(self.starts, "starts", least=1, most=MOST_SEARCHES)
         if self.starts > 1 and self.method == Method.ONLINE:
             raise InputError(
                 "The method online makes a single pass through the data, so it cannot use "

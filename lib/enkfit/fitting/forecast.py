@@ -10,8 +10,15 @@ from enkfit.assimilation.setup import make_filter
 from enkfit.fitting.resolved import ResolvedProblem
 from enkfit.inference.profile import Z_95
 from enkfit.numerics.arrays import Array
+from enkfit.numerics.checks import check_count
 from enkfit.numerics.linalg import one_blas_thread
+from enkfit.numerics.memory import memory_cap
+from enkfit.statespace.augmentation import Layout
+from enkfit.statespace.problem import Problem
 from enkfit.timeseries.future import extended
+from enkfit.timeseries.series import Series
+
+ENSEMBLES, COLUMNS = 5, 20  # held for each cycle: copies of the members, and of what is observed
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,8 +45,19 @@ class Forecast:
         return (np.exp(low), np.exp(high)) if self._is_log else (low, high)
 
 
+def check_forecast(problem: Problem, series: Series, members: int, cycles: int) -> None:
+    """Refuse one that is too long, before any of it is made."""
+    check_count(cycles, "The number of cycles to forecast", least=1)
+    observed = series.values.shape[1]
+    rows = Layout(problem).size + (0 if problem.observe is None else observed)
+    per_cycle = ENSEMBLES * rows * int(members) + COLUMNS * observed
+    needed = 8 * per_cycle * int(cycles) * len(series.records)
+    memory_cap().check(needed, f"A forecast of {cycles:,} cycles", "Forecast fewer cycles.")
+
+
 def forecast(resolved: ResolvedProblem, cycles: int, inputs: Any) -> Forecast:
     past = resolved.series
+    check_forecast(resolved.problem, past, resolved.options.members, cycles)
     series, stamps = extended(past, cycles, inputs)
     model = replace(resolved.model(keeps_ensembles=False), series=series)
     filter, statistics = make_filter(model, resolved.options), model.statistics

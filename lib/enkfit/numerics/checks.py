@@ -42,9 +42,11 @@ def check_number(value: Any, name: str, *, least: float = -np.inf, strict: bool 
         raise InputError(f"{name} must be {bound} {least:g}, not {value}.")
 
 
-def check_count(value: Any, name: str, *, least: int) -> None:
+def check_count(value: Any, name: str, *, least: int, most: float = math.inf) -> None:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
         raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+    if int(value) > most:
+        raise InputError(f"{name} must be at most {most:,}, not {value:,}.")
 
 
 def checked_covariance(value: Any, name: str, sizes: tuple[int, ...] = ()) -> Matrix:

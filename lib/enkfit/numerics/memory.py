@@ -3,11 +3,14 @@
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
+from decimal import Decimal
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
 import psutil
+
+from enkfit.errors import InputError
 
 # The file that holds a cgroup's limit, by the type of its file system: versions 1 and 2.
 _LIMIT_FILES = {"cgroup": "memory.limit_in_bytes", "cgroup2": "memory.max"}
@@ -22,16 +25,28 @@ class Cap(NamedTuple):
     def __str__(self) -> str:
         return f"{self.source} {gigabytes(self.size)}"
 
+    def check(self, needed: float, what: str, remedy: str) -> None:
+        if needed > self.size:
+            raise InputError(
+                f"{what} would need about {gigabytes(needed)} of memory, but {self}. {remedy}"
+            )
+
 
 def gigabytes(size: float) -> str:
+    if size > 1e21:  # and perhaps too large for a float
+        return f"{Decimal(size) / 10**9:.0e} GB"
     return f"{size / 1e9:,.{0 if size >= 1e10 else 2}f} GB"
 
 
 def memory_cap() -> Cap:
     """The tightest of the limits on this process."""
-    caps = [Cap(psutil.virtual_memory().total, "this machine has"), *_left_by_ulimit()]
-    caps += [Cap(size, "this job or container is limited to") for size in cgroup_limits()]
-    return min(caps, key=lambda cap: cap.size)
+    return min([shared_cap(), *_left_by_ulimit()])
+
+
+def shared_cap() -> Cap:
+    """The tightest of those that it shares with its workers."""
+    caps = [Cap(size, "this job or container is limited to") for size in cgroup_limits()]
+    return min([Cap(psutil.virtual_memory().total, "this machine has"), *caps])
 
 
 @cache

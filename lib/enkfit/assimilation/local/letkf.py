@@ -25,7 +25,7 @@ from enkfit.assimilation.local.operator import (
 from enkfit.assimilation.local.patterns import Pattern, rows_of
 from enkfit.assimilation.local.shared import Shared
 from enkfit.assimilation.local.solvers import Innovations, Ordering
-from enkfit.assimilation.local.taper import observation_taper, site_taper
+from enkfit.assimilation.local.taper import observation_taper, refuse_crowded, site_taper
 from enkfit.assimilation.local.transforms import transform_sites
 from enkfit.numerics.arrays import Array, Indices, Matrix, ratio
 from enkfit.statespace.problem import Localization
@@ -67,12 +67,6 @@ class LocalAnalysis:
         places = np.repeat(np.arange(sites), fields.shape[1]), fields.ravel()
         at_site = csr_array((np.ones(fields.size), places), shape=(sites, size))
         between_sites = site_taper(localization, sites)
-        taper = at_site.T @ between_sites @ at_site
-        root = abs(unknowns.statistics(np.ones_like(unknowns.start)).noise_root)
-        self.noise_pattern = Pattern(root @ root.T + eye_array(size))
-        self.pattern = Pattern(taper + self.noise_pattern.matrix)
-        self._taper, self.state_order = self.pattern.values_of(taper), Ordering(self.pattern.matrix)
-
         observe, observed = unknowns.problem.observe, len(unknowns.R.rows)
         H = None
         if not callable(observe):
@@ -86,6 +80,13 @@ class LocalAnalysis:
                 whole, near = abs(H).sum(axis=1), (abs(H[:, :sites]) * (nearby.T > 0)).sum(axis=1)
                 refuse_distant(ratio(whole - near, whole))
         self._nearby = rows_of(csr_array(nearby))
+        refuse_crowded(np.diff(self._nearby.starts), localization.half_width)
+
+        taper = at_site.T @ between_sites @ at_site
+        root = abs(unknowns.statistics(np.ones_like(unknowns.start)).noise_root)
+        self.noise_pattern = Pattern(root @ root.T + eye_array(size))
+        self.pattern = Pattern(taper + self.noise_pattern.matrix)
+        self._taper, self.state_order = self.pattern.values_of(taper), Ordering(self.pattern.matrix)
         if H is None:
             is_shared = csr_array(np.isin(np.arange(size), shared.rows)[None] * 1.0)
             reach = nearby.T @ at_site + is_shared[np.zeros(observed, dtype=int)]

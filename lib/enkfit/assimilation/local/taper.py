@@ -7,9 +7,15 @@ from scipy.sparse import csr_array
 from scipy.spatial import KDTree
 
 from enkfit.errors import InputError
-from enkfit.numerics.arrays import Array
+from enkfit.numerics.arrays import Array, Indices
 from enkfit.numerics.checks import finite_array
+from enkfit.numerics.memory import memory_cap
 from enkfit.statespace.problem import Localization
+
+BYTES_A_PAIR = 400  # of points within reach of each other: the analysis holds many such patterns
+# A site's analysis works on each pair of its observations. Beyond these, a cycle takes minutes.
+CROWDED, MOST_CROWDED_PAIRS = 500, 5e8
+NARROW_IT = "Narrow it, and check that it is in the unit of the coordinates."
 
 
 def gaspari_cohn(z: Array) -> Array:
@@ -45,6 +51,15 @@ def observation_taper(localization: Localization, sites: int, observed: int) -> 
     return taper
 
 
+def refuse_crowded(counts: Indices, half_width: float) -> None:
+    """`counts` (sites,) are the numbers of observations within reach."""
+    if np.sum(counts[counts > CROWDED] ** 2.0) > MOST_CROWDED_PAIRS:
+        raise InputError(
+            f"A half-width of {half_width:g} puts {counts.max():,} observations within reach of "
+            f"one variable, so each cycle would take minutes or more. {NARROW_IT}"
+        )
+
+
 def _sites(localization: Localization, sites: int) -> tuple[Array, float | None]:
     """Their coordinates (sites, dimensions), and the period."""
     given, period, half_width = (
@@ -77,6 +92,11 @@ def _taper(rows: Array, columns: Array, half_width: float, period: float | None)
     left, right = (
         KDTree(points % period % period if period else points, boxsize=period)
         for points in (rows, columns)
+    )
+    memory_cap().check(
+        BYTES_A_PAIR * int(left.count_neighbors(right, 2 * half_width)),
+        f"A half-width of {half_width:g}",
+        NARROW_IT,
     )
     pairs = left.sparse_distance_matrix(right, 2 * half_width, output_type="ndarray")
     weights = gaspari_cohn(pairs["v"] / half_width)

@@ -3,10 +3,12 @@
 import itertools
 import os
 import secrets
+import sys
 import time
 from collections.abc import Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
+from multiprocessing import resource_tracker
 from typing import Any
 
 import cloudpickle
@@ -14,11 +16,14 @@ import cloudpickle
 from enkfit.errors import InputError, ProgramFailed
 from enkfit.models.parallel.worker import Chunk, Raised, advance, advance_elsewhere, serve
 from enkfit.numerics.arrays import Array
+from enkfit.numerics.interrupts import ctrl_c_blocked, uninterrupted
+from enkfit.numerics.memory import shared_cap
 from enkfit.statespace.problem import Step
 
 SMALL_MODEL = 20_000  # bytes; a larger one is sent only to a worker that asks for it
 RECOUNT = 10  # seconds after which a cluster may have gained or lost workers
 CONNECTING = 15  # seconds to wait for a scheduler
+WORKER_BYTES = 45_000_000  # of a local process, before it has a model
 
 
 class Pool:
@@ -66,6 +71,10 @@ class Pool:
             if not self._own:  # nothing may be left running, and these are not ours to kill
                 self._finish(list(pending))
             raise
+        except KeyboardInterrupt:
+            for future in pending:
+                future.cancel()
+            raise
         return [results[i] for i in range(len(chunks))]
 
     def _finish(self, futures: list[Future[Any]]) -> None:
@@ -87,8 +96,16 @@ def local_processes(workers: int) -> Iterator[Executor]:
     """Unlike the standard library's, these need neither a fork nor a guard in the user's script."""
     from loky import ProcessPoolExecutor
 
-    executor = ProcessPoolExecutor(workers, initializer=serve, initargs=(os.getpid(),))
+    needed = int(workers) * WORKER_BYTES
+    shared_cap().check(needed, f"{workers:,} workers", "Use one for each core.")
+    # loky would take a model that holds 300 MB for a leak, and restart its worker again and again.
+    env = {"LOKY_MAX_MEMORY_LEAK_SIZE": str(sys.maxsize)}
+    executor = ProcessPoolExecutor(workers, initializer=serve, initargs=(os.getpid(),), env=env)
+    if os.name == "posix":
+        resource_tracker.ensure_running()  # or else loky starts it below, which unblocks Ctrl-C
     try:
+        with uninterrupted(), ctrl_c_blocked(), losing_workers():  # until `serve` unblocks it
+            executor.submit(int)  # which starts them all
         yield executor
     except BaseException:
         executor.shutdown(kill_workers=True)

@@ -119,4 +119,6 @@ def serve(parent: int) -> None:
         os._exit(1)
 
     signal.signal(signal.SIGINT, lambda *_: None)  # SIG_IGN would pass on to programs
+    if hasattr(signal, "pthread_sigmask"):
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])
     threading.Thread(target=follow, daemon=True).start()
