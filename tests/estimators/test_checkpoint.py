@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from linear import Linear
 
-from enkfit import Diagonal, InputError, Parameter, Scalar, fit
+from enkfit import Diagonal, Fixed, InputError, Parameter, Problem, Scalar, fit
 
 MODEL = Linear()
 Y = MODEL.draw(100)
@@ -94,3 +94,60 @@ def test_a_checkpoint_that_was_barely_begun_is_taken_over(content, tmp_path):
     (path := tmp_path / "checkpoint").write_bytes(content)
     run(Counting(), path)
     assert len(path.read_text().splitlines()) > 1
+
+
+FORCING = np.random.default_rng(1).standard_normal(60)
+FORCED = FORCING[:30] + 0.3 * np.random.default_rng(2).standard_normal(30)
+
+
+def forced(forcing):
+    """At the first guess, the forcing has no effect."""
+    return Problem(
+        model=lambda x, t, dt, p: 0.2 * x + p.gain * forcing[int(t)],
+        initial_mean=0,
+        initial_covariance=1,
+        parameters={"gain": Parameter(mean=0, estimate=True)},
+        observation_noise=Fixed(0.01),
+    )
+
+
+@pytest.mark.parametrize("wrong", [FORCING[30:], 0 * FORCING], ids=["other", "none"])
+@pytest.mark.parametrize("options", [{}, {"method": "nr"}, {"starts": 2}], ids=str)
+def test_a_change_that_the_first_guess_hides_is_seen_wherever_the_fit_stopped(
+    wrong, options, tmp_path
+):
+    options, path = options | {"members": 5}, tmp_path / "checkpoint"
+    expected = fit(forced(FORCING), FORCED, **options)
+    fit(forced(wrong), FORCED, checkpoint=path, **options)
+    files = {file: file.read_bytes().splitlines(keepends=True) for file in tmp_path.iterdir()}
+    for kept in (2, 3, 4, 5, 6, 9, None):
+        for file, lines in files.items():
+            file.write_bytes(b"".join(lines[:kept]))
+        assert_same(fit(forced(FORCING), FORCED, checkpoint=path, **options), expected)
+
+
+def test_a_fit_without_error_bars_does_not_stop_short_of_the_check(tmp_path):
+    options = {"method": "nr", "members": 5, "checkpoint": tmp_path / "checkpoint"}
+    fit(forced(FORCING[30:]), FORCED, **options)
+    found = fit(forced(FORCING), FORCED, standard_errors=False, **options)
+    assert found.parameters["gain"].mean == pytest.approx(1, abs=0.2)
+
+
+def test_twins_of_a_model_that_has_changed_are_made_again(tmp_path):
+    found = fit(forced(forcing := FORCING.copy()), FORCED, members=5)
+    found.bootstrap(4, checkpoint=tmp_path / "checkpoint")
+    forcing[:] = 2 * FORCING
+    resumed = found.bootstrap(4, checkpoint=tmp_path / "checkpoint")
+    assert resumed.estimates == found.bootstrap(4).estimates
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_two_fits_may_write_to_one_checkpoint(seed, tmp_path):
+    def other(stage, passes, loglik):
+        if passes == 3:
+            run(Counting(), path, method="nr", seed=seed)
+
+    path, expected = tmp_path / "checkpoint", run(Counting(), method="nr")
+    assert_same(run(Counting(), path, method="nr", progress=other), expected)
+    run(Counting(), tmp_path / "alone", method="nr", seed=seed)
+    assert path.read_bytes() == (tmp_path / "alone").read_bytes()

@@ -90,8 +90,9 @@ class Objective(Passes):
             def measure() -> Record:
                 return {"rounding": measure_rounding(self.filter, self.run_at(point))}
 
-            is_needed = bool(self.unknowns.fitted_constants)
             self._rounding = (
-                self.recall(point.theta, measure)["rounding"] if is_needed else ROUNDING
+                self.recall(point.theta, measure, telling=False)["rounding"]
+                if self.unknowns.fitted_constants
+                else ROUNDING
             )
         return self._rounding

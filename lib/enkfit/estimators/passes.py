@@ -14,6 +14,8 @@ from enkfit.statespace.statistics import Prior
 
 Progress = Callable[[str, int, float], None]
 
+MOVED = 1e-6  # of a unit: the effect of a smaller change may be lost in rounding
+
 
 def labelled(progress: Progress | None, label: str) -> Progress | None:
     """For one of several fits or searches, whose label then comes before its stage."""
@@ -84,6 +86,8 @@ class Passes:
             )
             raise Halted(Stop(Status.MAX_PASSES, message))
         theta, runs = self.unknowns.confined(theta), []
+        is_moved = np.abs(theta - self.start) > MOVED * self.unknowns.units
+        moved = [i for i in self.unknowns.fitted_constants if is_moved[i]]  # for the journal
 
         def compute() -> Record:
             try:
@@ -91,7 +95,7 @@ class Passes:
                 run = self.filter.run(statistics, keep=keep or bool(summarise), stream=stream)
                 runs.append(run)
                 first = float(run.logliks[self.first_cycles].sum())
-                record = {"loglik": run.loglik, "mean": run.mean, "first": first}
+                record = {"loglik": run.loglik, "mean": run.mean, "first": first, "moved": moved}
                 return record | (summarise(run) if summarise else {})
             except (Diverged, ModelError) as error:
                 if isinstance(error, ProgramFailed) or not (trial and self.passes):
@@ -141,9 +145,12 @@ class Passes:
         self._runs[point] = run
         return point
 
-    def recall(self, theta: Array, compute: Callable[[], Record]) -> Record:
+    def recall(
+        self, theta: Array, compute: Callable[[], Record], *, telling: bool = True
+    ) -> Record:
         """Work that a resumed fit need not redo. It may say how many `runs` it took."""
-        record = self.journal.recall(theta.tobytes() + str(self.passes).encode(), compute)
+        key = theta.tobytes() + str(self.passes).encode()
+        record = self.journal.recall(key, compute, telling=telling)
         self.other_runs += record.get("runs", 0)
         return record
 

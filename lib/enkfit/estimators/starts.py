@@ -9,7 +9,7 @@ import numpy as np
 from enkfit.assimilation.options import FilterOptions
 from enkfit.assimilation.setup import make_filter
 from enkfit.errors import Diverged, ModelError, ProgramFailed
-from enkfit.estimators.checkpoint import Journal, beside
+from enkfit.estimators.checkpoint import Journal, afresh_if_outdated, beside
 from enkfit.estimators.convergence import NEAR, Point, Stop
 from enkfit.estimators.objective import Objective
 from enkfit.estimators.options import SearchOptions, Status
@@ -125,6 +125,7 @@ def spread_guesses(model: Model, count: int, seed: int) -> list[Array]:
     return [start.copy(), *guesses]
 
 
+@afresh_if_outdated
 def _search(
     filtering: FilterOptions,
     options: SearchOptions,

@@ -12,6 +12,7 @@ from enkfit.assimilation.options import FilterOptions
 from enkfit.assimilation.remainders import remainder_notes
 from enkfit.assimilation.setup import input_notes, make_model, read_series
 from enkfit.errors import InputError
+from enkfit.estimators.checkpoint import afresh_if_outdated
 from enkfit.estimators.options import Method, SearchOptions
 from enkfit.estimators.passes import Progress
 from enkfit.estimators.starts import Maximum, maxima_notes
@@ -23,12 +24,15 @@ from enkfit.inference.estimates import index_of
 from enkfit.inference.intervals import HIGHER
 from enkfit.models.parallel.spreading import spread
 from enkfit.notes import Note, Topic
+from enkfit.numerics.interrupts import plain_interrupts
 from enkfit.numerics.linalg import one_blas_thread
 from enkfit.statespace.augmentation import Layout
 from enkfit.statespace.problem import Localization, Problem
 from enkfit.timeseries.records import Data
 
 
+@plain_interrupts()
+@afresh_if_outdated
 def fit(
     problem: Problem,
     observations: Any,

@@ -1,12 +1,16 @@
 """The folder that `enkfit fit --out` fills."""
 
 import json
+import os
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from enkfit.errors import InputError
 from enkfit.io.atomic import write_text
+from enkfit.numerics.compilation import digest
+from enkfit.numerics.interrupts import uninterrupted
 from enkfit.study.assessment import FittedStudy
 
 RESULTS = ("estimates.parquet", "trace.parquet", "states.parquet", "fit.json", "report.html")
@@ -14,7 +18,7 @@ EXTRAS = ("forecast", "bootstrap")  # keys of a study and of its JSON, each with
 _CHECKPOINT = ".enkfit-checkpoint-"
 
 
-def prepare_folder(out: Path, inputs: Sequence[Path], digest: str, extras: Sequence[str]) -> Path:
+def prepare_folder(out: Path, inputs: Sequence[Path], version: str, extras: Sequence[str]) -> Path:
     """Find out before a long fit whether its results can be kept. Returns its checkpoint's path."""
     sources = {file.resolve() for file in inputs}
     for target in (out / name for name in (*RESULTS, *(f"{key}.parquet" for key in extras))):
@@ -27,7 +31,7 @@ def prepare_folder(out: Path, inputs: Sequence[Path], digest: str, extras: Seque
         raise InputError(
             f"Cannot write in {out}: {error.strerror}. Choose another folder."
         ) from None
-    return out / f"{_CHECKPOINT}{digest}"
+    return out / f"{_checkpoints_of(out, inputs)}{version}"
 
 
 def write_results(fitted: FittedStudy, out: Path) -> None:
@@ -46,11 +50,25 @@ def write_results(fitted: FittedStudy, out: Path) -> None:
             write_table(drafts / f"{name}.parquet", table(), settings=settings, seed=seed)
         write_text(drafts / "fit.json", fitted.json() + "\n")
         write_text(drafts / "report.html", render(fitted))
-        for key in EXTRAS:
-            if key not in tables and _wrote(out, key):  # it would pass for this fit's
-                (out / f"{key}.parquet").unlink(missing_ok=True)
-        for name in (*RESULTS, *(f"{key}.parquet" for key in EXTRAS if key in tables)):
-            (drafts / name).replace(out / name)
+        with _alone_in(out), uninterrupted():
+            for key in EXTRAS:
+                if key not in tables and _wrote(out, key):  # it would pass for this fit's
+                    (out / f"{key}.parquet").unlink(missing_ok=True)
+            for name in (*RESULTS, *(f"{key}.parquet" for key in EXTRAS if key in tables)):
+                (drafts / name).replace(out / name)
+
+
+@contextmanager
+def _alone_in(out: Path) -> Iterator[None]:
+    """So that two fits do not mix their files. The lock is on the folder itself."""
+    with ExitStack() as stack:
+        with suppress(ImportError, OSError):  # no results are lost for want of locks
+            import fcntl
+
+            stack.callback(os.close, folder := os.open(out, os.O_RDONLY))
+            fcntl.flock(folder, fcntl.LOCK_EX)
+            stack.callback(fcntl.flock, folder, fcntl.LOCK_UN)  # a forked child may have it open
+        yield
 
 
 def _wrote(out: Path, key: str) -> bool:
@@ -61,6 +79,14 @@ def _wrote(out: Path, key: str) -> bool:
         return False
 
 
-def remove_checkpoints(out: Path) -> None:
-    for checkpoint in out.glob(f"*{_CHECKPOINT}*"):
+def remove_checkpoints(out: Path, inputs: Sequence[Path]) -> None:
+    """Those of this study, also from before it was edited. Other studies may still need theirs."""
+    for checkpoint in out.glob(f"{_checkpoints_of(out, inputs)}*"):
         checkpoint.unlink(missing_ok=True)
+
+
+def _checkpoints_of(out: Path, inputs: Sequence[Path]) -> str:
+    """How their names begin. The first two inputs are the study file and its data."""
+    # As seen from the folder, so that a project that has been moved still resumes.
+    paths = (os.path.relpath(file.resolve(), out.resolve()) for file in inputs[:2])
+    return f"{_CHECKPOINT}{digest(map(os.fsencode, paths))}-"

@@ -14,7 +14,9 @@ import pandas as pd
 
 from enkfit.errors import InputError
 from enkfit.estimators.passes import Progress
+from enkfit.fitting.bootstrap.rounds import check_twins
 from enkfit.fitting.fit import fit
+from enkfit.fitting.forecast import check_forecast
 from enkfit.fitting.held_runs import holding_runs
 from enkfit.fitting.result import Fit
 from enkfit.fitting.windows import Window, fit_windows, on_one_clock
@@ -83,9 +85,12 @@ class Study:
     ) -> FittedStudy:
         """Do what `enkfit fit` does: fit, judge, forecast, bootstrap and write to `out`."""
         if cycles := self.settings["forecast"]:  # what it lacks is found before a long fit
-            data = Data(self.observations, inputs=self.inputs)
-            extended(on_one_clock(self.problem, data)[1], cycles, self._future_inputs)
+            series = on_one_clock(self.problem, Data(self.observations, inputs=self.inputs))[1]
+            check_forecast(self.problem, series, self.options["members"], cycles)
+            extended(series, cycles, self._future_inputs)
         checkpoint, twins = None, self.settings["bootstrap"]
+        if twins:
+            check_twins(twins)
         if out is not None:
             extras = [key for key in EXTRAS if self.settings[key]]
             checkpoint = prepare_folder(Path(out), self.files, self._digest(), extras)
@@ -99,7 +104,7 @@ class Study:
                 fitted = fitted.with_bootstrap(twins, checkpoint, progress)
             if out is not None:
                 write_results(fitted, Path(out))
-                remove_checkpoints(Path(out))
+                remove_checkpoints(Path(out), self.files)
         return fitted
 
     @property

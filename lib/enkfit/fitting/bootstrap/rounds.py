@@ -14,9 +14,9 @@ import numpy as np
 
 from enkfit.assimilation.setup import make_filter
 from enkfit.errors import Diverged, InputError, ModelError
-from enkfit.estimators.checkpoint import Journal, Record, beside
+from enkfit.estimators.checkpoint import Journal, Record, afresh_if_outdated, beside
 from enkfit.estimators.objective import Objective
-from enkfit.estimators.options import UNFINISHED, Method, Status
+from enkfit.estimators.options import MOST_SEARCHES, UNFINISHED, Method, Status
 from enkfit.estimators.passes import Progress, labelled
 from enkfit.estimators.starts import best_of_starts
 from enkfit.fitting.bootstrap.correction import SIGNIFICANT, Correction, Round
@@ -31,6 +31,7 @@ from enkfit.models.parallel.tasks import run_here, run_tasks
 from enkfit.notes import Note, Topic
 from enkfit.numerics.arrays import Array, Matrix
 from enkfit.numerics.checks import check_count
+from enkfit.numerics.interrupts import plain_interrupts
 from enkfit.numerics.randomness import Stream, generator
 from enkfit.statespace.unknowns import Unknowns
 
@@ -84,6 +85,7 @@ class _Twins:
     starts: list[Beginning]
     status: str  # of the real fit
 
+    @afresh_if_outdated
     def refit(
         self, number: int, truth: _Truth, checkpoint: Path | None, progress: Progress | None
     ) -> Record:
@@ -122,6 +124,12 @@ class _Twins:
         return {"values": values, **ending}
 
 
+def check_twins(twins: int) -> None:
+    check_count(twins, "The number of twins", least=FEWEST, most=MOST_SEARCHES)
+
+
+@plain_interrupts()
+@afresh_if_outdated
 def bootstrap(
     resolved: ResolvedProblem,
     estimates: Sequence[Estimate],
@@ -133,7 +141,7 @@ def bootstrap(
     progress: Progress | None,
 ) -> Bootstrap:
     """`estimates`, `carried` and `status` are those of the fit."""
-    check_count(twins, "The number of twins", least=FEWEST)
+    check_twins(twins)
     filter, statistics = resolved.rebuild(keeps_ensembles=False)
     unknowns, tracked = filter.unknowns, constants_among(carried)
     if not (unknowns.is_free.any() or tracked):
@@ -143,7 +151,7 @@ def bootstrap(
     maker = _Twins(resolved, starts, status)
     identity = resolved.problem, resolved.series, resolved.options, resolved.search, twins
     journal = Journal(beside(checkpoint, "twins"), (*identity, resolved.theta))
-    # A journal always computes its first record again, which shows a change in the model.
+    # A journal computes its first record again, and this one is cheaper than a twin.
     journal.recall(b"", lambda: {"means": [law.mean.tolist() for _, law in starts[:1]]})
 
     first = twins // FIRST_SHARE if twins >= FIRST_SHARE * FEWEST else 0
@@ -202,6 +210,8 @@ def _refits(
 
     def compute(number: int) -> Record:
         nonlocal running
+        if journal.is_replaying:  # it checks this twin, and has the next
+            return next(run_tasks([task(number)], model))
         running = running or run_tasks([*map(task, range(number, numbers.stop))], model)
         return next(running)
 
