@@ -15,7 +15,7 @@ import click
 
 from enkfit import __version__
 from enkfit.errors import Diverged, InputError, ModelError
-from enkfit.numerics.interrupts import plain_interrupts, uninterrupted
+from enkfit.numerics.interrupts import uninterrupted
 from enkfit.terminal import printable
 
 _PATH = click.Path(path_type=Path, readable=False)
@@ -169,8 +169,7 @@ def _print(text: str, *, err: bool = False) -> None:
 def _short_errors() -> Iterator[None]:
     """End with a message, and with a traceback only through the user's own code."""
     try:
-        with plain_interrupts():
-            yield
+        yield
     except ModelError as error:
         if error.__cause__ is not None:
             cause = traceback.TracebackException.from_exception(error.__cause__)

@@ -20,7 +20,7 @@ def walks(size):
         ({"bootstrap": 10**9}, "twins must be at most 50,000"),
         ({"starts": 10**9}, "starts must be at most 50,000"),
         ({"members": 10**12}, "Use fewer members"),
-        ({"localization": {"half_width": list(range(1, 300))}}, "Give at most 200"),
+        ({"localization": {"half_width": list(range(1, 300))}}, "over 200 values"),
     ],
 )
 def test_in_a_study(desk, keys, words):

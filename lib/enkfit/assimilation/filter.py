@@ -24,7 +24,6 @@ from enkfit.covariance.structures import Varying
 from enkfit.errors import Diverged
 from enkfit.notes import Note
 from enkfit.numerics.arrays import Array, Matrix
-from enkfit.numerics.interrupts import plain_interrupts
 from enkfit.numerics.linalg import OVERFLOW, first_wild_member
 from enkfit.numerics.randomness import Stream, generator
 from enkfit.numerics.roots import anomalies_of
@@ -193,7 +192,6 @@ class Filter:
         largest = max(*sizes, np.nanmax(series.raw), -np.nanmin(series.raw))
         self._limit = BLOW_UP * (float(largest) or 1.0)
 
-    @plain_interrupts()
     def run(
         self,
         statistics: Statistics,

@@ -3,13 +3,9 @@
 from dataclasses import dataclass
 from enum import StrEnum
 
-import numpy as np
-
 from enkfit.errors import InputError
 from enkfit.numerics.checks import check_count, check_number
 from enkfit.statespace.problem import Localization
-
-MOST_WIDTHS = 200
 
 
 class Sampling(StrEnum):
@@ -34,8 +30,3 @@ class FilterOptions:
         check_number(self.inflation, "inflation", least=0, strict=True)
         if not isinstance(self.localization, Localization | None):
             raise InputError("localization must be given as Localization(half_width=...).")
-        if self.localization and (count := np.size(self.localization.half_width)) > MOST_WIDTHS:
-            raise InputError(
-                f"half_width lists {count:,} values, and each costs a whole search. Give at most "
-                f"{MOST_WIDTHS}; a few, each twice the last, are usually enough."
-            )

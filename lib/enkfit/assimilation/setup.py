@@ -76,7 +76,9 @@ def make_model(
     """The resolved problem, if a filter with these options can run it."""
     scheme, layout = _scheme_for(options), Layout(problem)
     cycles = len(series.rows) if keeps_ensembles else 1
-    _check_memory(problem, scheme, layout.size, series.values.shape[1], cycles, options.members)
+    _check_memory(
+        problem, scheme, layout.size, series.values.shape[1], cycles, int(options.members)
+    )
     if series.diffuse_sds is not None and (scheme.sparse or options.members <= layout.size):
         need = "no localization" if scheme.sparse else f"more members than {layout.size}"
         raise InputError(f"A diffuse start needs {need}. Or give an initial mean and covariance.")

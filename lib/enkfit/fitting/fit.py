@@ -25,7 +25,6 @@ from enkfit.inference.intervals import HIGHER
 from enkfit.labels import match, misplaced, quoted
 from enkfit.models.parallel.spreading import spread
 from enkfit.notes import Note, Topic
-from enkfit.numerics.interrupts import plain_interrupts
 from enkfit.numerics.linalg import one_blas_thread
 from enkfit.statespace.augmentation import Layout
 from enkfit.statespace.columns import Columns
@@ -33,7 +32,6 @@ from enkfit.statespace.problem import Localization, Problem
 from enkfit.timeseries.records import Data
 
 
-@plain_interrupts()
 @afresh_if_outdated
 def fit(
     problem: Problem,

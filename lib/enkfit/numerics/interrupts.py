@@ -21,16 +21,6 @@ def raise_any_interrupt(error: BaseException) -> None:
 
 
 @contextmanager
-def plain_interrupts() -> Iterator[None]:
-    """Around code that calls a model, which may be compiled too."""
-    try:
-        yield
-    except Exception as error:
-        raise_any_interrupt(error)
-        raise
-
-
-@contextmanager
 def uninterrupted() -> Iterator[None]:
     """A signal that Python handles waits for the end of the block, unless it comes twice."""
     if threading.current_thread() is not threading.main_thread():  # where no handler ever runs

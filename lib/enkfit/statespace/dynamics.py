@@ -17,6 +17,7 @@ from enkfit.errors import InputError, ModelError, ProgramFailed
 from enkfit.numerics.arrays import Array, Indices
 from enkfit.numerics.checks import checked_output
 from enkfit.numerics.compilation import kernel
+from enkfit.numerics.interrupts import raise_any_interrupt
 from enkfit.statespace.augmentation import Layout
 from enkfit.statespace.plain_values import call_without
 from enkfit.statespace.problem import Problem, Step
@@ -175,6 +176,7 @@ def _call(who: str, function: Callable[..., Any], x: Array, t: float, *rest: Any
     except (InputError, ProgramFailed):
         raise
     except Exception as error:
+        raise_any_interrupt(error)
         reason = str(error)
         if isinstance(error, AttributeError) and isinstance(error.obj, SimpleNamespace):
             reason += f". If {error.name} is a parameter or an input, declare it as one."

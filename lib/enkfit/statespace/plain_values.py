@@ -8,6 +8,7 @@ import numpy as np
 
 from enkfit.errors import InputError, ModelError
 from enkfit.numerics.arrays import Array, dense
+from enkfit.numerics.interrupts import raise_any_interrupt
 from enkfit.statespace.parameter import Parameter, has_level
 from enkfit.timeseries.timeline import Lack
 
@@ -41,6 +42,7 @@ def call(who: str, function: Callable[..., Any], *arguments: Any) -> Any:
     except InputError:
         raise
     except Exception as error:
+        raise_any_interrupt(error)
         if isinstance(error, AttributeError) and error.obj is arguments[-1]:
             raise InputError(
                 f"{who} reads p.{error.name}, but its p holds only constants and inputs: "

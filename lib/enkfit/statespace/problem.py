@@ -25,6 +25,8 @@ from enkfit.statespace.variables import checked_variables
 from enkfit.timeseries.clock import Anchor, Clock, checked_origin, counts_rows
 from enkfit.timeseries.records import FIRST_ROW, LOG
 
+MOST_WIDTHS = 200
+
 Step = Callable[[Array, float, float, Any], Array]
 
 
@@ -48,6 +50,11 @@ class Localization:
 
     def __post_init__(self) -> None:
         is_list = isinstance(self.half_width, list | tuple | range) or np.ndim(self.half_width)
+        if is_list and len(self.half_width[: MOST_WIDTHS + 1]) > MOST_WIDTHS:
+            raise InputError(
+                f"half_width lists over {MOST_WIDTHS} values, and each costs a whole search. A "
+                "few, each twice the last, are usually enough."
+            )
         widths = list(self.half_width) if is_list else [self.half_width]
         for width in widths:
             check_number(width, "half_width", least=0, strict=True)

@@ -72,6 +72,8 @@ def build_problem(path: Path, study: StudyFile, observations: pd.DataFrame) -> P
 def fit_options(study: StudyFile) -> dict[str, Any]:
     keys = {field.name for each in (FilterOptions, SearchOptions) for field in fields(each)}
     options = study.model_dump(mode="json", include=keys)
+    # So that a comparison refuses its last study before it fits the first.
+    SearchOptions(**{field.name: options[field.name] for field in fields(SearchOptions)})
     taper = study.localization
     return {**options, "localization": taper and Localization(**taper.model_dump())}
 

@@ -31,7 +31,6 @@ from enkfit.models.parallel.tasks import run_here, run_tasks
 from enkfit.notes import Note, Topic
 from enkfit.numerics.arrays import Array, Matrix
 from enkfit.numerics.checks import check_count
-from enkfit.numerics.interrupts import plain_interrupts
 from enkfit.numerics.randomness import Stream, generator
 from enkfit.statespace.unknowns import Unknowns
 
@@ -128,7 +127,6 @@ def check_twins(twins: int) -> None:
     check_count(twins, "The number of twins", least=FEWEST, most=MOST_SEARCHES)
 
 
-@plain_interrupts()
 @afresh_if_outdated
 def bootstrap(
     resolved: ResolvedProblem,

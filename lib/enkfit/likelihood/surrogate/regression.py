@@ -15,7 +15,6 @@ from enkfit.errors import Diverged, ModelError, ProgramFailed
 from enkfit.likelihood.surrogate.kalman import Coefficients
 from enkfit.likelihood.surrogate.packing import Packing, add_products
 from enkfit.numerics.arrays import Array, ratio
-from enkfit.numerics.interrupts import raise_any_interrupt
 from enkfit.numerics.randomness import Stream, generator
 from enkfit.numerics.roots import RESOLUTION, Regression, anomalies_of
 from enkfit.statespace.statistics import Statistics
@@ -95,8 +94,7 @@ class Linearisation:
                 outputs[:, self._parts[1].stop :] = self.packing.pack(schedule)
         except ProgramFailed:
             raise
-        except (ModelError, Diverged) as error:
-            raise_any_interrupt(error)
+        except (ModelError, Diverged):
             return None
         return outputs if np.isfinite(outputs).all() else None
 
