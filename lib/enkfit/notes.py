@@ -187,6 +187,16 @@ class Topic(Enum):
         "state that its file lacks (such as an earlier time level), writes every digit, and uses t "
         "and dt."
     )
+    RESTART_ROUNDS = (
+        "The restart file holds {name} in single precision, so every step rounds the state to 7 "
+        "digits. That counts as model error, and can stall the search. If the program allows it, "
+        "use double precision."
+    )
+    RESTART_OUT_OF_RANGE = (
+        "In the restart file, {count} of the values of {name} lie outside its valid range. They "
+        "are taken as part of the state, and overwritten. To keep them out, set them to its "
+        "_FillValue."
+    )
 
     # The choice of a closure.
     CLOSURE_LEFT_OUT = "Left out: {failure}"

@@ -77,6 +77,12 @@ def test_fortran_numbers_are_read(program):
     np.testing.assert_array_equal(moved[:, 0], [15, -0.25e-101, np.nan])
 
 
+def test_fortrans_repeat_counts_are_read(program):
+    step = program('printf " 3*0.5\\n 2*-1.0D+01, 7\\n 1.Q0,2*2.5-101\\n" >"$2"', chunk=3)
+    expected = [[0.5, 0.5, 0.5], [-10, -10, 7], [1, 2.5e-101, 2.5e-101]]
+    assert step(X[:, :3], 0.0, 1.0).tolist() == expected
+
+
 @pytest.mark.parametrize(
     ("script", "options", "fault"),
     [
@@ -85,6 +91,9 @@ def test_fortran_numbers_are_read(program):
         ("true", {}, "exit status 0, but wrote no output.txt"),
         ('head -n 2 "$1" >"$2"', {}, "holds 2 numbers, not 3"),
         ('echo 1 2 "****" >"$2"', {}, r"holds '\*\*\*\*', which is not a number"),
+        ('echo 1 "2*" >"$2"', {}, r"holds '2\*', which is not a number"),
+        ('echo 1 2 3 "0*4" >"$2"', {}, r"holds '0\*4', which is not a number"),
+        ('echo "99999999999999*0" >"$2"', {}, "holds 99999999999999 numbers, not 3"),
         ('cp -p "$1" "$2"', {}, "output.txt is stale"),
         ('head -c 140 "$1" >"$2"', {"format": "npy"}, "not a whole npy file"),
         ("sleep 60", {"timeout": 1}, "killed at its `timeout` of 1 s"),

@@ -5,6 +5,7 @@ import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 
+import netCDF4
 import numpy as np
 import psutil
 import pytest
@@ -130,6 +131,41 @@ def test_a_command_in_a_model_file_is_checked_as_any_other(desk):
     source = "import enkfit\nstep = enkfit.models.Command(['cp', '{input}', '{output}'])\n"
     result = desk.fit(desk.walk(5), source, members=4, **desk.known())
     assert "unchanged" in result["warnings"][0]
+
+
+@pytest.mark.parametrize(
+    ("kind", "attributes", "warning"),
+    [
+        ("f8", {"add_offset": 273.15}, "unchanged"),
+        ("f4", {}, "single precision"),
+        ("f8", {"valid_range": [-1.0, 1.0]}, "outside its valid range"),
+    ],
+)
+def test_what_a_restart_file_does_to_the_state_is_said(desk, kind, attributes, warning):
+    with netCDF4.Dataset(desk.folder / "start.nc", "w") as file:
+        file.createVariable("u", kind)[...] = 2
+        file["u"].setncatts(attributes)
+    restart = {"path": "start.nc", "variables": ["u"]}
+    model = {"command": ["cp", "{input}", "{output}"], "format": "netcdf", "restart": restart}
+    path = desk.write(desk.walk(3), model={"step": None, **model}, members=4, **desk.known())
+    warnings = desk.json("fit", path)["warnings"]
+    assert warning in warnings[0] and any("unchanged" in each for each in warnings)
+
+
+def test_the_parameter_file_gives_a_fit_its_parameters_and_inputs(desk):
+    data = {"y": desk.walk(6)[:, 0], "rain": [0.0, 2, 1, 0, 3, 1]}
+    script = 'NR == FNR {if (FNR % 2) name = $1; else p[name] = $1; next} {printf "%.17g", '
+    (desk.folder / "advance").write_text(
+        f'#!/bin/sh\nawk \'{script} p["k"] * $1 + p["rain"]}}\' "$3" "$1" >"$2"\n'
+    )
+    (desk.folder / "advance").chmod(0o755)
+    keys = {"members": 5, "inputs": {"columns": ["rain"]}, **desk.known()}
+    model = {"parameters": {"k": {"mean": 0.5, "sd": 0.1}}}
+    source = "def step(x, t, dt, p):\n    return p.k * x + p.rain\n"
+    expected = desk.fit(data, source, model=model, **keys)
+    model |= {"step": None, "command": ["./advance", "{input}", "{output}", "{parameters}"]}
+    result = desk.json("fit", desk.write(data, model=model, **keys))
+    assert result["loglik"] == pytest.approx(expected["loglik"], abs=1e-9)
 
 
 def test_the_workflow_is_told_of_the_program_and_what_it_reads(desk):

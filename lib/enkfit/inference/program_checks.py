@@ -8,6 +8,7 @@ import numpy as np
 from enkfit.assimilation.filter import Filter
 from enkfit.errors import Diverged, ProgramFailed
 from enkfit.models.external.command import Command
+from enkfit.models.external.statefiles import Restart
 from enkfit.notes import Note, Topic
 from enkfit.numerics.arrays import Array
 
@@ -35,20 +36,25 @@ def program_notes(filter: Filter) -> list[Note]:
         dynamics.advance(pair, cycle._replace(t=t, dt=dt, share=0.0), moved)
         return moved[:variables]
 
-    notes = _faults(program, advance, start, cycle.end, filter.series.interval)
+    notes, held = [], start
+    if isinstance(program._files, Restart):
+        notes, held = program._files.notes(), program._files.rounded(start)
+    notes += _faults(program, advance, start, held, cycle.end, filter.series.interval)
     for note in notes:
         warnings.warn(note, stacklevel=1)
     return notes
 
 
-def _faults(program: Command, advance: Advance, x: Array, t: float, dt: float) -> list[Note]:
-    """`advance(x, t, dt)` runs the program on two members, whose columns are `x`."""
+def _faults(
+    program: Command, advance: Advance, x: Array, held: Array, t: float, dt: float
+) -> list[Note]:
+    """`advance(x, t, dt)` runs the program on two members `x`, which its file holds as `held`."""
     once, again = advance(x, t, dt), advance(x, t, dt)
     if not np.isfinite(once).all():
         return []  # the filter will say where
     if not np.array_equal(once, again):
         return [Note(Topic.PROGRAM_NOT_REPEATED, mismatch=_mismatch(x, once, again))]
-    if np.array_equal(once, x):
+    if np.array_equal(once, held):
         return [Note(Topic.PROGRAM_IDLE)]
     if np.array_equal(*once.T) and not np.array_equal(*x.T):
         return [Note(Topic.PROGRAM_IGNORES_STATE)]

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from enkfit.errors import InputError
 
-PLACEHOLDERS = ("input", "output", "t", "dt", "members")
+PLACEHOLDERS = ("input", "output", "t", "dt", "members", "parameters")
 _NAME = r"p\.\w+\[[^][{}]*\]|[A-Za-z_][\w.]*"
 _BRACES = re.compile(r"\{(\{(?:" + _NAME + r")\})\}|\{(" + _NAME + r")\}")  # {{text}} or {name}
 _OPTION = re.compile(r"(-[\w-]+=)?(.*)", re.DOTALL)

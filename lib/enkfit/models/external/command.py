@@ -1,5 +1,6 @@
 """A step function that runs a program: write the state, run, read the state back."""
 
+import errno
 import hashlib
 import os
 import shlex
@@ -15,6 +16,7 @@ import numpy as np
 
 from enkfit.errors import InputError, ProgramFailed
 from enkfit.models.external.arguments import Arguments
+from enkfit.models.external.parameters import look_up, spell, write_parameters
 from enkfit.models.external.process import describe_status, last_lines, run_program
 from enkfit.models.external.statefiles import Npy, Restart, StateFile, Text
 from enkfit.numerics.arrays import Array
@@ -22,6 +24,7 @@ from enkfit.numerics.checks import check_count, check_number
 from enkfit.statespace.dynamics import some_members
 
 BACKDATED = 3600  # seconds by which the input is aged, so that it cannot pass for an output
+PARAMETERS = "parameters.txt"
 
 
 class Command:
@@ -29,9 +32,9 @@ class Command:
 
     Args:
         command: The program and its arguments, which never pass through a shell. They may hold
-            {input}, {output}, {t}, {dt}, {members}, {p.NAME} and {p.NAME[0,1]}. Without {output},
-            the program may rewrite its input.
-        format: Of those two files: `text`, `npy` or `netcdf`.
+            {input}, {output}, {t}, {dt}, {members}, {p.NAME}, {p.NAME[0,1]} and {parameters}, a
+            file of all of p. Without {output}, the program may rewrite its input.
+        format: Of the input and the output: `text`, `npy` or `netcdf`.
         restart, variables: For `netcdf`, the file of which the input is a copy, and those of its
             variables that hold the state.
         chunk: Give each run up to this many members, as the columns of its files.
@@ -114,9 +117,10 @@ class Command:
         except OSError as error:
             raise ProgramFailed(f"{occasion} got no folder: {error}. Set TMPDIR.") from None
         source, target = folder / self._files.input, folder / self._files.output
-        command = self._arguments.filled(values | {"input": str(source), "output": str(target)})
+        paths = {"input": source, "output": target, "parameters": folder / PARAMETERS}
+        command = self._arguments.filled(values | {name: str(at) for name, at in paths.items()})
         try:
-            moved = self._exchange(x, command, source, target)
+            moved = self._exchange(x, p, command, source, target)
         except ProgramFailed as fault:
             raise ProgramFailed(_report(f"{occasion} {fault}.", command, folder)) from None
         except BaseException:
@@ -125,15 +129,24 @@ class Command:
         shutil.rmtree(folder, ignore_errors=True)
         return moved
 
-    def _exchange(self, x: Array, command: list[str], source: Path, target: Path) -> Array:
+    def _exchange(
+        self, x: Array, p: SimpleNamespace, command: list[str], source: Path, target: Path
+    ) -> Array:
         log = _log_in(source.parent)
         try:
             self._files.write(source, x)
+            if "parameters" in self._arguments.names:
+                write_parameters(source.with_name(PARAMETERS), p, x.shape[1])
             log.touch()
             began = log.stat().st_mtime  # by the clock of the file system, which may not be ours
             os.utime(source, (began - BACKDATED, began - BACKDATED))
             status = run_program(command, log, self._timeout)
         except (OSError, RuntimeError, ValueError) as error:
+            if getattr(error, "errno", None) == errno.E2BIG:
+                raise ProgramFailed(
+                    "could not be started, as its arguments are too long. Replace {p.NAME} by "
+                    "{parameters}, the path of a file that holds them all"
+                ) from None
             raise ProgramFailed(f"could not be started: {error}") from None
         if status is None:
             raise ProgramFailed(f"was killed at its `timeout` of {self._timeout:g} s")
@@ -153,32 +166,8 @@ class Command:
 
     def _values(self, t: float, dt: float, p: SimpleNamespace, members: int) -> dict[str, str]:
         given = {"t": t, "dt": dt, "members": members} | {f"p.{k}": v for k, v in vars(p).items()}
-        names = sorted(self._arguments.names - {"input", "output"})
-        return {name: _spell(_look_up(name, given)) for name in names}
-
-
-def _look_up(placeholder: str, given: dict[str, Any]) -> Any:
-    name, bracket, entry = placeholder.removesuffix("]").partition("[")
-    if name not in given:
-        raise InputError(
-            f"The command holds {{{placeholder}}}, but there is no such parameter. Add it to "
-            "`parameters`."
-        )
-    if not bracket:
-        return given[name]
-    shape = np.shape(given[name])[:-1]
-    index = tuple(int(word) if word.strip().isdecimal() else -1 for word in entry.split(","))
-    if len(index) != len(shape) or not all(0 <= i < n for i, n in zip(index, shape, strict=True)):
-        raise InputError(
-            f"The command holds {{{placeholder}}}, but {name} has the shape {shape}. Give one "
-            f"index for each axis, counted from 0, or {{{name}}} for all of it."
-        )
-    return given[name][index]
-
-
-def _spell(values: Any) -> str:
-    """Every digit, and whole numbers as a program that expects an integer can read them."""
-    return ",".join(repr(float(value)).removesuffix(".0") for value in np.ravel(values))
+        names = sorted(self._arguments.names - {"input", "output", "parameters"})
+        return {name: spell(look_up(name, given)) for name in names}
 
 
 def _check_program(program: Path) -> None:

@@ -1,19 +1,24 @@
 """The files in which states (variables, members) go to a program and come back."""
 
+import math
 import re
 import shutil
 import threading
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from itertools import chain
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 
 from enkfit.errors import InputError
+from enkfit.models.external.netcdf import Field, least_size, open_file
+from enkfit.notes import Note, Topic
 from enkfit.numerics.arrays import Array
 
 # Fortran may write 1.0D+00, and drops the letter from an exponent of three digits.
-_FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])(?:[dD]|(?=[+-]\d{3}$))")
+_FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])(?:[dDqQ]|(?=[+-]\d{3}$))")
+_REPEAT = re.compile(r"(?:([1-9]\d*)\*(?=.))?(.*)")  # and 3*0.5 for three equal numbers
 _NETCDF = threading.Lock()  # its library is not thread-safe
 
 
@@ -37,18 +42,21 @@ class Text:
 
     def read(self, path: Path, shape: tuple[int, ...]) -> Array:
         lines = path.read_text("ascii", "replace").replace(",", " ").splitlines()
-        rows = [words for line in lines if (words := line.split())]
-        numbers = np.array([_number(word) for row in rows for word in row])
-        if numbers.size != np.prod(shape):
-            raise ValueError(f"holds {numbers.size} numbers, not {np.prod(shape)}")
-        if min(shape) > 1 and any(len(row) != shape[1] for row in rows):
+        rows = [list(map(_repeated, words)) for line in lines if (words := line.split())]
+        lengths = [sum(count for count, _ in row) for row in rows]
+        if sum(lengths) != math.prod(shape):
+            raise ValueError(f"holds {sum(lengths)} numbers, not {math.prod(shape)}")
+        if min(shape) > 1 and set(lengths) != {shape[1]}:
             raise ValueError(f"must have {shape[0]} lines, each with a number for each member")
-        return numbers.reshape(shape)
+        counts, numbers = zip(*chain(*rows), strict=True)
+        return np.repeat(numbers, counts).reshape(shape)
 
 
-def _number(word: str) -> float:
+def _repeated(word: str) -> tuple[int, float]:
+    """How often, and what."""
+    count, number = _REPEAT.findall(word)[0]
     try:
-        return float(_FORTRAN_EXPONENT.sub("e", word))
+        return int(count or 1), float(_FORTRAN_EXPONENT.sub("e", number))
     except ValueError:
         raise ValueError(f"holds {word[:30]!r}, which is not a number") from None
 
@@ -79,14 +87,17 @@ class Npy:
 class Restart:
     """Named variables in a copy of a NetCDF file. Cells that it leaves missing are not state."""
 
+    _dimensions: Mapping[str, tuple[str, ...]] = {}  # for a pickle that was made without them
+
     def __init__(self, template: Path, variables: Sequence[str]) -> None:
         self._template = template
         self.input, self.output = template.name, f"new-{template.name}"
         if not variables or len(set(variables)) < len(variables):
             raise InputError(f"Name each variable of {template} that holds the state, once.")
         try:
-            with _NETCDF, _open(template, "r") as file:
-                self._cells = {name: _state_cells(_variable(file, name)) for name in variables}
+            with _NETCDF, open_file(template, "r") as file:
+                self._cells = {name: Field(file, name).state_cells() for name in variables}
+                self._dimensions = {name: file[name].dimensions for name in variables}
         except OSError as error:
             raise InputError(f"Cannot read {template} as NetCDF: {error.strerror}.") from None
         except ValueError as error:
@@ -95,89 +106,40 @@ class Restart:
 
     def write(self, path: Path, x: Array) -> None:
         shutil.copyfile(self._template, path)
-        ends = np.cumsum([cells.sum() for cells in self._cells.values()])
-        with _NETCDF, _open(path, "r+") as file:
-            for (name, cells), part in zip(self._cells.items(), np.split(x, ends), strict=False):
-                variable = _variable(file, name)
-                values = np.array(variable[...])
-                values[cells] = part[:, 0]
-                variable[...] = values
+        with _NETCDF, open_file(path, "r+") as file:
+            for name, part in self._parts(x).items():
+                Field(file, name).write(self._cells[name], part[:, 0])
 
     def read(self, path: Path, shape: tuple[int, ...]) -> Array:
         try:
-            with _NETCDF, _open(path, "r") as file:
-                parts = [_state(_variable(file, name), at) for name, at in self._cells.items()]
+            with _NETCDF, open_file(path, "r") as file:
+                parts = [
+                    Field(file, name).read(cells, self._dimensions.get(name, ()))
+                    for name, cells in self._cells.items()
+                ]
                 # What is cut from the end of a classic file would be read as zeros.
-                if file.disk_format == "NETCDF3" and path.stat().st_size < _least_size(file):
+                if file.disk_format == "NETCDF3" and path.stat().st_size < least_size(file):
                     raise ValueError("is cut short")
         except (OSError, RuntimeError) as error:
             raise ValueError(f"is not a whole NetCDF file ({error})") from None
-        return np.concatenate(parts, dtype=float).reshape(shape)
+        return np.concatenate(parts).reshape(shape)
 
+    def rounded(self, x: Array) -> Array:
+        """The states as the file holds them."""
+        with _NETCDF, open_file(self._template, "r") as file:
+            return np.vstack([Field(file, name).rounded(at) for name, at in self._parts(x).items()])
 
-def _open(path: Path, mode: Any) -> Any:
-    import netCDF4  # slow to load, and few models need it
+    def notes(self) -> list[Note]:
+        notes = []
+        with _NETCDF, open_file(self._template, "r") as file:
+            for name, cells in self._cells.items():
+                field = Field(file, name)
+                if field.is_single:
+                    notes.append(Note(Topic.RESTART_ROUNDS, name=name))
+                if count := field.count_invalid(cells):
+                    notes.append(Note(Topic.RESTART_OUT_OF_RANGE, name=name, count=count))
+        return notes
 
-    return netCDF4.Dataset(path, mode)
-
-
-def _least_size(file: Any) -> int:
-    """Of a classic file: its data, and the shortest header that can describe them."""
-
-    def entry(name: str, more: int) -> int:
-        return 4 + _padded(len(name.encode())) + more
-
-    def attributes(owner: Any) -> int:
-        values = {name: owner.getncattr(name) for name in owner.ncattrs()}
-        return 8 + sum(
-            entry(name, 8 + _padded(len(value) if isinstance(value, str) else value.nbytes))
-            for name, value in values.items()
-            if not isinstance(value, bytes)
-        )
-
-    offset = 4 if file.data_model == "NETCDF3_CLASSIC" else 8
-    size = 24 + attributes(file) + sum(entry(name, 4) for name in file.dimensions)
-    for name, each in file.variables.items():
-        size += entry(name, 12 + 4 * each.ndim + offset) + attributes(each)
-        size += int(each.size) * each.dtype.itemsize
-    return size
-
-
-def _padded(length: int) -> int:
-    return length + -length % 4
-
-
-def _variable(file: Any, name: str) -> Any:
-    try:
-        variable = file[name]
-    except LookupError:
-        raise ValueError(f"has no variable {name!r}, only {', '.join(file.variables)}") from None
-    if getattr(getattr(variable, "dtype", None), "kind", "") != "f":
-        raise ValueError(f"does not store {name!r} as floating-point numbers, as a state needs")
-    variable.set_auto_mask(False)  # a state may leave its valid_range
-    return variable
-
-
-def _is_filler(variable: Any, values: Array) -> Any:
-    import netCDF4
-
-    fill = getattr(variable, "_FillValue", netCDF4.default_fillvals[variable.dtype.str[1:]])
-    marks = np.append(getattr(variable, "missing_value", []), fill)
-    return np.isin(values, marks.astype(variable.dtype))
-
-
-def _state_cells(variable: Any) -> Any:
-    values = np.asarray(variable[...])
-    cells = np.asarray(np.isfinite(values) & ~_is_filler(variable, values))
-    if not cells.any():
-        raise ValueError(f"holds no values of {variable.name!r}; write a state into it")
-    return cells
-
-
-def _state(variable: Any, cells: Any) -> Array:
-    if variable.shape != cells.shape:
-        raise ValueError(f"holds {variable.name!r} with shape {variable.shape}, not {cells.shape}")
-    values = np.asarray(variable[...])[cells]
-    if missing := _is_filler(variable, values).sum():
-        raise ValueError(f"lacks {missing} of the {values.size} values of {variable.name!r}")
-    return values
+    def _parts(self, x: Array) -> dict[str, Array]:
+        ends = np.cumsum([cells.sum() for cells in self._cells.values()])
+        return dict(zip(self._cells, np.split(x, ends[:-1]), strict=True))
