@@ -136,3 +136,59 @@ def test_an_old_python_is_named(checkout, version):
     status, output, errors = checkout.run("true", VERSION=version)
     assert (status, output, checkout.steps()) == (1, "", [])
     assert "3.11 or later" in errors and version in errors
+
+
+@pytest.mark.parametrize("version", ["3.15.0", "3.15.0rc2", "3.110.0", "4.11.0"])
+def test_a_python_that_is_too_new_is_named(checkout, version):
+    status, output, errors = checkout.run("true", VERSION=version)
+    assert (status, output, checkout.steps()) == (1, "", [])
+    assert "3.11 3.12 3.13 3.14" in errors and version in errors
+
+
+@pytest.mark.parametrize(
+    ("pythons", "chosen"),
+    [
+        ({"python3": "3.12.1", "python3.11": "3.11.7"}, "3.12.1"),
+        ({"python3": "3.15.0", "python3.13": "3.13.2"}, "3.13.2"),
+        ({"python3": "3.14.0", "python": "3.12.1"}, "3.12.1"),  # which needs no compiler
+        ({"python3": "3.15.0", "python3.14": "3.14.0"}, "3.14.0"),
+    ],
+)
+def test_a_python_that_the_pins_serve_is_chosen(checkout, tmp_path, pythons, chosen):
+    (folder := tmp_path / "bin").mkdir()
+    for name in ("python", "python3", *(f"python3.{minor}" for minor in range(11, 15))):
+        script = STAND_IN.replace("${VERSION:-3.11.0}", pythons.get(name, ""))
+        (folder / name).write_text(script if name in pythons else "#!/bin/sh\nexit 127\n")
+        (folder / name).chmod(0o755)
+    path = f"{folder}:{os.environ['PATH']}"
+    assert checkout.run("python", "--version", PYTHON="", PATH=path)[1] == f"Python {chosen}\n"
+
+
+@pytest.mark.parametrize(
+    ("machine", "macos", "glibc", "obstacle"),
+    [
+        ("arm64", "14.0", "", None),
+        ("arm64", "26.1", "", None),
+        ("aarch64", "", "2.28", None),
+        ("arm64", "13.6", "", "macOS 13.6"),
+        ("x86_64", "15.1", "", "Intel Macs"),
+        ("x86_64", "", "2.17", "glibc 2.17"),
+    ],
+)
+def test_a_machine_without_wheels_is_named(checkout, tmp_path, machine, macos, glibc, obstacle):
+    (tmp_path / "sitecustomize.py").write_text(
+        f"import platform\nplatform.machine = lambda: {machine!r}\n"
+        f"platform.mac_ver = lambda: ({macos!r},)\n"
+        f"platform.libc_ver = lambda: ({glibc and 'glibc'!r}, {glibc!r})\n"
+    )
+    status, _, errors = checkout.run("true", PYTHONPATH=str(tmp_path))
+    if obstacle is None:
+        assert status == 0
+    else:
+        assert (status, checkout.steps()) == (1, []) and obstacle in errors
+
+
+@pytest.mark.parametrize("version", ["3.13.2", "3.14.0"])
+def test_a_failure_names_the_compiler_only_where_one_is_needed(checkout, version):
+    errors = checkout.run("true", VERSION=version, DURING_UV="false", DURING_PIP="false")[2]
+    assert ("C compiler" in errors) == (version == "3.14.0")
