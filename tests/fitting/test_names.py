@@ -266,6 +266,13 @@ def test_the_inputs_of_a_fit_may_be_respelt():
     assert len(set(later)) == 1
 
 
+def test_the_inputs_of_a_fit_keep_their_order():
+    """A program's parameter file lists them as `p` does."""
+    problem = replace(PAIR, model=lambda x, t, dt, p: np.array(list(vars(p).values())))
+    first = fit(problem, DATA, inputs=DATA)
+    assert assimilate(first.problem, DATA, inputs=SWAPPED).loglik == first.loglik
+
+
 def test_inputs_whose_labels_are_not_found_are_warned_of(desk):
     table = pd.DataFrame({"site": list("aabb"), "y": 1.0, "rain": 2.0})
     table.rename(columns={"site": "station"}).to_csv(desk.folder / "rain.csv", index=False)

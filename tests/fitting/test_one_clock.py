@@ -239,6 +239,9 @@ def test_an_input_that_only_r_or_observe_reads_is_needed_only_on_the_rows(desk):
         fit(offset, SOME, times=GAPPED, inputs={"u": U})
 
 
+COPY = ["sh", "-c", 'cp "$0" "$1"', "{input}", "{output}"]
+
+
 def tendency(x, t, p):
     return p.u - x
 
@@ -250,8 +253,10 @@ def tendency(x, t, p):
         ({"model": models.RK4(tendency, dt=0.5, compiled=True)}, {}),
         ({"model": ECHO.model}, {"workers": 2}),
         ({"model_noise": lambda t, dt, p: p.u**2}, {}),
+        ({"model": models.Command([*COPY, "{p.u}"]), "model_noise": Fixed(0.0)}, {"members": 3}),
+        ({"model": models.Command([*COPY, "{parameters}"])}, {"members": 3}),
     ],
-    ids=["late", "compiled", "workers", "Q"],
+    ids=["late", "compiled", "workers", "Q", "argument", "file"],
 )
 def test_an_input_that_a_step_reads_is_never_made_up(changes, options):
     with pytest.raises(InputError, match=r"u is missing for a cycle in the gap before row [36]"):

@@ -1,5 +1,7 @@
 """NetCDF files are read as the CF conventions define them."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import netCDF4
 import numpy as np
 import pandas as pd
@@ -232,3 +234,13 @@ def test_a_file_cut_short_is_not_read_as_zeros(path, form):
     path.write_bytes(path.read_bytes()[:-16])
     with pytest.raises(InputError, match="truncated"):
         read_observations(path, time="time")
+
+
+def test_several_threads_may_read_at_once(tmp_path):
+    with netCDF4.Dataset(path := tmp_path / "long.nc", "w") as file:
+        file.createDimension("t", None)
+        for name in "tx":
+            file.createVariable(name, "f8", ("t",), zlib=True)[:] = np.arange(3000.0)
+    with ThreadPoolExecutor(4) as threads:
+        tables = list(threads.map(lambda _: read_observations(path, time="t"), range(40)))
+    assert all(np.array_equal(table["x"], np.arange(3000)) for table in tables)

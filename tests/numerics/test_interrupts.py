@@ -19,6 +19,14 @@ from enkfit.numerics.linalg import centre
 Y = np.random.default_rng(0).standard_normal(12).cumsum()
 
 
+@pytest.fixture(autouse=True)
+def listening():
+    """A shell starts its background jobs deaf to Ctrl-C."""
+    usual = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, usual)
+
+
 def test_a_kernel_that_is_handing_back_arrays():
     ensemble = np.ones((1000, 1000))  # so that nearly every signal comes while the kernel runs
     centre(ensemble)

@@ -91,6 +91,8 @@ class Dynamics:
         if lack is None:
             x = ensemble[:variables].copy() if self._bounds is None else self._state(ensemble)
             moved = _call("The model", self._step, x, t, dt, p)
+        elif getattr(self._problem.model, "_takes_all_of_p", False):
+            raise lack.error("The program's file {parameters}")
         else:
             moved = self._without(lack, "The model", self._step, ensemble, t, dt, p=p)
         if getattr(moved, "shape", None) != self._shape or moved.dtype != float:

@@ -65,11 +65,7 @@ def call_without(lack: Lack | None, who: str, run: Callable[[Any], Any], p: Any)
         return run(type(p)(**{k: v for k, v in vars(p).items() if k not in lack.names}))
     except (InputError, ModelError):
         run(p)
-    advice = "" if lack.is_on_row else " If the gaps do not matter, set the interval to `rows`."
-    raise InputError(
-        f"The input {' or '.join(lack.names)} is missing {lack.place}. {who} needs it there: fill "
-        f"it in, or add the row with the observations left empty.{advice}"
-    )
+    raise lack.error(who)
 
 
 def initial_moments(function: Callable[..., Any], p: Plain) -> tuple[Array, Array]:

@@ -90,7 +90,7 @@ def _future_inputs(series: Series, inputs: Inputs | None, times: Array, stamps: 
     """`times` are (records, cycles)."""
     if inputs is None:
         return np.empty((times.size, 0))
-    if set(names := series.input_names) != set(inputs.names):
+    if (names := series.input_names) != inputs.names:
         raise InputError(
             f"The fit had the inputs {', '.join(names) or '(none)'}, but the forecast has "
             f"{', '.join(inputs.names)}. Give it the same ones."
@@ -114,4 +114,4 @@ def _future_inputs(series: Series, inputs: Inputs | None, times: Array, stamps: 
                 f"{len(rows)}{'' if label is None else f' for series {label!r}'}."
             )
         found.append(rows)
-    return inputs.read(np.concatenate(found))[:, [inputs.names.index(name) for name in names]]
+    return inputs.read(np.concatenate(found))

@@ -86,7 +86,7 @@ class Inputs:
 def read_inputs(inputs: Any, known: Sequence[str] = ()) -> Inputs | None:
     """From a DataFrame, a named pandas Series, or a mapping from names to columns.
 
-    They take the spelling of those that a fit has `known`.
+    They take the spelling and the order of those that a fit has `known`.
     """
     if inputs is None or isinstance(inputs, Inputs):
         return inputs
@@ -105,7 +105,10 @@ def read_inputs(inputs: Any, known: Sequence[str] = ()) -> Inputs | None:
             )
     labels, times = index_parts(inputs, "the inputs")
     stamps = None if times is None else as_stamps(times, "the inputs")
-    return Inputs(names, numbers(inputs, "The inputs"), stamps, rows_by_record(labels, len(inputs)))
+    values = numbers(inputs, "The inputs")
+    if set(names) == set(known):  # a program may read them from its file in turn
+        names, values = tuple(known), values[:, [names.index(name) for name in known]]
+    return Inputs(names, values, stamps, rows_by_record(labels, len(inputs)))
 
 
 def _as_frame(columns: Mapping[str, Any]) -> Any:

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from enkfit.errors import InputError
 from enkfit.numerics.arrays import Array, Indices
 from enkfit.timeseries.cycles import Cycles, cut_into_cycles
 
@@ -24,6 +25,13 @@ class Lack(NamedTuple):
     names: list[str]
     place: str  # as a message tells it
     is_on_row: bool
+
+    def error(self, who: str) -> InputError:
+        advice = "" if self.is_on_row else " If the gaps do not matter, set the interval to `rows`."
+        return InputError(
+            f"The input {' or '.join(self.names)} is missing {self.place}. {who} needs it there: "
+            f"fill it in, or add the row with the observations left empty.{advice}"
+        )
 
 
 class Cycle(NamedTuple):

@@ -1,6 +1,5 @@
 """NetCDF variables along the dimension of time. Further dimensions give columns like `u[3]`."""
 
-import math
 import re
 import warnings
 from collections import Counter, defaultdict
@@ -23,6 +22,7 @@ from enkfit.io.observations.request import Request
 from enkfit.io.observations.selection import matching
 from enkfit.io.observations.table import Column, Rows, Table, damage_reported, to_array
 from enkfit.labels import plain
+from enkfit.numerics.netcdf import NETCDF, is_cut_short
 
 _FEW_SITES = 16  # are read one by one; more, as the box that holds them all
 Site = tuple[int, ...]
@@ -55,17 +55,17 @@ class _Variable:
 
 @contextmanager
 def netcdf_table(stored: str, request: Request) -> Iterator[Table]:
-    with damage_reported(request.path, "NetCDF"), warnings.catch_warnings(action="ignore"):
-        data = netCDF4.Dataset(Path(stored).absolute())
-    with data:
-        # The library gives zeros for what has been cut off a file in a classic format.
-        if data.data_model.startswith("NETCDF3") and Path(stored).stat().st_size < _least_size(
-            data
-        ):
+    with NETCDF, _opened(stored, request.path) as data:
+        if is_cut_short(data, Path(stored)):
             raise InputError(f"{request.path} is truncated. Download or write it again.")
         data.set_auto_maskandscale(False)
         data.set_auto_chartostring(False)
         yield _Dataset(list(_variables(data)), request).table()
+
+
+def _opened(stored: str, path: Path) -> netCDF4.Dataset:
+    with damage_reported(path, "NetCDF"), warnings.catch_warnings(action="ignore"):
+        return netCDF4.Dataset(Path(stored).absolute())
 
 
 class _Dataset:
@@ -340,23 +340,3 @@ def _variables(group: Any) -> Iterator[_Variable]:
             yield _Variable(path(group, name), {path(group, name): len(dimension)})
     for child in group.groups.values():
         yield from _variables(child)
-
-
-def _least_size(data: Any) -> int:
-    """The bytes that the header and the values take in the most compact classic format."""
-
-    def padded(size: int) -> int:
-        return 4 * math.ceil(size / 4)
-
-    def attributes(owner: Any) -> int:
-        values = {name: owner.getncattr(name) for name in owner.ncattrs()}
-        return 8 + sum(
-            12 + padded(len(name)) + padded(getattr(value, "nbytes", None) or len(value))
-            for name, value in values.items()
-        )
-
-    size = 24 + attributes(data) + sum(8 + padded(len(name)) for name in data.dimensions)
-    for name, each in data.variables.items():
-        size += 20 + padded(len(name)) + 4 * each.ndim + attributes(each)
-        size += math.prod(each.shape) * each.dtype.itemsize
-    return size

@@ -135,7 +135,7 @@ class Command:
         log = _log_in(source.parent)
         try:
             self._files.write(source, x)
-            if "parameters" in self._arguments.names:
+            if self._takes_all_of_p:
                 write_parameters(source.with_name(PARAMETERS), p, x.shape[1])
             log.touch()
             began = log.stat().st_mtime  # by the clock of the file system, which may not be ours
@@ -163,6 +163,10 @@ class Command:
             return self._files.read(target, x.shape)
         except (OSError, ValueError) as error:
             raise ProgramFailed(f"{ended}, but {target.name} {error}") from None
+
+    @property
+    def _takes_all_of_p(self) -> bool:
+        return "parameters" in self._arguments.names
 
     def _values(self, t: float, dt: float, p: SimpleNamespace, members: int) -> dict[str, str]:
         given = {"t": t, "dt": dt, "members": members} | {f"p.{k}": v for k, v in vars(p).items()}

@@ -10,6 +10,8 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
+from enkfit.numerics.threads import process_lock
+
 LAST_LINES = 10
 LAST_BYTES = 2000  # of a log that may be huge, or have no lines
 
@@ -76,7 +78,7 @@ def _tell_guardian(line: str) -> None:
             os.write(_guardian(os.getpid()), line.encode())
 
 
-_TELLING = threading.Lock()
+_TELLING = process_lock()
 
 
 @cache

@@ -3,7 +3,6 @@
 import math
 import re
 import shutil
-import threading
 from collections.abc import Mapping, Sequence
 from itertools import chain
 from pathlib import Path
@@ -12,14 +11,14 @@ from typing import Protocol
 import numpy as np
 
 from enkfit.errors import InputError
-from enkfit.models.external.netcdf import Field, least_size, open_file
+from enkfit.models.external.netcdf import Field, open_file
 from enkfit.notes import Note, Topic
 from enkfit.numerics.arrays import Array
+from enkfit.numerics.netcdf import NETCDF, is_cut_short
 
 # Fortran may write 1.0D+00, and drops the letter from an exponent of three digits.
 _FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])(?:[dDqQ]|(?=[+-]\d{3}$))")
 _REPEAT = re.compile(r"(?:([1-9]\d*)\*(?=.))?(.*)")  # and 3*0.5 for three equal numbers
-_NETCDF = threading.Lock()  # its library is not thread-safe
 
 
 class StateFile(Protocol):
@@ -95,7 +94,7 @@ class Restart:
         if not variables or len(set(variables)) < len(variables):
             raise InputError(f"Name each variable of {template} that holds the state, once.")
         try:
-            with _NETCDF, open_file(template, "r") as file:
+            with NETCDF, open_file(template, "r") as file:
                 self._cells = {name: Field(file, name).state_cells() for name in variables}
                 self._dimensions = {name: file[name].dimensions for name in variables}
         except OSError as error:
@@ -106,19 +105,18 @@ class Restart:
 
     def write(self, path: Path, x: Array) -> None:
         shutil.copyfile(self._template, path)
-        with _NETCDF, open_file(path, "r+") as file:
+        with NETCDF, open_file(path, "r+") as file:
             for name, part in self._parts(x).items():
                 Field(file, name).write(self._cells[name], part[:, 0])
 
     def read(self, path: Path, shape: tuple[int, ...]) -> Array:
         try:
-            with _NETCDF, open_file(path, "r") as file:
+            with NETCDF, open_file(path, "r") as file:
                 parts = [
                     Field(file, name).read(cells, self._dimensions.get(name, ()))
                     for name, cells in self._cells.items()
                 ]
-                # What is cut from the end of a classic file would be read as zeros.
-                if file.disk_format == "NETCDF3" and path.stat().st_size < least_size(file):
+                if is_cut_short(file, path):
                     raise ValueError("is cut short")
         except (OSError, RuntimeError) as error:
             raise ValueError(f"is not a whole NetCDF file ({error})") from None
@@ -126,12 +124,12 @@ class Restart:
 
     def rounded(self, x: Array) -> Array:
         """The states as the file holds them."""
-        with _NETCDF, open_file(self._template, "r") as file:
+        with NETCDF, open_file(self._template, "r") as file:
             return np.vstack([Field(file, name).rounded(at) for name, at in self._parts(x).items()])
 
     def notes(self) -> list[Note]:
         notes = []
-        with _NETCDF, open_file(self._template, "r") as file:
+        with NETCDF, open_file(self._template, "r") as file:
             for name, cells in self._cells.items():
                 field = Field(file, name)
                 if field.is_single:

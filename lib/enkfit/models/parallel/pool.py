@@ -103,6 +103,7 @@ def local_processes(workers: int) -> Iterator[Executor]:
     executor = ProcessPoolExecutor(workers, initializer=serve, initargs=(os.getpid(),), env=env)
     if os.name == "posix":
         resource_tracker.ensure_running()  # or else loky starts it below, which unblocks Ctrl-C
+    calls = getattr(executor, "_call_queue", None)
     try:
         with uninterrupted(), ctrl_c_blocked(), losing_workers():  # until `serve` unblocks it
             executor.submit(int)  # which starts them all
@@ -110,7 +111,12 @@ def local_processes(workers: int) -> Iterator[Executor]:
     except BaseException:
         executor.shutdown(kill_workers=True)
         raise
-    executor.shutdown()
+    else:
+        executor.shutdown()
+    finally:
+        # This thread may hold the last of a semaphore, which an exit would report as leaked.
+        if feeder := getattr(calls, "_thread", None):
+            feeder.join(timeout=1)
 
 
 @contextmanager
