@@ -131,6 +131,18 @@ class Topic(Enum):
         "The columns were matched by their order, since their names do not tell: {pairs}. If that "
         "is wrong, so is every result. Give them the same names, or give `observe`."
     )
+    COLUMNS_UNNAMED = (
+        "The columns have no names, so they were taken in the order of the variables. Those of the "
+        "earlier fit were {names}. To keep that order, give a DataFrame."
+    )
+    NAME_NOT_OBSERVED = (
+        "The column {name!r} is named after a variable that its row of `observe` does not read. "
+        "The rows of `observe` go by the order of the columns: check that order."
+    )
+    R_BY_COLUMNS = (
+        "The columns observe their variables by name, but the entries of R go by the order of the "
+        "columns: {names}. To be safe, put the columns in the order of the variables."
+    )
     RECORDS_ALIKE = (
         "The series {labels} differ only in spelling, and were taken as separate records. If they "
         "are one, spell it in one way."
@@ -161,7 +173,7 @@ class Topic(Enum):
     )
     INPUTS_UNUSED = (
         "{rows:,} rows of the inputs fall between the ends of cycles, so the model never reads "
-        "them. Set a shorter interval than {interval}, or sum or average them over it."
+        "them. Sum or average them over each cycle, or set a shorter interval (it is {interval})."
     )
     VARIANCES_OF_LOGARITHMS = (
         "With `transform: log`, the known variances are taken to be those of the logarithms: "

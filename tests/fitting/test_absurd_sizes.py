@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from enkfit import InputError, Localization, Problem, fit
+from enkfit import InputError, Localization, Problem, fit, simulate
 from enkfit.numerics.memory import Cap
 
 NEVER = "def step(x, t, dt, p):\n    raise AssertionError\n"
@@ -33,6 +33,7 @@ def test_in_python(desk, count, monkeypatch):
     found = fit(walks(1), y := desk.walk(8))
     for attempt in (
         lambda: found.forecast(count),
+        lambda: simulate(found.problem, count),
         lambda: found.bootstrap(count),
         lambda: fit(walks(1), y, starts=count),
         lambda: fit(walks(1), y, workers=count),

@@ -281,6 +281,25 @@ def test_inputs_whose_labels_are_not_found_are_warned_of(desk):
     assert any("set `inputs.series`" in warning for warning in result["warnings"])
 
 
+def test_stations_with_numbers_are_names_too():
+    first = fit(PAIR, DATA.set_axis([101, 102], axis=1))
+    with pytest.raises(InputError, match="same columns in the same order"):
+        fit(PAIR, DATA.set_axis([102, 103], axis=1), after=first)
+
+
+def test_another_function_goes_with_the_new_columns():
+    problem = replace(PAIR, observe=lambda x, t, p: x, observation_noise=Fixed(1.0))
+    first = fit(problem, DATA)
+    later = fit(replace(problem, observe=lambda x, t, p: x[1:]), DATA[["b"]], after=first)
+    assert later.loglik == pytest.approx(fit(problem, DATA.assign(a=np.nan), after=first).loglik)
+
+
+def test_an_array_after_columns_in_another_order_is_warned_of():
+    problem = replace(PAIR, variables=["a", "b"])
+    later = fit(problem, SWAPPED.to_numpy(), after=fit(problem, SWAPPED))
+    assert topics(later) == [Topic.COLUMNS_UNNAMED]
+
+
 def test_variables_that_have_moved_since_an_earlier_fit_are_refused():
     first = fit(replace(PAIR, variables=["a", "b"]), DATA)
     with pytest.raises(InputError, match="Name them in the same order"):
@@ -307,6 +326,41 @@ def test_known_variances_with_a_name_in_the_wrong_place_are_refused(names):
     with pytest.raises(InputError, match="Name them all alike"):
         assimilate(PAIR, DATA, variances=DATA.abs().set_axis(names, axis=1))
     assert not assimilate(PAIR, DATA, variances=DATA.abs().set_axis(names[::-1], axis=1)).notes
+
+
+def test_observe_or_r_that_seems_written_for_another_order_is_warned_of():
+    named = replace(PAIR, variables=["a", "b"])
+    assert topics(assimilate(named, SWAPPED)) == [Topic.R_BY_COLUMNS]
+    assert not assimilate(replace(named, observation_noise=Fixed([2, 2])), SWAPPED).notes
+    named = replace(named, observe=np.eye(2))
+    assert topics(assimilate(named, SWAPPED)) == [Topic.NAME_NOT_OBSERVED]
+    assert not assimilate(named, DATA).notes
+
+
+@pytest.mark.parametrize("data", [DATA, SWAPPED])
+def test_pandas_objects_in_a_problem_go_by_their_labels(data):
+    plain = {
+        "initial_mean": np.array([1.0, -5]),
+        "initial_covariance": np.array([[1, 0.5], [0.5, 9]]),
+        "observe": np.array([[1, 0.3], [0, 2]]),
+    }
+    expected = assimilate(replace(PAIR, **plain), DATA).loglik
+    backwards = {
+        name: pd.Series(each[::-1], ["B", "a"])
+        if each.ndim == 1
+        else pd.DataFrame(each[::-1, ::-1], ["B", "a"], ["B", "a"])
+        for name, each in plain.items()
+    }
+    noises = {
+        "model_noise": Fixed(pd.Series({"b": 50, "a": 1})),
+        "observation_noise": Fixed(pd.Series({"b": 20, "a": 0.3})),
+    }
+    problem = replace(PAIR, variables=["a", "b"], **backwards, **noises)
+    result = fit(problem, data)
+    assert result.loglik == pytest.approx(expected) and not result.notes
+    assert assimilate(result.problem, data.iloc[:, ::-1]).loglik == pytest.approx(expected)
+    with pytest.raises(InputError, match="initial_mean has the labels 'b', 'c'"):
+        replace(problem, initial_mean=pd.Series({"b": 0, "c": 0}))
 
 
 def test_records_that_differ_only_in_spelling_are_warned_of():

@@ -244,3 +244,19 @@ def test_several_threads_may_read_at_once(tmp_path):
     with ThreadPoolExecutor(4) as threads:
         tables = list(threads.map(lambda _: read_observations(path, time="t"), range(40)))
     assert all(np.array_equal(table["x"], np.arange(3000)) for table in tables)
+
+
+@pytest.mark.parametrize("kind", ["S1", "i1"])
+@pytest.mark.parametrize("meanings", ["no_tests_failed did_not_pass", None])
+def test_flags_as_letters_or_with_no_meanings(path, kind, meanings, caplog):
+    with netCDF4.Dataset(path, "w") as data:
+        add(data, "time", "time", [1.0, 2, 3])
+        add(data, "TEMP", "time", [5.0, 99, 7])
+        flag = data.createVariable("TEMP_QC", kind, "time")
+        flag[:] = np.array([1, 4, 1]).astype(kind)
+        if meanings:
+            flag.flag_values, flag.flag_meanings = "1 4", meanings
+    frame = read_observations(path, time="time")
+    np.testing.assert_array_equal(frame, [[5], [NAN if meanings else 99], [7]])
+    assert ("taken as missing" if meanings else "are not applied") in caplog.text
+    assert list(read_observations(path, time="time", where={"TEMP_QC": 1})["TEMP"]) == [5, 7]

@@ -181,3 +181,17 @@ def test_a_zone_means_the_same_with_and_without_a_format(read, zone, hour, spell
     for time_format in (None, spelling):
         frame = read(text, time="t", time_format=time_format)
         assert frame.index[0] == pd.Timestamp(2021, 11, 7, hour, 30)
+
+
+def test_weeks_in_one_number_are_not_taken_for_months(read):
+    text = "epiweek,y\n202002,1\n202003,2\n"
+    with pytest.raises(InputError, match="weeks or months"):
+        read(text, time="epiweek")
+    weeks = read(text, time="epiweek", time_format="%G%V").index
+    assert list(weeks) == list(pd.to_datetime(["2020-01-06", "2020-01-13"]))
+
+
+def test_an_order_that_is_only_the_less_irregular_is_warned_of(read, caplog):
+    days = "".join(f"{day:02}/01/{year},1\n" for year in (2019, 2020) for day in range(1, 11))
+    read("t,y\n" + days, time="t")
+    assert "read with the month first" in caplog.text

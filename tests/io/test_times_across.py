@@ -35,7 +35,9 @@ def wide(names):
 def test_headers(read, caplog, names, times):
     text = wide(names).to_csv(index=False)
     expected = pd.DataFrame(VALUES.T, times, list("ABC"))
-    for frame in (read(text), read(text, pivot="site"), read(text, time="date")):
+    frames = [read(text)]
+    caplog.clear()  # of plain numbers, that reading is warned of
+    for frame in (*frames, read(text, pivot="site"), read(text, time="date")):
         assert list(frame.index) == list(times)
         assert list(frame) == list(expected)
         np.testing.assert_array_equal(frame, expected)
@@ -88,6 +90,8 @@ def test_remedies(read, text, options, remedy, message):
         ("id,2001,2002,2003\nA,1,2,3\n", {"header": 1, "columns": [2, 3, 4]}),
         ("2001,2002,2003\n1,2,3\n", {"header": 1}),
         ("id,2001,1702,2103\nA,1,2,3\n", {"series": "id"}),
+        ("p,2001,2002,2003\n2020M01,1,2,3\n", {"time": "p"}),
+        ("p,2001,2002,2003\n2020_01,1,2,3\n", {"time": "p", "time_format": "%Y_%m"}),
         ("id,0-10,10-20,20-30\nA,1,2,3\n", {"series": "id"}),
         ("id,decay1,decay2,decay3\nA,1,2,3\n", {"series": "id"}),
     ],
@@ -116,3 +120,15 @@ def test_a_study_takes_its_inputs_from_another_row(tmp_path):
     )
     study = load_study(tmp_path / "study.yaml")
     assert study.observations["A"].to_dict() == dict(zip(DAYS, VALUES[0], strict=True))
+
+
+def test_a_time_with_a_slip_is_not_lost_in_silence(read, caplog):
+    frame = read("site,2018,2019,2020,2021*,Mean\nA,1,2,3,4,2.5\nB,5,6,7,8,6.5\n")
+    assert list(frame["B"]) == [5, 6, 7] and "columns '2021*' are not read" in caplog.text
+
+
+def test_a_doubtful_header_is_warned_of_whichever_way_it_is_read(read, caplog):
+    assert read("id,2001,2002,2003\nA,1,2,3\nA,4,5,6\n", series="id").shape == (2, 3)
+    assert read("id,pop_2018,pop_2019,pop_2020\nA,1,2,3\n", where={"id": "A"}).shape == (1, 3)
+    assert read("month,2019,2020,2021\nJan,1,2,3\nFeb,4,5,6\n").shape == (3, 2)
+    assert caplog.text.count("are read as variables") == 2 and "are read as times" in caplog.text

@@ -8,14 +8,17 @@ from enkfit.assimilation.dense.scheme import DenseScheme
 from enkfit.assimilation.filter import Filter, Scheme
 from enkfit.assimilation.options import FilterOptions
 from enkfit.errors import Diverged, InputError
+from enkfit.labels import quoted
 from enkfit.notes import Note, Topic
 from enkfit.numerics.memory import gigabytes, memory_cap
 from enkfit.statespace.augmentation import Layout
 from enkfit.statespace.columns import (
     Columns,
     check_coordinates,
+    labelled_parts,
     noise_for,
     observe_for,
+    order_notes,
     picked_by_name,
     position_notes,
 )
@@ -46,6 +49,9 @@ def read_series(problem: Problem, data: Data, clock: Clock | None = None) -> tup
     if names := column_names(data.observations):
         problem, doubts = _by_name(problem, names)
         series = replace(series, doubts=(*doubts, *series.doubts))
+    elif problem.observe is None and problem._columns and problem._columns[0].observe is not None:
+        doubt = Note(Topic.COLUMNS_UNNAMED, names=quoted(problem._columns[0].names))
+        series = replace(series, doubts=(doubt, *series.doubts))
     rows, columns = series.values.shape
     observed = count_observed(problem, Layout(problem), series)
     if columns != observed:
@@ -66,8 +72,12 @@ def _by_name(problem: Problem, names: tuple[str, ...]) -> tuple[Problem, list[No
     if observe is None:
         observe = picked_by_name(problem.variables, names)
         known = tuple(problem.variables or ()) or known
-    columns = Columns(names, observe, noise_for(names, problem.observation_noise, fits))
-    return observed_through(problem, columns), position_notes(names, known)
+    noise, notes = problem.observation_noise, position_notes(names, known)
+    if not fits:
+        notes += order_notes(names, problem.variables, problem.observe, noise)
+    labelled = labelled_parts(noise, names, "R")
+    noise = noise_for(names, noise, fits) if labelled is noise else labelled
+    return observed_through(problem, Columns(names, observe, noise)), notes
 
 
 def make_model(

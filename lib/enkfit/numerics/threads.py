@@ -3,6 +3,7 @@
 import os
 import sys
 import threading
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from functools import cached_property
@@ -15,6 +16,17 @@ def process_lock() -> AbstractContextManager[Any]:
     if hasattr(os, "register_at_fork"):
         os.register_at_fork(after_in_child=lock._at_fork_reinit)
     return lock
+
+
+_FILTERING = process_lock()
+
+
+@contextmanager
+def ignoring_warnings(message: str = "") -> Iterator[None]:
+    """One thread at a time, or else one would restore the other's filter for good."""
+    with _FILTERING, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", message)
+        yield
 
 
 def shared(

@@ -6,14 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from enkfit.covariance.structures import Banded, BlockDiagonal, Structure, Varying
+from enkfit.covariance.structures import Banded, BlockDiagonal, Fixed, Structure, Varying
 from enkfit.errors import InputError
 from enkfit.labels import match, misplaced, quoted
 from enkfit.notes import Note, Topic
 from enkfit.numerics.arrays import Array, is_sparse
 from enkfit.statespace.variables import Variables
+from enkfit.timeseries.tables import in_order, is_pandas
 
 SHOWN = 3
+UNOBSERVED = 10  # columns of times and labels, which come before the first that is observed
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +57,30 @@ def position_notes(columns: Sequence[str] | None, known: Sequence[str] | None) -
     return [Note(Topic.COLUMNS_BY_POSITION, pairs=pairs[:SHOWN] + more)] if pairs[1:] else []
 
 
+def order_notes(
+    columns: Sequence[str], variables: Variables | None, observe: Any, noise: Structure
+) -> list[Note]:
+    """Where `observe` or R, as the user gave them, seem written for another order of columns."""
+    places: list[Any] = match(columns, variables or ())
+    if observe is None:
+        known: Any = getattr(noise, "matrix", noise.start if isinstance(noise, Fixed) else None)
+        if None in places or places == sorted(places) or is_pandas(known):
+            return []
+        is_uneven = np.ndim(known) and not _same(known, _reordered(known, np.argsort(places)))
+        return [Note(Topic.R_BY_COLUMNS, names=quoted(columns))] if is_uneven else []
+    if callable(observe) or observe.shape[0] != len(columns):
+        return []
+    unread = [j for j, k in enumerate(places) if k is not None and not observe[j, k]]
+    return [Note(Topic.NAME_NOT_OBSERVED, name=columns[j]) for j in unread[:1]]
+
+
+def labelled_parts(structure: Structure, names: Sequence[str], what: str) -> Structure:
+    """With any part that is a pandas object in the order of the names."""
+    parts = {name: getattr(structure, name, None) for name in ("start", "matrix")}
+    parts = {k: in_order(v, names, what) for k, v in parts.items() if is_pandas(v)}
+    return replace(structure, **parts) if parts else structure
+
+
 def observe_for(
     names: Sequence[str], observe: Any, fits: Sequence[Columns], variables: Any, size: int
 ) -> Any:
@@ -86,7 +112,8 @@ def noise_for(names: Sequence[str], noise: Structure, fits: Sequence[Columns]) -
             if np.ndim(value := getattr(noise, name, 0))
             and _same(value, getattr(fitted.noise, name, None))
         }
-        if kept or (is_rigid and type(noise) is type(fitted.noise)):
+        functions = (getattr(each, "function", None) for each in (noise, fitted.noise))
+        if kept or (is_rigid and type(noise) is type(fitted.noise) and _same(*functions)):
             order = _order(names, fitted, is_rigid=is_rigid)
             if order is None:
                 return noise
@@ -110,9 +137,9 @@ def _order(names: Sequence[str], fitted: Columns, *, is_rigid: bool) -> list[Any
     if misplaced(places) is None or (None in places and not _are_names(names, fitted.names)):
         return None
     raise InputError(
-        f"The earlier fit had the columns {quoted(fitted.names)}, and its `observe`, R or "
-        f"localization goes by their order; these are {quoted(names)}. Give the same columns in "
-        "the same order, with NaN where there is no value."
+        f"`observe`, R or the localization was set up for the columns {quoted(fitted.names)}, "
+        f"and cannot be matched to {quoted(names)}. Give the same columns in the same order, with "
+        "NaN where there is no value."
     )
 
 
@@ -125,19 +152,28 @@ def _selection(places: Sequence[int | None], size: int) -> Array | None:
     return picked
 
 
-def _reordered(covariance: Any, order: list[int]) -> Any:
+def _reordered(covariance: Any, order: Any) -> Any:
     covariance = covariance.tocsr() if is_sparse(covariance) else np.asarray(covariance)
     return covariance[order][:, order] if covariance.ndim == 2 else covariance[order]
 
 
 def _same(one: Any, other: Any) -> bool:
-    if callable(one) or callable(other):  # a script may well define the same function again
-        return callable(one) and callable(other)
+    if callable(one) or callable(other):
+        return _source(one) == _source(other)
     if is_sparse(one) and is_sparse(other):
         return one.shape == other.shape and not (one != other).nnz
     return not (is_sparse(one) or is_sparse(other)) and np.array_equal(one, other)
 
 
+def _source(function: Any) -> Any:
+    """A script may well define the same function again, or unpickle it."""
+    code = getattr(function, "__code__", None)
+    return (code.co_code, code.co_names, code.co_consts) if code else type(function)
+
+
 def _are_names(*tables: Sequence[str]) -> bool:
     """A table with no header has its columns' positions in their place."""
-    return not any(all(name.isdecimal() for name in names) for names in tables)
+    return not any(
+        all(name.isdecimal() and int(name) < len(names) + UNOBSERVED for name in names)
+        for names in tables
+    )

@@ -17,13 +17,14 @@ from enkfit.errors import InputError
 from enkfit.labels import match
 from enkfit.numerics.arrays import Array, Indices, Matrix, is_sparse
 from enkfit.numerics.checks import check_number, checked_covariance, finite_array, is_readable
-from enkfit.statespace.columns import Columns
+from enkfit.statespace.columns import Columns, labelled_parts
 from enkfit.statespace.parameter import Parameter
 from enkfit.statespace.plain_values import first_initial
 from enkfit.statespace.statistics import Prior
 from enkfit.statespace.variables import checked_variables
 from enkfit.timeseries.clock import Anchor, Clock, checked_origin, counts_rows
 from enkfit.timeseries.records import FIRST_ROW, LOG
+from enkfit.timeseries.tables import in_order, is_pandas
 
 MOST_WIDTHS = 200
 
@@ -124,6 +125,7 @@ class Problem:
             raise InputError("model must be a function step(x, t, dt, p), or from enkfit.models.")
         self._set(parameters=dict(self.parameters), variables=checked_variables(self.variables))
         self._check_parameters()
+        self._follow_labels()
         size = self._settle_initial()
         if diffuse_rows(self).size and self.estimate_initial:
             raise InputError("A diffuse initial state cannot also be estimated; choose one.")
@@ -148,6 +150,18 @@ class Problem:
     def _set(self, **values: Any) -> None:
         for name, value in values.items():
             object.__setattr__(self, name, value)
+
+    def _follow_labels(self) -> None:
+        """A pandas object goes by its labels, as the columns of the observations do."""
+        names = list(self.variables or ())
+        for name in ("initial_mean", "initial_covariance"):
+            self._set(**{name: in_order(getattr(self, name), names, name)})
+        if isinstance(self.model_noise, Structure):
+            self._set(model_noise=labelled_parts(self.model_noise, names, "Q"))
+        if is_pandas(table := self.observe) and table.ndim == 2:
+            observe = finite_array(in_order(table, names, "observe", axes=[1]), "observe")
+            rows = Columns(tuple(map(str, table.index)), observe, Scalar())
+            self._set(observe=observe, _columns=(rows, *self._columns))
 
     def _check_parameters(self) -> None:
         for name, parameter in self.parameters.items():

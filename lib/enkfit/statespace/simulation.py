@@ -9,6 +9,7 @@ import numpy as np
 from enkfit.errors import Diverged, InputError
 from enkfit.numerics.arrays import Array, Matrix, is_sparse
 from enkfit.numerics.checks import check_count, finite_array
+from enkfit.numerics.memory import memory_cap
 from enkfit.statespace.augmentation import Layout
 from enkfit.statespace.dynamics import Dynamics, count_observed
 from enkfit.statespace.problem import Problem, prior_of, resolution_of
@@ -19,6 +20,7 @@ from enkfit.timeseries.records import FIRST_ROW, LOG
 from enkfit.timeseries.timeline import Timeline
 
 BATCH = 2**18  # random numbers drawn at a time
+COPIES, COLUMNS = 2, 4  # held for each cycle, at least: of the members, and of the timeline
 DENSE_VARIABLES = 200  # more than this, and roots are kept sparse
 
 
@@ -60,6 +62,8 @@ def simulate(
         raise InputError("Simulating needs values of Q and R; give both, as in Fixed(0.5).")
     layout, single = Layout(problem), members is None and start is None
     members = _count_members(members, start, layout)
+    needed = 8 * int(cycles) * (COPIES * layout.size * int(members) + COLUMNS)
+    memory_cap().check(needed, f"Simulating {cycles:,} cycles", "Use fewer cycles or members.")
     timeline = _timeline(problem, cycles, inputs, from_prior=start is None)
     observed = count_observed(problem, layout, timeline)
     unknowns = Unknowns(problem, observed, sparse=layout.size > DENSE_VARIABLES)

@@ -44,7 +44,8 @@ def count_on(
         row = int(np.argmax(np.isnan(times)))
         raise InputError(
             f"Row {row + 1} ({stamp_text(index[row])}) is on a {index[row].day_name()}, which is "
-            f"no {BUSINESS_DAY}. Remove it, or set the interval to `1 day` or `rows`."
+            f"no {BUSINESS_DAY}. Set the interval to `1 day` or `rows`, or remove such rows. If "
+            "your file has time zones, it was read in UTC: remove those instead."
         )
     return times, calendar.words
 

@@ -1,10 +1,12 @@
 """What users pass as observations or inputs: arrays and pandas objects, with or without times."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from enkfit.errors import InputError
+from enkfit.labels import match, misplaced, quoted
 from enkfit.numerics.arrays import Array, Indices
 from enkfit.numerics.checks import finite_array
 
@@ -44,6 +46,21 @@ def column_names(data: Any) -> tuple[str, ...] | None:
         return None if data.name is None else (str(data.name),)
     columns = getattr(data, "columns", None)
     return None if columns is None else tuple(map(str, columns))
+
+
+def in_order(value: Any, names: Sequence[str], what: str, axes: Sequence[int] = (0, 1)) -> Any:
+    """A pandas object whose labels are these names, in their order. Anything else is as it was."""
+    for axis in axes[: value.ndim] if is_pandas(value) and names else ():
+        labels = list(value.axes[axis])
+        places = match(names, labels)
+        if None not in places:
+            value = value.take(places, axis=axis)
+        elif misplaced(places) is not None:
+            raise InputError(
+                f"{what} has the labels {quoted(labels)}, where {quoted(names)} are expected. "
+                "Name them all alike, or give an array in that order."
+            )
+    return value
 
 
 def index_parts(data: Any, name: str) -> tuple[Any, Any]:

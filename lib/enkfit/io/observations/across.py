@@ -8,15 +8,17 @@ from dataclasses import replace
 import pyarrow as pa
 
 from enkfit.io.observations.cells import is_date, is_value
-from enkfit.io.observations.names import Names
+from enkfit.io.observations.names import Names, listing
 from enkfit.io.observations.request import Request
 from enkfit.io.observations.table import Column, Table
 
 _log = logging.getLogger(__name__)
 
+FEWEST = 3  # times in a header
+
 # R writes X1990, the FAO Y1990, and the World Bank 1990 [YR1990].
 _ORNAMENT = re.compile(r"^(?:[XYF]|(?i:yr|year)[ _]?)(?=\d)| \[YR\w+\]$")
-_YEAR = r"(1[6-9]|2[01])\d\d"
+_YEAR = r"(1[5-9]|2[01])\d\d"
 _DIGITS = re.compile(rf"{_YEAR}(M?[01]\d([0-3]\d)?|-?W\d\d)?")
 _HAS_YEAR = re.compile(rf"{_YEAR}|\d[-/.]\w+[-/.]\d|^[A-Za-z]{{3}}[- ]\d\d$")  # unlike 10-20 cm
 
@@ -29,32 +31,72 @@ def times_across(names: Sequence[str]) -> dict[int, str]:
     dates = all(is_date(text) and _HAS_YEAR.search(text) for text in times)
     ordered = times in (sorted(set(times)), sorted(set(times), reverse=True))
     numbers = ordered and all(map(_DIGITS.fullmatch, times))
-    return found if len(times) >= 3 and (dates or numbers) else {}
+    return found if len(times) >= FEWEST and (dates or numbers) else {}
+
+
+def readings(table: Table, request: Request) -> list[bool]:
+    """Whether to take the times from the header, for each reading to try in turn."""
+    times, names = _times_of(table), Names(request.path, table.names)
+    if request.months or table.dated or request.time[1:]:
+        return [False]
+    labels = {k for k in table.worded if k not in times}
+    if any(
+        name.isdecimal() or set(names.matches(name)) - labels
+        for name in (*request.time, *([] if request.pivot else request.columns))
+    ):
+        return [False]
+    if request.time and names.matches(request.time[0]):  # it may only be the name of the header
+        return [False, True] if times else [False]
+    if times and is_date(times[min(times)]):
+        return [True]
+    if times and (labels or request.labels):
+        return [True, False]  # 2001, 2002 and 2003 may as well be the numbers of stations
+    return [False]
+
+
+def warn_if_variables(table: Table, request: Request) -> None:
+    """Of a header that is read as it stands, though it may hold the times."""
+    dated = [name for name in table.names if re.search(rf"(?<!\d){_YEAR}(?!\d)", name)]
+    if len(dated) >= FEWEST and not (request.timed or request.columns):
+        _log.warning(
+            "%s: columns such as %r are read as variables. If they are, list the `columns`. If "
+            "they are times, write them in order, like 2020 or 2020-03, and tell the rows apart "
+            "with `where`, `pivot` or `series`.",
+            request.path,
+            dated[0],
+        )
+
+
+def _times_of(table: Table) -> dict[int, str]:
+    return times_across(["" if k in table.nameless else n for k, n in enumerate(table.names)])
 
 
 def lengthened(table: Table, request: Request) -> tuple[Table, Request]:
-    """The long table and how to read it, or both unchanged if the times are not in the header."""
-    times = times_across(["" if k in table.nameless else n for k, n in enumerate(table.names)])
-    if not times or request.months or table.dated or request.time[1:]:
-        return table, request
+    """The long table that holds the same, and how to read it."""
+    times = _times_of(table)
     others = [k for k in range(len(table.names)) if k not in times]
     labels = [k for k in others if k in table.worded]
-    names = Names(request.path, table.names)
-    if any(
-        name.isdecimal() or set(names.matches(name)) - set(labels)
-        for name in (*request.time, *([] if request.pivot else request.columns))
-    ):
-        return table, request
-    if not (labels or request.labels or is_date(times[min(times)])):
-        _log.warning(  # 2001, 2002 and 2003 may as well be the numbers of stations
-            "%s: columns such as %r are read as variables. If they are times, say what a row "
-            "belongs to in `where`, `pivot` or `series`.",
+    # A summary such as `Mean` holds no digit, and a time with a slip or a footnote's star does.
+    strays = [
+        table.names[k]
+        for k in others
+        if re.search(r"\d" if k > min(times) else _YEAR, table.names[k])
+    ]
+    if strays:
+        _log.warning(
+            "%s: the columns %s are not read, as their names are not times like the others. If "
+            "they should be, correct the header.",
             request.path,
-            table.names[min(times)],
+            listing(strays),
         )
-        return table, request
     if labels and not request.labels:
         request = replace(request, pivot=table.names[labels[0]])
+        if not (request.time or request.columns or is_date(times[min(times)])):
+            _log.warning(
+                "%s: columns such as %r are read as times, and each row as a variable. If that is "
+                "right, set `pivot` to %r; if not, list the `columns`.",
+                *(request.path, table.names[min(times)], request.pivot),
+            )
     value = request.columns[0] if len(request.columns) == 1 and not request.pivot else "value"
     time_name = "times" if "time" in table.names else "time"
     made = len(others), len(others) + 1

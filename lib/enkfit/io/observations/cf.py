@@ -2,18 +2,19 @@
 
 import logging
 import re
-import warnings
 from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
 import netCDF4
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 
 from enkfit.errors import InputError
 from enkfit.io.observations.dates import parse_clock
 from enkfit.io.observations.table import widened
+from enkfit.numerics.threads import ignoring_warnings
 
 _log = logging.getLogger(__name__)
 
@@ -38,10 +39,12 @@ _REFERENCE = re.compile(
 _GREGORIAN, _LATEST = np.datetime64("1582-10-15"), np.datetime64("10000")
 # CF leaves the meanings of flags to each file. These words are those of the common schemes.
 _BAD = re.compile(
-    r"(?<!\bno )(?<!\bnot )\b(bad|fail(ed|ure)?|invalid|rejected|nonfunctional)\b"
-    r"|outside valid|not (good|valid)"
+    r"^((?!\bno(t|ne)?\b).)*\b(bad|fail(ed|ure)?|invalid|rejected|nonfunctional)\b"
+    r"|outside valid|\bnot? (good|valid|pass|acceptable)"
 )
-_FINE = re.compile(r"\b(good|best|acceptable)\b|^(pass|ok|valid|nominal|no |not evaluated)")
+_FINE = re.compile(
+    r"\b(good|best|acceptable)\b|^(pass|ok|valid|nominal|no (?!data)|none|not evaluated)"
+)
 _CHOOSE = "To choose for yourself, list the flag's values to keep in `where`."
 
 
@@ -146,7 +149,9 @@ def without_bad(
     meanings = str(attribute(flag, "flag_meanings")).split()
     masks, codes = (_numbers(flag, key).astype(np.int64) for key in ("flag_masks", "flag_values"))
     codes = codes if codes.size else masks
-    if marks.dtype == object or not len(meanings) == len(codes) > 0:
+    if are_texts := marks.dtype == object:  # often digits
+        marks = pd.to_numeric(marks.astype(str).ravel(), errors="coerce").reshape(marks.shape)
+    if (are_texts and np.isnan(marks).all()) or not len(meanings) == len(codes) > 0:
         _log.warning("%s: the flags %r of %r are not applied. %s", path, flag.name, name, _CHOOSE)
         return values
     bits = np.nan_to_num(marks).astype(np.int64)
@@ -193,7 +198,7 @@ def _from_absolute(path: Path, values: np.ndarray, calendar: str) -> np.ndarray:
 
 
 def _days_since_1970(*date: int, calendar: Any) -> int:
-    with warnings.catch_warnings(action="ignore"):  # of years before 1, as in Julian day numbers
+    with ignoring_warnings():  # of years before 1, as in Julian day numbers
         day = netCDF4.num2date([0], "days since {}-{}-{}".format(*date), calendar)
         return np.asarray(netCDF4.date2num(day, "days since 1970-01-01", calendar)).item()
 

@@ -7,10 +7,10 @@ has few that differ, and Python reads each of those once.
 import datetime
 import logging
 import re
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -240,8 +240,14 @@ def _in_likeliest_order(
             f"true or false{', or `time_format` if the year is first' if short else ''}.",
         )
     moments = readings[best] if best else read(orders[0])
+    row = int(np.argmin(np.isnat(moments.local)))
+    if {"day", "month"} <= readings.keys() and best in orders and _regular_share(moments.local) < 1:
+        _log.warning(
+            "%s: dates such as %r are read with the %s first, which gives the more regular steps. "
+            "To be sure, set `day_first`.",
+            *(column.path, column.text(int(np.argmax(swappable[codes]))), best),
+        )
     if "year" in readings and best not in orders:
-        row = int(np.argmin(np.isnat(moments.local)))
         _log.warning(
             "%s: %r is read as %s, but its year could be first or last. If it is last, set "
             "`day_first`; if it is first, a `time_format` that starts with %%y.",
@@ -255,6 +261,13 @@ def _day(text: str, order: str) -> Moment:
         text, order = _SHORT_YEAR.sub(r"\4\2\3\2\1", text), "day"
     date = _parse(text, order == "day")
     return date.replace(tzinfo=None), date.utcoffset()
+
+
+def _known_offset(zone: str | None, offset: int | None) -> Any:
+    """dateutil would only warn of a zone that it does not know, and then ignore it."""
+    if zone and offset is None:
+        raise ValueError(zone)
+    return offset
 
 
 def _parse(text: str, day_first: bool) -> datetime.datetime:
@@ -274,16 +287,16 @@ def _parse(text: str, day_first: bool) -> datetime.datetime:
     except ValueError:
         pass
     try:
-        with warnings.catch_warnings(action="error"):  # an unknown time zone is only a warning
-            # Two defaults show whether the text gave its own year and month.
-            one, other = (
-                parser.parse(with_offsets(text), default=default) for default in _DEFAULTS
-            )
+        # Two defaults show whether the text gave its own year and month.
+        one, other = (
+            parser.parse(with_offsets(text), default=default, tzinfos=_known_offset)
+            for default in _DEFAULTS
+        )
         if one == other and not re.match(r"\d{4}\D(1[3-9]|[2-9]\d)\D", text):
             if _FULL_YEAR.search(text):
                 return one
             return one.replace(year=int(with_century(np.array(one.year % 100))))
-    except (ValueError, OverflowError, Warning):
+    except (ValueError, OverflowError):
         pass
     if is_clock(text) and text:
         raise ValueError("is not a date. List the column of dates before it: `time: [Date, Time]`.")

@@ -16,13 +16,14 @@ class Names:
     def __init__(self, path: Path, names: Sequence[str], *, headed: bool = True) -> None:
         self._path, self._names, self._headed = path, names, headed
         self._exact, self._plain = _positions(names), _positions(map(_key, names))
+        self._spelt = _positions(map(plain, names))  # tells T_max from Tmax, which `_key` does not
         self._arrays = _positions(_array(name) for name in names)
         self._stems = _positions(map(_stem, names))
 
     def matches(self, name: str) -> list[int]:
         """The columns of this name, however many."""
         key = _key(name)
-        found = self._exact.get(name) or self._plain.get(key)
+        found = self._exact.get(name) or self._spelt.get(plain(name)) or self._plain.get(key)
         return found or self._arrays.get(key) or self._stems.get(key, [])
 
     def is_shortened(self, name: str) -> bool:

@@ -1,7 +1,6 @@
 """NetCDF variables along the dimension of time. Further dimensions give columns like `u[3]`."""
 
 import re
-import warnings
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -23,6 +22,7 @@ from enkfit.io.observations.selection import matching
 from enkfit.io.observations.table import Column, Rows, Table, damage_reported, to_array
 from enkfit.labels import plain
 from enkfit.numerics.netcdf import NETCDF, is_cut_short
+from enkfit.numerics.threads import ignoring_warnings
 
 _FEW_SITES = 16  # are read one by one; more, as the box that holds them all
 Site = tuple[int, ...]
@@ -48,9 +48,8 @@ class _Variable:
 
     @property
     def is_flag(self) -> bool:
-        return bool(self.attribute("flag_meanings")) or self.attribute("standard_name").endswith(
-            "_flag"
-        )
+        is_named = self.attribute("standard_name").endswith("_flag")
+        return is_named or plain(self.name).endswith("_qc") or bool(self.attribute("flag_meanings"))
 
 
 @contextmanager
@@ -64,7 +63,7 @@ def netcdf_table(stored: str, request: Request) -> Iterator[Table]:
 
 
 def _opened(stored: str, path: Path) -> netCDF4.Dataset:
-    with damage_reported(path, "NetCDF"), warnings.catch_warnings(action="ignore"):
+    with damage_reported(path, "NetCDF"), ignoring_warnings():
         return netCDF4.Dataset(Path(stored).absolute())
 
 
@@ -327,10 +326,12 @@ def _variables(group: Any) -> Iterator[_Variable]:
     def path(owner: Any, name: str) -> str:
         return f"{owner.path}/{name}".lstrip("/")
 
-    letters = set()
+    # Characters along a dimension that numbers share are no word, but a flag for each number.
+    variables, letters = group.variables.values(), set()
+    shared = {name for each in variables if each.dtype != "S1" for name in each.dimensions}
     for name, source in group.variables.items():
         dimensions = list(source.get_dims())
-        if source.dtype == "S1" and dimensions:
+        if source.dtype == "S1" and dimensions and dimensions[-1].name not in shared:
             letters.add(dimensions.pop().name)
         sizes = {path(each.group(), each.name): len(each) for each in dimensions}
         if len(sizes) == len(dimensions):  # a matrix over one dimension is no series

@@ -2,14 +2,14 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from enkfit.errors import InputError
-from enkfit.io.observations import hints
-from enkfit.io.observations.across import lengthened
+from enkfit.io.observations import across, hints
 from enkfit.io.observations.arrange import Arrangement, Labels, arrange, arrange_untimed, timed_rows
 from enkfit.io.observations.choice import Choice
 from enkfit.io.observations.formats import open_table
@@ -18,7 +18,7 @@ from enkfit.io.observations.names import find_columns
 from enkfit.io.observations.numbers import decimal_mark, read_numbers
 from enkfit.io.observations.request import Request, cells_by_column, header_line, listed
 from enkfit.io.observations.selection import matching, respelt
-from enkfit.io.observations.table import Column, Rows
+from enkfit.io.observations.table import Column, Rows, Table
 from enkfit.io.observations.times import read_times
 from enkfit.numerics.arrays import Array
 
@@ -84,13 +84,27 @@ def read_observations(
         sheet=sheet,
         rows=rows,
     )
-    with open_table(request) as found:
-        table, request = lengthened(found, request)
-        request.check_time()
-        choice = Choice(table, request)
-        hints.warn_of_layout(table, request, choice.keys, choice.observed)
-        loaded, decimal = choice.load()
-    frame = _frame(choice, loaded, decimal)
+    with open_table(request) as table:
+        first, *others = across.readings(table, request)
+        try:
+            return _read(table, request, is_across=first)
+        except InputError as error:
+            if not others:
+                raise
+            refusal = error
+    with suppress(InputError), open_table(request) as table:
+        return _read(table, request, is_across=others[0])
+    raise refusal
+
+
+def _read(table: Table, request: Request, *, is_across: bool) -> pd.DataFrame:
+    if is_across:
+        table, request = across.lengthened(table, request)
+    request.check_time()
+    choice = Choice(table, request)
+    hints.warn_of_layout(table, request, choice.keys, choice.observed)
+    frame = _frame(choice, *choice.load())
+    across.warn_if_variables(table, request)
     hints.warn_of_fills(frame, request)
     return frame
 

@@ -61,6 +61,10 @@ def read_times(columns: Sequence[Column], decimal: str, request: Request) -> pd.
         return dates.read_dates(first, request.day_first).index(first)
     numbers = _rounded(first, decimal)
     if (moments := _from_digits(first, numbers)) is not None:
+        if np.nanmax(numbers) < 1e6 and re.search(r"week|wk", plain(first.name)):
+            raise first.error(
+                0, 'are these weeks or months? Set `time_format` to "%G%V" or to "%Y%m".'
+            )
         return moments.index(first)
     _warn_if_dates(first)
     return pd.Index(numbers, copy=False)

@@ -1,6 +1,5 @@
 """The sheets of an xlsx workbook, which are laid out like text."""
 
-import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import islice
@@ -16,6 +15,7 @@ from enkfit.io.observations.names import holds, listing
 from enkfit.io.observations.request import Request
 from enkfit.io.observations.selection import meant
 from enkfit.io.observations.table import Table, damage_reported
+from enkfit.numerics.threads import ignoring_warnings
 
 _HEAD_ROWS = 300
 
@@ -23,7 +23,7 @@ _HEAD_ROWS = 300
 def workbook_table(file: IO[bytes], request: Request) -> Table:
     with (
         damage_reported(request.path, "an xlsx workbook"),
-        warnings.catch_warnings(action="ignore"),
+        ignoring_warnings(),
     ):
         book = _Book(file)
         rows = _block(list(book.rows(_title(book, request))))

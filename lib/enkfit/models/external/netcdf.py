@@ -3,6 +3,7 @@
 A ValueError has words that complete "the file ...".
 """
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -108,7 +109,7 @@ def _counts_records(dimension: Any, rank: int) -> bool:
     coordinate = dimension.group().variables.get(dimension.name)
     return (
         (dimension.isunlimited() and rank > 1)
-        or dimension.name.lower() in ("t", "time")
+        or bool(re.fullmatch(r"t|(\w+_)?(time|record|step)s?(_counter)?", dimension.name.lower()))
         or str(getattr(coordinate, "axis", "")) == "T"
         or " since " in str(getattr(coordinate, "units", ""))
     )

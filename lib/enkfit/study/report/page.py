@@ -3,7 +3,6 @@
 import base64
 import io
 import math
-import warnings
 from importlib.resources import files
 from typing import Any
 
@@ -14,7 +13,7 @@ from matplotlib.figure import Figure
 
 from enkfit import __version__
 from enkfit.fitting.summary import how_found
-from enkfit.numerics.threads import process_lock
+from enkfit.numerics.threads import ignoring_warnings, process_lock
 from enkfit.study.assessment import FittedStudy
 from enkfit.study.report import figures
 
@@ -32,8 +31,11 @@ _DRAWINGS = (
 
 
 def render(fitted: FittedStudy) -> str:
-    with _DRAWING, matplotlib.style.context(["default", figures.STYLE]), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # the tables show such names in full
+    with (
+        _DRAWING,
+        matplotlib.style.context(["default", figures.STYLE]),
+        ignoring_warnings("Glyph .* missing"),  # the tables show such names in full
+    ):
         pictures = {draw.__name__: _embed(draw(fitted)) for draw in _DRAWINGS}
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
     environment.filters["number"] = _number
