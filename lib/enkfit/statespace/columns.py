@@ -76,9 +76,11 @@ def order_notes(
 
 def labelled_parts(structure: Structure, names: Sequence[str], what: str) -> Structure:
     """With any part that is a pandas object in the order of the names."""
-    parts = {name: getattr(structure, name, None) for name in ("start", "matrix")}
-    parts = {k: in_order(v, names, what) for k, v in parts.items() if is_pandas(v)}
-    return replace(structure, **parts) if parts else structure
+    for part in ("start", "matrix"):
+        given = getattr(structure, part, None)
+        if (ordered := in_order(given, names, what)) is not given:
+            structure = replace(structure, **{part: ordered})
+    return structure
 
 
 def observe_for(

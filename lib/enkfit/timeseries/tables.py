@@ -53,6 +53,8 @@ def in_order(value: Any, names: Sequence[str], what: str, axes: Sequence[int] = 
     for axis in axes[: value.ndim] if is_pandas(value) and names else ():
         labels = list(value.axes[axis])
         places = match(names, labels)
+        if places == list(range(len(labels))):
+            continue
         if None not in places:
             value = value.take(places, axis=axis)
         elif misplaced(places) is not None:
