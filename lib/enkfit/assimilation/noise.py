@@ -36,10 +36,6 @@ class Draws:
         self._length = max(1, BATCH // max(1, rank * members))
         self._shape = (self._length, rank, members)
         self._keeps = cycles <= KEPT_BATCHES * self._length
-        # A single batch is not worth the compiling.
-        self._draw = (
-            _standard_normal if cycles > self._length else np.random.Generator.standard_normal
-        )
         self._batches: dict[int, Array] = {}
 
     def at(self, cycle: int) -> Array:
@@ -48,14 +44,9 @@ class Draws:
             if not self._keeps:
                 self._batches.clear()
             rng = np.random.Generator(np.random.SFC64([*self.seed, batch]))
-            self._batches[batch] = self._draw(rng, self._shape)
+            # Not in a kernel: numba crashes if Ctrl-C comes while it takes in a generator.
+            self._batches[batch] = rng.standard_normal(self._shape)
         return self._batches[batch][cycle % self._length]
-
-
-@kernel
-def _standard_normal(rng: np.random.Generator, shape: tuple[int, int, int]) -> Array:
-    """The numbers that NumPy would give, in half its time."""
-    return rng.standard_normal(shape)
 
 
 @kernel

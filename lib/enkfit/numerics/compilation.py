@@ -42,6 +42,7 @@ OPTIONS: dict[str, Any] = {
 
 # For each file of kernels, all that they are made from. Compiled code refers to its module by name.
 _SOURCES: dict[str, frozenset[bytes]] = {}
+_PLAIN_TYPES = numba.types.Number, numba.types.Boolean, numba.types.NoneType
 _LOCKED: set[Path] = set()  # the folders that the compiling thread holds
 
 if hasattr(os, "register_at_fork"):  # a child could neither finish a compilation nor unlock it
@@ -144,8 +145,15 @@ class _Kernel(CPUDispatcher):
             uninterrupted(),
             _collector_paused(),
         ):
-            return super().compile(sig)
+            entry = super().compile(sig)
+            # A number is handed back without Python, so most kernels need not pay for the guard.
+            returned = (each.return_type for each in self.nopython_signatures)
+            is_plain = all(isinstance(each, _PLAIN_TYPES) for each in returned)
+            self.__class__ = _Kernel if is_plain else _GuardedKernel
+            return entry
 
+
+class _GuardedKernel(_Kernel):
     def __call__(self, *arguments: Any, **keywords: Any) -> Any:
         try:
             return CPUDispatcher.__call__(self, *arguments, **keywords)
@@ -167,7 +175,7 @@ def kernel(function: Function, **options: Any) -> Function:
             compiled._cache = _Cache(function)
         finally:
             config.CACHE_LOCATOR_CLASSES = usual
-    compiled.__class__ = _Kernel
+    compiled.__class__ = _GuardedKernel
     return cast(Function, compiled)
 
 
