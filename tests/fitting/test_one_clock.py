@@ -235,8 +235,21 @@ def test_an_input_that_only_r_or_observe_reads_is_needed_only_on_the_rows(desk):
     offset, u = replace(WALK, observe=lambda x, t, p: x[0] + p.u), np.nan_to_num(U)
     exact = desk.exact((SOME - u)[:, None], q=1, r=0.5, cycles=GAPPED)
     assert fit(offset, SOME, times=GAPPED, inputs={"u": u}).loglik == pytest.approx(exact)
-    with pytest.raises(InputError, match=r"u is missing in row 4 .* observe needs it"):
-        fit(offset, SOME, times=GAPPED, inputs={"u": U})
+    lacking = fit(offset, SOME, times=GAPPED, inputs={"u": U})
+    assert lacking.loglik == pytest.approx(exact)
+    states = lacking.assimilate()
+    for each in (states.predicted[:, 0, 0], states.fitted.mean[:, 0], states.fitted.sd[:, 0]):
+        np.testing.assert_array_equal(np.isnan(each), np.isnan(U))
+
+
+def test_a_study_is_judged_and_drawn_though_an_empty_row_lacks_an_input(desk):
+    data = pd.DataFrame({"y": desk.walk(40)[:, 0], "u": np.sin(np.arange(40))})
+    data.iloc[[0, 17]] = np.nan
+    source = "def step(x, t, dt, p):\n    return x\ndef h(x, t, p):\n    return x + p.u\n"
+    keys = {"model": {"observe": "study.py:h"}, "inputs": {"columns": ["u"]}, **desk.known()}
+    found = desk.json("fit", desk.write(data, source, **keys), "--out", desk.folder / "out")
+    assert found["loglik"] == pytest.approx(desk.exact((data.y - data.u).to_frame(), q=1, r=1))
+    assert (desk.folder / "out/report.html").exists()
 
 
 COPY = ["sh", "-c", 'cp "$0" "$1"', "{input}", "{output}"]
@@ -252,17 +265,26 @@ def tendency(x, t, p):
         ({"model": lambda x, t, dt, p: x + (p.u if t > 6 else 0)}, {}),
         ({"model": models.RK4(tendency, dt=0.5, compiled=True)}, {}),
         ({"model": ECHO.model}, {"workers": 2}),
+        ({"model": lambda x, t, dt, p: x + getattr(p, "u", 1.0)}, {}),
+        ({"model": lambda x, t, dt, p: x + (p.u > 5)}, {}),
         ({"model_noise": lambda t, dt, p: p.u**2}, {}),
+        ({"model_noise": lambda t, dt, p: [vars(p).get("u", 1.0)]}, {}),
         ({"model": models.Command([*COPY, "{p.u}"]), "model_noise": Fixed(0.0)}, {"members": 3}),
         ({"model": models.Command([*COPY, "{parameters}"])}, {"members": 3}),
     ],
-    ids=["late", "compiled", "workers", "Q", "argument", "file"],
+    ids=["late", "compiled", "workers", "default", "threshold", "Q", "Q-default", "argument", "file"],
 )
 def test_an_input_that_a_step_reads_is_never_made_up(changes, options):
     with pytest.raises(InputError, match=r"u is missing for a cycle in the gap before row [36]"):
         assimilate(
             replace(WALK, **changes), Y[:6], times=GAPPED, inputs={"u": np.ones(6)}, **options
         )
+
+
+def test_a_builtin_model_does_not_fall_back_on_its_own_value_of_an_input():
+    lorenz = Problem(model=models.Lorenz63(), initial_mean=np.ones(3), initial_covariance=1)
+    with pytest.raises(InputError, match="rho is missing for a cycle in the gap"):
+        assimilate(lorenz, np.ones((6, 3)), times=GAPPED / 100, inputs={"rho": np.full(6, 5)})
 
 
 def test_q_that_is_only_scaled_is_noted_where_the_model_forgets():

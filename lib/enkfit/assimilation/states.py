@@ -123,6 +123,8 @@ def estimate_states(
             both = filter.smoother(run).states()
             smoothed, fitted = (Moments(each.mean[rows], each.sd[rows]) for each in both)
             smoothed = censored(smoothed, layout.low, layout.high)
+            if callable(filter.problem.observe):
+                fitted = Moments(*(_blanked(series, each) for each in (fitted.mean, fitted.sd)))
     one_step = one_step_forecasts(filter, run)
     return Assimilation(
         loglik=run.loglik,
@@ -149,12 +151,20 @@ def one_step_forecasts(filter: Filter, run: Run) -> OneStep:
     is_forecast = ~(expected.sd > VAGUE * np.fmax(np.median(sds, axis=0), series.spreads))
     if series.given is not None:
         is_forecast[series.given[rows]] = False
-    if series.absent_inputs is not None and run.schedule.R is not None:
-        # On such a row nothing is observed, and R was given the inputs of another.
-        variances = np.where(
-            series.absent_inputs[rows].any(axis=1, keepdims=True), np.nan, variances
-        )
+    if run.schedule.R is not None:
+        variances = _blanked(series, variances)
+    if callable(filter.problem.observe):
+        predicted = _blanked(series, predicted)
     return OneStep((series.values - expected.mean) / sds, predicted, variances, is_forecast)
+
+
+def _blanked(series: Series, by_row: Array) -> Array:
+    """With NaN on the empty rows that lack an input. A function was given another row's there."""
+    if series.absent_inputs is None:
+        return by_row
+    blanked = by_row.copy()
+    blanked[series.absent_inputs[series.ends].any(axis=1)] = np.nan
+    return blanked
 
 
 def _cycles_of_rows(series: Series) -> slice | Indices:

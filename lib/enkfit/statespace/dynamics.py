@@ -14,6 +14,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from enkfit.errors import InputError, ModelError, ProgramFailed
+from enkfit.labels import quoted
 from enkfit.numerics.arrays import Array, Indices
 from enkfit.numerics.checks import checked_output
 from enkfit.numerics.compilation import kernel
@@ -21,7 +22,7 @@ from enkfit.numerics.interrupts import raise_any_interrupt
 from enkfit.statespace.augmentation import Layout
 from enkfit.statespace.plain_values import call_without
 from enkfit.statespace.problem import Problem, Step
-from enkfit.timeseries.timeline import Cycle, Lack, Timeline
+from enkfit.timeseries.timeline import Cycle, Timeline
 
 
 class Watcher(Protocol):
@@ -94,7 +95,12 @@ class Dynamics:
         elif getattr(self._problem.model, "_takes_all_of_p", False):
             raise lack.error("The program's file {parameters}")
         else:
-            moved = self._without(lack, "The model", self._step, ensemble, t, dt, p=p)
+            moved = call_without(
+                lack,
+                "The model",
+                lambda p: _call("The model", self._step, self._state(ensemble), t, dt, p),
+                p,
+            )
         if getattr(moved, "shape", None) != self._shape or moved.dtype != float:
             moved = checked_output(moved, self._shape, "The model")
         out[:variables] = moved
@@ -108,24 +114,15 @@ class Dynamics:
         operator, x = self._problem.observe, self._state(ensemble)
         if not callable(operator):
             return x if operator is None else operator @ x
+        # Where an input is absent nothing is observed, so another row's may stand in for it.
         p = self._parameters(ensemble, cycle.inputs)
-        if cycle.lack and cycle.lack.is_on_row:  # between the rows, nobody sees what it gives
-            predicted = self._without(cycle.lack, "observe", operator, ensemble, cycle.end, p=p)
-        else:
-            predicted = _call("observe", operator, x, cycle.t + cycle.dt, p)
+        predicted = _call("observe", operator, x, cycle.t + cycle.dt, p)
         if observed is None:
             observed = len(predicted) if np.ndim(predicted) == 2 else 1
         shape = observed, self._shape[1]
         if type(predicted) is np.ndarray and predicted.shape == shape and predicted.dtype == float:
             return predicted.copy()
         return checked_output(predicted, shape, "observe").copy()
-
-    def _without(
-        self, lack: Lack, who: str, function: Any, ensemble: Array, *times: float, p: Any
-    ) -> Any:
-        return call_without(
-            lack, who, lambda p: _call(who, function, self._state(ensemble), *times, p), p
-        )
 
     def _state(self, ensemble: Array) -> Array:
         x = ensemble[: self._shape[0]]
@@ -181,7 +178,11 @@ def _call(who: str, function: Callable[..., Any], x: Array, t: float, *rest: Any
         raise_any_interrupt(error)
         reason = str(error)
         if isinstance(error, AttributeError) and isinstance(error.obj, SimpleNamespace):
-            reason += f". If {error.name} is a parameter or an input, declare it as one."
+            known = quoted(list(vars(error.obj))) or "none"
+            reason += (
+                f". If {error.name} is a parameter or an input, declare it as one, spelt exactly "
+                f"so. Those declared are: {known}."
+            )
         raise ModelError(f"{who} raised {type(error).__name__} at time {t:g}: {reason}") from error
 
 

@@ -1,6 +1,7 @@
 """Calling `initial`, `Q` and `R`, whose `p` holds plain values with no axis of members."""
 
 from collections.abc import Callable, Mapping
+from copy import deepcopy
 from types import SimpleNamespace
 from typing import Any
 
@@ -54,18 +55,29 @@ def call(who: str, function: Callable[..., Any], *arguments: Any) -> Any:
 
 
 def call_without(lack: Lack | None, who: str, run: Callable[[Any], Any], p: Any) -> Any:
-    """Call with a `p` that does not have the absent inputs, so that no stand-in is ever read.
+    """The result, if it is the same with the absent inputs left out of `p` and with NaN for them.
 
-    A second call with all of `p` tells whether they are why the first one failed. That also works
-    for a compiled model, a program and a worker, each of which fails in its own way.
+    Leaving them out is not enough, since a function may then fall back on a default. This works
+    for a compiled model, a program and a worker too, each of which fails in its own way.
     """
     if lack is None:
         return run(p)
+    rest = {name: value for name, value in vars(p).items() if name not in lack.names}
+    unknown = {name: np.nan * getattr(p, name) for name in lack.names}
     try:
-        return run(type(p)(**{k: v for k, v in vars(p).items() if k not in lack.names}))
+        result = deepcopy(run(type(p)(**rest)))  # a function may fill the same array each time
+        if _are_equal(result, run(type(p)(**vars(p) | unknown))):
+            return result
     except (InputError, ModelError):
-        run(p)
+        run(p)  # raises any fault that the absent inputs did not cause
     raise lack.error(who)
+
+
+def _are_equal(one: Any, other: Any) -> bool:
+    if isinstance(one, tuple | list) and isinstance(other, tuple | list):
+        return len(one) == len(other) and all(map(_are_equal, one, other))
+    one, other = (np.asarray(dense(each)) for each in (one, other))
+    return np.array_equal(one, other, equal_nan=one.dtype.kind == other.dtype.kind == "f")
 
 
 def initial_moments(function: Callable[..., Any], p: Plain) -> tuple[Array, Array]:

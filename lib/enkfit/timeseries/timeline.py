@@ -27,10 +27,13 @@ class Lack(NamedTuple):
     is_on_row: bool
 
     def error(self, who: str) -> InputError:
-        advice = "" if self.is_on_row else " If the gaps do not matter, set the interval to `rows`."
+        other_ways = (
+            ", or add the row with the observations left empty. If the gaps do not matter, set "
+            "the interval to `rows`"
+        )
         return InputError(
             f"The input {' or '.join(self.names)} is missing {self.place}. {who} needs it there: "
-            f"fill it in, or add the row with the observations left empty.{advice}"
+            f"fill it in{'' if self.is_on_row else other_ways}."
         )
 
 
