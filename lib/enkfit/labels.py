@@ -54,15 +54,14 @@ def misplaced(places: Sequence[int | None]) -> int | None:
 
 
 def are_crossed(labels: Sequence[Hashable], known: Sequence[Hashable]) -> bool:
-    """Whether labels such as `flow_var` and `store_var` hold the known ones in another order."""
+    """Whether a label such as `flow_var` holds a known one, and not the one in its place."""
     places = {label_key(label): k for k, label in enumerate(known)}
-    mentioned = []
-    for label in labels:
-        words = re.findall(r"[^\W_]+", plain(str(label)))
+    for k, label in enumerate(labels):
+        words = re.findall(r"[^\W_]+", plain(re.sub("(?<=[a-z])(?=[A-Z])", " ", str(label))))
         runs = {label_key(" ".join(words[i:j])) for i, j in combinations(range(len(words) + 1), 2)}
-        mentioned.append([places[run] for run in runs if run in places])
-    in_order = [[k] for k in range(len(known))]
-    return mentioned != in_order and sorted(mentioned) == in_order
+        if (mentioned := {places[run] for run in runs if run in places}) and k not in mentioned:
+            return True
+    return False
 
 
 def respellings(labels: Iterable[Hashable]) -> list[list[Hashable]]:

@@ -131,6 +131,10 @@ class Topic(Enum):
         "The columns were matched by their order, since their names do not tell: {pairs}. If that "
         "is wrong, so is every result. Give them the same names, or give `observe`."
     )
+    COLUMNS_CHANGED = (
+        "The columns are {names}, where before they were {earlier}. What you gave for {parts} was "
+        "taken in the order of the present ones: check that it is written for them."
+    )
     COLUMNS_UNNAMED = (
         "The columns have no names, so they were taken in the order of the variables. Those of the "
         "earlier fit were {names}. To keep that order, give a DataFrame."
@@ -173,7 +177,8 @@ class Topic(Enum):
     )
     INPUTS_UNUSED = (
         "{rows:,} rows of the inputs fall between the ends of cycles, so the model never reads "
-        "them. Sum or average them over each cycle, or set a shorter interval (it is {interval})."
+        "them. Sum or average them over each cycle, or set an interval as short as their steps (it "
+        "is now {interval})."
     )
     VARIANCES_OF_LOGARITHMS = (
         "With `transform: log`, the known variances are taken to be those of the logarithms: "

@@ -294,6 +294,44 @@ def test_another_function_goes_with_the_new_columns():
     assert later.loglik == pytest.approx(fit(problem, DATA.assign(a=np.nan), after=first).loglik)
 
 
+def picking(rows):
+    return lambda x, t, p: x[rows]
+
+
+@pytest.mark.parametrize(
+    ("first", "then"),
+    [
+        ({"observe": [[1, 0.5], [0, 2]]}, {"observe": [[1, 0.5], [0, 2.001]]}),
+        ({}, {"observation_noise": Fixed([0.3, 20.001])}),
+        ({"observe": picking([0, 1])}, {"observe": picking([1, 0])}),
+        ({}, {"observation_noise": lambda t, p: [0.3, 20]}),
+    ],
+)
+def test_a_new_part_beside_columns_that_have_moved_is_warned_of(first, then):
+    before = fit(replace(PAIR, **first), DATA)
+    changed = replace(PAIR, **first | then)
+    assert topics(fit(changed, SWAPPED, after=before)) == [Topic.COLUMNS_CHANGED]
+    assert not fit(changed, DATA, after=before).notes
+    unchanged = replace(PAIR, observation_noise=Fixed(1.0))
+    assert not fit(unchanged, SWAPPED, after=fit(unchanged, DATA)).notes
+
+
+def test_a_chain_of_fits_with_one_problem_has_no_notes():
+    problem, last = replace(PAIR, **OBSERVING["by a matrix"]), None
+    for table in (DATA, SWAPPED, SWAPPED, DATA):
+        last = fit(problem, table, after=last)
+        assert not last.notes and not assimilate(last.problem, DATA).notes
+
+
+def test_another_column_does_not_inherit_h_or_r_in_silence():
+    other = DATA.rename(columns={"b": "c"})
+    assert topics(assimilate(fit(PAIR, DATA).problem, other)) == [Topic.COLUMNS_CHANGED]
+    three = replace(
+        PROBLEM, model=lambda x, t, dt, p: x, variables=list("abc"), observe=2 * np.eye(2, 3)
+    )
+    assert topics(fit(three, other, after=fit(three, DATA))) == [Topic.NAME_NOT_OBSERVED]
+
+
 def test_an_array_after_columns_in_another_order_is_warned_of():
     problem = replace(PAIR, variables=["a", "b"])
     later = fit(problem, SWAPPED.to_numpy(), after=fit(problem, SWAPPED))
@@ -321,7 +359,9 @@ def test_position_decides_in_silence_only_where_there_are_no_names():
         assimilate(named, DATA.rename(columns={"a": "Flow"}))
 
 
-@pytest.mark.parametrize("names", [["b", "other"], ["var(B)", "var(A)"], ["b_var", "a_var"]])
+@pytest.mark.parametrize(
+    "names", [["b", "other"], ["var(B)", "var(A)"], ["b_var", "error"], ["varB", "varA"]]
+)
 def test_known_variances_with_a_name_in_the_wrong_place_are_refused(names):
     with pytest.raises(InputError, match="Name them all alike"):
         assimilate(PAIR, DATA, variances=DATA.abs().set_axis(names, axis=1))
@@ -361,6 +401,64 @@ def test_pandas_objects_in_a_problem_go_by_their_labels(data):
     assert assimilate(result.problem, data.iloc[:, ::-1]).loglik == pytest.approx(expected)
     with pytest.raises(InputError, match="initial_mean has the labels 'b', 'c'"):
         replace(problem, initial_mean=pd.Series({"b": 0, "c": 0}))
+
+
+def backwards(a, b):
+    return pd.Series({"B": b, "a": a})
+
+
+def by_site(x, t, dt, p):
+    return p.k * x
+
+
+LABELLED = {
+    "Q": lambda both: {"model_noise": lambda t, dt, p: both(1, 50)},
+    "R": lambda both: {"observation_noise": lambda t, p: both(0.3, 20)},
+    "initial": lambda both: {
+        "initial": lambda p: (both(9, -9), both(1, 4)),
+        "initial_mean": None,
+        "initial_covariance": None,
+    },
+    "sites": lambda both: {
+        "model": by_site,
+        "parameters": {"k": Parameter(mean=both(0.9, 0.2), sd=both(0.1, 0.3), per_site=True)},
+    },
+}
+
+
+@pytest.mark.parametrize("changes", LABELLED.values(), ids=LABELLED)
+def test_what_functions_give_and_per_site_values_go_by_their_labels(changes):
+    named = replace(PAIR, variables=["a", "b"])
+    expected = assimilate(replace(named, **changes(lambda *both: both)), DATA).loglik
+    assert assimilate(replace(named, **changes(backwards)), DATA).loglik == pytest.approx(expected)
+
+
+def test_without_variables_the_first_labels_name_the_state():
+    same_for_all = replace(PAIR, model=lambda x, t, dt, p: 0.5 * x, observation_noise=Fixed(1.0))
+    expected = assimilate(replace(same_for_all, initial_mean=[9, -9]), DATA).loglik
+    noise = Fixed(pd.Series({"a": 1, "b": 50}))
+    labelled = replace(same_for_all, initial_mean=backwards(9, -9), model_noise=noise)
+    assert assimilate(labelled, DATA).loglik == pytest.approx(expected)
+
+
+def test_coordinates_go_by_their_labels():
+    named = replace(PAIR, variables=["a", "b"], model=lambda x, t, dt, p: x[::-1] / 2)
+    plain = Localization(half_width=1, coordinates=[0, 1], observation_coordinates=[0.2, 1.5])
+    labelled = replace(
+        plain, coordinates=backwards(0, 1), observation_coordinates=backwards(0.2, 1.5)
+    )
+    expected = assimilate(named, DATA, localization=plain).loglik
+    first = fit(named, DATA, localization=labelled)
+    assert first.loglik == pytest.approx(expected)
+    assert assimilate(first.problem, SWAPPED, localization=labelled).loglik == pytest.approx(
+        expected
+    )
+
+
+def test_observe_with_a_column_too_many_is_refused():
+    wide = pd.DataFrame(np.ones((2, 3)), ["a", "b"], ["b", "a", "c"])
+    with pytest.raises(InputError, match="observe"):
+        replace(PAIR, variables=["a", "b"], observe=wide)
 
 
 def test_records_that_differ_only_in_spelling_are_warned_of():

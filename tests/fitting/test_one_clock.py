@@ -119,6 +119,8 @@ def test_t_is_zero_at_the_origin(dates, interval, origin, expected):
     ("changes", "dates", "words"),
     [
         ({"origin": "01/02/2000"}, "2000-01-03", "must be a date"),
+        ({"origin": 2021.5}, "2000-01-03", "must be a date"),
+        ({"origin": "now"}, "2000-01-03", "must be a date"),
         ({"origin": "2000-01-01"}, None, "the times are not"),
         ({"origin": "2000-01-01T00:00Z"}, "2000-01-03", "has a time zone"),
         ({"origin": "2000-01-01", "interval": "rows"}, "2000-01-03", "Drop `origin`"),
@@ -272,7 +274,17 @@ def tendency(x, t, p):
         ({"model": models.Command([*COPY, "{p.u}"]), "model_noise": Fixed(0.0)}, {"members": 3}),
         ({"model": models.Command([*COPY, "{parameters}"])}, {"members": 3}),
     ],
-    ids=["late", "compiled", "workers", "default", "threshold", "Q", "Q-default", "argument", "file"],
+    ids=[
+        "late",
+        "compiled",
+        "workers",
+        "default",
+        "threshold",
+        "Q",
+        "Q-default",
+        "argument",
+        "file",
+    ],
 )
 def test_an_input_that_a_step_reads_is_never_made_up(changes, options):
     with pytest.raises(InputError, match=r"u is missing for a cycle in the gap before row [36]"):

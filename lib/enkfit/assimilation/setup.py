@@ -25,7 +25,13 @@ from enkfit.statespace.columns import (
 from enkfit.statespace.diffuse import with_diffuse_start
 from enkfit.statespace.dynamics import count_observed, watching
 from enkfit.statespace.model import Model, resolve
-from enkfit.statespace.problem import Problem, observed_through, prior_of, resolution_of
+from enkfit.statespace.problem import (
+    Problem,
+    observed_through,
+    prior_of,
+    resolution_of,
+    state_names,
+)
 from enkfit.timeseries.clock import Clock
 from enkfit.timeseries.records import Data, make_series
 from enkfit.timeseries.series import Series
@@ -67,17 +73,19 @@ def read_series(problem: Problem, data: Data, clock: Clock | None = None) -> tup
 def _by_name(problem: Problem, names: tuple[str, ...]) -> tuple[Problem, list[Note]]:
     """Columns go by those of an earlier fit, or else by the variables."""
     fits, size = problem._columns, Layout(problem).variables
-    observe = observe_for(names, problem.observe, fits, problem.variables, size)
+    variables = state_names(problem)
+    observe = observe_for(names, problem.observe, fits, variables, size)
     known = fits[0].names if fits else None
     if observe is None:
-        observe = picked_by_name(problem.variables, names)
-        known = tuple(problem.variables or ()) or known
-    noise, notes = problem.observation_noise, position_notes(names, known)
-    if not fits:
-        notes += order_notes(names, problem.variables, problem.observe, noise)
-    labelled = labelled_parts(noise, names, "R")
-    noise = noise_for(names, noise, fits) if labelled is noise else labelled
-    return observed_through(problem, Columns(names, observe, noise)), notes
+        observe = picked_by_name(variables, names)
+        known = variables or known
+    given = Columns(names, problem.observe, problem.observation_noise)
+    noise = labelled_parts(given.noise, names, "R")
+    if noise is given.noise:
+        noise = noise_for(names, noise, fits)
+    followed = Columns(names, observe, noise)
+    notes = [*position_notes(names, known), *order_notes(given, followed, fits, variables)]
+    return observed_through(problem, followed), notes
 
 
 def make_model(

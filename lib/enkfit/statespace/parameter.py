@@ -8,6 +8,7 @@ import numpy as np
 from enkfit.errors import InputError
 from enkfit.numerics.arrays import Array
 from enkfit.numerics.checks import check_number, checked_bounds, finite_array
+from enkfit.timeseries.tables import is_pandas
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,6 +44,9 @@ class Parameter:
     high: Any = None
 
     def __post_init__(self) -> None:
+        labelled = {name: value.copy() for name, value in vars(self).items() if is_pandas(value)}
+        if labelled and self.per_site:
+            object.__setattr__(self, "_tables", labelled)
         self._check_entries()
         for name in ("walk", "amplitude", "memory", "scale"):
             if (value := getattr(self, name)) is not None:
@@ -88,6 +92,11 @@ class Parameter:
         low, high = bounds_of(self)
         if not np.all((low <= self.mean) & (self.mean <= high)):
             raise InputError("A parameter's mean is outside its bounds; move it or them.")
+
+
+def tables_of(parameter: Parameter) -> dict[str, Any]:
+    """The fields of a per-site parameter that came with labels, which only a problem can match."""
+    return getattr(parameter, "_tables", {})
 
 
 def as_field(array: Array) -> Any:

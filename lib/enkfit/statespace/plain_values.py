@@ -1,6 +1,6 @@
 """Calling `initial`, `Q` and `R`, whose `p` holds plain values with no axis of members."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from copy import deepcopy
 from types import SimpleNamespace
 from typing import Any
@@ -11,11 +11,12 @@ from enkfit.errors import InputError, ModelError
 from enkfit.numerics.arrays import Array, dense
 from enkfit.numerics.interrupts import raise_any_interrupt
 from enkfit.statespace.parameter import Parameter, has_level
+from enkfit.timeseries.tables import in_order
 from enkfit.timeseries.timeline import Lack
 
 
 class Plain(SimpleNamespace):
-    """Constants, constants and inputs."""
+    """Constants and inputs."""
 
 
 class _WithoutInputs(Plain):
@@ -80,24 +81,30 @@ def _are_equal(one: Any, other: Any) -> bool:
     return np.array_equal(one, other, equal_nan=one.dtype.kind == other.dtype.kind == "f")
 
 
-def initial_moments(function: Callable[..., Any], p: Plain) -> tuple[Array, Array]:
+def initial_moments(
+    function: Callable[..., Any], names: Sequence[str], p: Plain
+) -> tuple[Array, Array]:
     found = call("initial", function, p)
     try:
-        mean, covariance = found
+        mean, covariance = (in_order(each, names, "What initial gives") for each in found)
         return np.array(mean, dtype=float, ndmin=1), np.array(dense(covariance), dtype=float)
+    except InputError:
+        raise
     except (TypeError, ValueError):
         raise InputError(
             "initial(p) must return two things, the mean and the covariance, each of numbers."
         ) from None
 
 
-def first_initial(function: Any, parameters: Mapping[str, Parameter]) -> tuple[Array, Array]:
+def first_initial(
+    function: Any, parameters: Mapping[str, Parameter], names: Sequence[str]
+) -> tuple[Array, Array]:
     """A rough mean and diagonal covariance, from the first guesses."""
     if not callable(function):
         raise InputError("initial must be a function initial(p) that gives (mean, covariance).")
     known = {k: plain(np.array(v.mean, float)) for k, v in parameters.items() if not has_level(v)}
     with np.errstate(all="ignore"):
-        mean, covariance = initial_moments(function, _WithoutInputs(**known))
+        mean, covariance = initial_moments(function, names, _WithoutInputs(**known))
     variances = covariance.diagonal() if covariance.ndim == 2 else covariance
     mean, variances = (np.where(np.isfinite(each), each, 1.0) for each in (mean, variances))
     return mean, np.abs(variances)

@@ -17,14 +17,14 @@ from enkfit.errors import InputError
 from enkfit.labels import match
 from enkfit.numerics.arrays import Array, Indices, Matrix, is_sparse
 from enkfit.numerics.checks import check_number, checked_covariance, finite_array, is_readable
-from enkfit.statespace.columns import Columns, labelled_parts
+from enkfit.statespace.columns import Columns
+from enkfit.statespace.labelled import check_restart, fields_in_order
 from enkfit.statespace.parameter import Parameter
 from enkfit.statespace.plain_values import first_initial
 from enkfit.statespace.statistics import Prior
 from enkfit.statespace.variables import checked_variables
 from enkfit.timeseries.clock import Anchor, Clock, checked_origin, counts_rows
 from enkfit.timeseries.records import FIRST_ROW, LOG
-from enkfit.timeseries.tables import in_order, is_pandas
 
 MOST_WIDTHS = 200
 
@@ -113,6 +113,8 @@ class Problem:
     _anchor: Anchor | None = field(default=None, repr=False)
     _inputs: tuple[str, ...] = field(default=(), repr=False)
     _columns: tuple[Columns, ...] = field(default=(), repr=False)
+    # Without `variables`, the labels of a pandas object that was given for the state.
+    _labels: tuple[str, ...] = field(default=(), repr=False)
     # By record, the least number of first rows on which the likelihood is to be conditional.
     _given_rows: Mapping[Any, int] | None = field(default=None, repr=False)
     # The initial mean and covariance. Of a function, they only tell the state's size and scale.
@@ -125,8 +127,9 @@ class Problem:
             raise InputError("model must be a function step(x, t, dt, p), or from enkfit.models.")
         self._set(parameters=dict(self.parameters), variables=checked_variables(self.variables))
         self._check_parameters()
-        self._follow_labels()
+        self._set(**fields_in_order(self))
         size = self._settle_initial()
+        check_restart(self.model, state_names(self))
         if diffuse_rows(self).size and self.estimate_initial:
             raise InputError("A diffuse initial state cannot also be estimated; choose one.")
         self._set(observe=_checked_operator(self.observe, size))
@@ -150,18 +153,6 @@ class Problem:
     def _set(self, **values: Any) -> None:
         for name, value in values.items():
             object.__setattr__(self, name, value)
-
-    def _follow_labels(self) -> None:
-        """A pandas object goes by its labels, as the columns of the observations do."""
-        names = list(self.variables or ())
-        for name in ("initial_mean", "initial_covariance"):
-            self._set(**{name: in_order(getattr(self, name), names, name)})
-        if isinstance(self.model_noise, Structure):
-            self._set(model_noise=labelled_parts(self.model_noise, names, "Q"))
-        if is_pandas(table := self.observe) and table.ndim == 2:
-            observe = finite_array(in_order(table, names, "observe", axes=[1]), "observe")
-            rows = Columns(tuple(map(str, table.index)), observe, Scalar())
-            self._set(observe=observe, _columns=(rows, *self._columns))
 
     def _check_parameters(self) -> None:
         for name, parameter in self.parameters.items():
@@ -203,7 +194,8 @@ class Problem:
                     "EM cannot estimate an initial state that a function gives. Let the function "
                     "read parameters with `estimate: true`, and use the method gradient."
                 )
-            mean, covariance = first_initial(self.initial, self.parameters)
+            names = tuple(self.variables or ())
+            mean, covariance = first_initial(self.initial, self.parameters, names)
         mean = np.atleast_1d(finite_array(mean, "The initial mean"))
         if mean.ndim != 1 or not mean.size:
             raise InputError(
@@ -224,6 +216,12 @@ class Problem:
         if self.initial is None:
             self._set(initial_mean=mean, initial_covariance=covariance)
         return size
+
+
+def state_names(problem: Problem) -> tuple[str, ...]:
+    """The names by which labels find the variables, if they have any."""
+    names = tuple(problem.variables or problem._labels)
+    return names if len(names) == len(problem._first[0]) else ()
 
 
 def diffuse_rows(problem: Problem) -> Indices:

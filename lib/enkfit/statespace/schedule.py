@@ -3,7 +3,7 @@
 This is the one place where the user's `Q`, `R` and `initial` functions are turned into numbers.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property, partial
 from typing import Any
 
@@ -15,8 +15,10 @@ from enkfit.errors import Diverged, InputError
 from enkfit.numerics.arrays import Array, Matrix, assemble, dense, is_sparse
 from enkfit.statespace.dynamics import Advancing
 from enkfit.statespace.plain_values import Plain, call, call_without, initial_moments, plain
+from enkfit.statespace.problem import state_names
 from enkfit.statespace.statistics import Prior, Statistics
 from enkfit.statespace.unknowns import Unknowns
+from enkfit.timeseries.tables import in_order, is_pandas
 from enkfit.timeseries.timeline import Timeline
 
 
@@ -39,6 +41,7 @@ class Schedule:
         self._unknowns, self._timeline, self._layout = unknowns, timeline, unknowns.layout
         at, problem = slice(cycles.start, cycles.stop), unknowns.problem
         starts, lengths = timeline.starts[at], timeline.shares[at] * timeline.interval
+        self._names = {"Q": state_names(problem), "R": unknowns.columns}
         self.Q = self._evaluated(
             "Q", problem.model_noise, self._layout.variables, lengths > 0, starts, lengths
         )
@@ -117,7 +120,8 @@ class Schedule:
         return roots
 
     def _initial(self, function: Callable[..., Any], k: int) -> tuple[Array, Array]:
-        mean, covariance = self._called(k, "initial", partial(initial_moments, function))
+        moments = partial(initial_moments, function, self._names["Q"])
+        mean, covariance = self._called(k, "initial", moments)
         if mean.shape != (size := self._layout.variables,):
             raise InputError(f"initial gave a mean of shape {mean.shape}; give {size} numbers.")
         if not np.isfinite(mean).all():
@@ -135,10 +139,10 @@ class Schedule:
     ) -> Stack | None:
         if not isinstance(noise, Varying):
             return None
-        function, acting = noise.function, np.flatnonzero(acts)
+        function, acting, labels = noise.function, np.flatnonzero(acts), self._names[name]
         arguments = np.column_stack(times)[acting].tolist()
         values = [
-            _copied(self._called(k, name, partial(call, name, function, *when)))
+            _kept(self._called(k, name, partial(call, name, function, *when)), labels, name)
             for k, when in zip((self.cycles.start + acting).tolist(), arguments, strict=True)
         ]
         stack = self._stack(values, size, lambda j: f"{name} at time {arguments[j][0]:g}")
@@ -171,9 +175,11 @@ class Schedule:
         return {name: plain(slot.pick(constants)) for name, slot in slots if not slot.level.size}
 
 
-def _copied(value: Any) -> Any:
-    """A function may fill the same array each time."""
-    return value.copy() if isinstance(value, np.ndarray) else dense(value)
+def _kept(value: Any, labels: Sequence[str], name: str) -> Any:
+    """A function may fill the same array each time, or give one with labels."""
+    if isinstance(value, np.ndarray):
+        return value.copy()
+    return np.array(in_order(value, labels, name)) if is_pandas(value) else dense(value)
 
 
 def _beside(state_root: Array, root: Matrix) -> Matrix:

@@ -59,6 +59,7 @@ class Unknowns:
     ) -> None:
         self._diffuse_sds = diffuse_sds
         self.problem, self.layout, self.sparse = problem, Layout(problem), sparse
+        self.columns = tuple(columns or ())
         self._row_names = _row_names(problem, self.layout, observed, columns)
         self.blocks: list[Block] = []
         self.quantities: list[Quantity] = []

@@ -12,7 +12,7 @@ from enkfit.estimators.passes import Progress
 from enkfit.fitting.compare import Candidate, Comparison, compare
 from enkfit.fitting.summary import WIDTH
 from enkfit.io.jsontext import to_json
-from enkfit.labels import match
+from enkfit.labels import label_key, match
 from enkfit.study.study import Study
 
 _CRITERIA = {"aic": "AIC", "bic": "BIC", "heldout_loglik": "held-out log-likelihood"}
@@ -80,8 +80,13 @@ def _difference(one: pd.DataFrame, other: pd.DataFrame) -> str | None:
         return "{} rows of {} columns against {} of {}".format(*one.shape, *other.shape)
     if one.index.nlevels != other.index.nlevels:
         return "only one of them is split into `series`"
-    if one.index.names[0] and other.index.names[0] and list(one.index) != list(other.index):
-        return "their times are not the same"
+    for level in range(one.index.nlevels):
+        ones, others = (table.index.get_level_values(level) for table in (one, other))
+        if level < one.index.nlevels - 1:
+            if list(map(label_key, ones)) != list(map(label_key, others)):
+                return "their series are not the same, or not in the same order"
+        elif ones.name and others.name and list(ones) != list(others):
+            return "their times are not the same"
     if None not in (places := match(one, other)):
         other = other.iloc[:, places]
     unequal = np.argwhere(~np.isclose(one, other, rtol=1e-12, atol=0, equal_nan=True))

@@ -137,7 +137,7 @@ def _by_name(
     variables: Variables | None, observe: Any, observations: pd.DataFrame
 ) -> tuple[Any, pd.DataFrame]:
     """The operator that the columns' names imply, and the columns in the variables' order."""
-    picked = picked_by_name(variables, observations.columns.tolist()) if observe is None else None
+    picked = picked_by_name(list(variables or ()), list(observations)) if observe is None else None
     if picked is None:
         return observe, observations
     ordered = observations.iloc[:, picked.argmax(axis=1).argsort()]

@@ -1,5 +1,6 @@
 """What a fit settled about time, so that other observations can be put on the same clock."""
 
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -45,6 +46,8 @@ def checked_origin(origin: Any) -> Any:
 
     # Through text, so that the number 2000 is a year and not a count of nanoseconds.
     given = origin if hasattr(origin, "isoformat") else str(origin).strip()
-    if pd.isna(date := pd.to_datetime(given, format="ISO8601", errors="coerce")):
+    date = pd.to_datetime(given, format="ISO8601", errors="coerce")
+    # pandas would take 2021.5 for May, and `now` for a date.
+    if pd.isna(date) or re.fullmatch(r"\d+\.\d+|\D*", str(given)):
         raise InputError(f"origin must be a date such as 2000-01-31, not {origin!r}.")
     return date

@@ -48,6 +48,12 @@ def column_names(data: Any) -> tuple[str, ...] | None:
     return None if columns is None else tuple(map(str, columns))
 
 
+def row_names(data: Any) -> tuple[str, ...]:
+    """The labels of a pandas object's rows, if they are words and all differ."""
+    labels = tuple(data.index) if is_pandas(data) and data.index.is_unique else ()
+    return labels if all(isinstance(label, str) for label in labels) else ()
+
+
 def in_order(value: Any, names: Sequence[str], what: str, axes: Sequence[int] = (0, 1)) -> Any:
     """A pandas object whose labels are these names, in their order. Anything else is as it was."""
     for axis in axes[: value.ndim] if is_pandas(value) and names else ():

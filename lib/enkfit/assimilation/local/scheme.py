@@ -1,5 +1,7 @@
 """The localized scheme: a tapered covariance, kept sparse."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from enkfit.assimilation import noise
@@ -13,8 +15,10 @@ from enkfit.errors import InputError
 from enkfit.notes import Note, Topic
 from enkfit.numerics.arrays import Array, Indices, Matrix
 from enkfit.statespace.dynamics import Advancing
+from enkfit.statespace.problem import Localization, state_names
 from enkfit.statespace.statistics import Statistics
 from enkfit.statespace.unknowns import Unknowns
+from enkfit.timeseries.tables import in_order
 
 
 class LocalScheme(Scheme):
@@ -31,8 +35,9 @@ class LocalScheme(Scheme):
         levels = (slot.level for slot in unknowns.layout.slots.values())
         self._has_levels_at_sites = any(np.isin(each, fields).any() for each in levels)
         self.level = noise.RANDOM if options.sampling == Sampling.RANDOM else noise.CENTRED
+        taper = _by_labels(options.localization, unknowns)
         self.analysis = LocalAnalysis(
-            unknowns, options.localization, fields, self.shared, is_linear=self.is_linear
+            unknowns, taper, fields, self.shared, is_linear=self.is_linear
         )
 
     def level_for(self, variables: int, rank: int) -> int:
@@ -78,6 +83,16 @@ class LocalScheme(Scheme):
         if self._has_levels_at_sites:
             notes.append(Note(Topic.SITES_COLLAPSE))
         return notes
+
+
+def _by_labels(localization: Localization, unknowns: Unknowns) -> Localization:
+    """A table of coordinates may list the variables or the stations in any order."""
+    names = {
+        "coordinates": state_names(unknowns.problem),
+        "observation_coordinates": unknowns.columns,
+    }
+    ordered = {k: in_order(getattr(localization, k), v, k, axes=[0]) for k, v in names.items()}
+    return replace(localization, **ordered)
 
 
 def _fields(unknowns: Unknowns) -> Indices:

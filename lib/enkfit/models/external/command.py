@@ -87,6 +87,10 @@ class Command:
     def __repr__(self) -> str:
         return f"Command({list(self._arguments.words)})"
 
+    @property
+    def _restart_variables(self) -> list[str]:
+        return self._settings[2]
+
     def _fingerprint(self) -> bytes:
         """Changes with all that the results depend on, which the time limit is not."""
         parts = [repr(self._settings).encode()]
