@@ -1,9 +1,12 @@
 """What could never finish is refused before any search."""
 
+from dataclasses import replace
+
 import numpy as np
+import pandas as pd
 import pytest
 
-from enkfit import InputError, Localization, Problem, fit, simulate
+from enkfit import Fixed, InputError, Localization, Problem, fit, simulate
 from enkfit.numerics.memory import Cap
 
 NEVER = "def step(x, t, dt, p):\n    raise AssertionError\n"
@@ -49,3 +52,11 @@ def test_a_half_width_in_the_wrong_unit(desk, monkeypatch):
     monkeypatch.setattr("enkfit.assimilation.local.taper.memory_cap", lambda: Cap(10**8, "it has"))
     with pytest.raises(InputError, match=r"half-width of 1e\+06 would need about"):
         fit(walks(900), desk.walk(3, 900), localization=taper)
+
+
+@pytest.mark.parametrize(("interval", "cycles"), [(None, 9000), ("1 month", 10**5), ("rows", 9000)])
+def test_a_forecast_beyond_the_last_date_is_refused(interval, cycles):
+    years = pd.DataFrame({"y": 1.0}, pd.date_range("2000", periods=3, freq="YS"))
+    walk = replace(walks(1), model_noise=Fixed(1), observation_noise=Fixed(1), interval=interval)
+    with pytest.raises(InputError, match="dates end in 9999"):
+        fit(walk, years, members=3).forecast(cycles)

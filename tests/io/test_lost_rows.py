@@ -118,3 +118,12 @@ def test_decimal_commas_between_commas(read, caplog, first):
         read(text, time=2, columns=[3], decimal=",")
     remedied = f"{first};t;x;Start;Stop\n1;0;6,85;;\n2;1;7,25;;\n"
     assert list(read(remedied, time="t", columns=["x"])["x"]) == [6.85, 7.25]
+
+
+def test_symbols_that_differ_in_case_are_kept_apart(read, caplog):
+    text = "t,genes,y\n" + "".join(
+        f"{t},{each},1\n" for t, each in enumerate(["AA", "Aa", "aa"] * 2)
+    )
+    assert list(read(text, time="t", series="genes").index.unique(0)) == ["AA", "Aa", "aa"]
+    assert list(read(text, time="t", where={"genes": "Aa"}).index) == [1, 4]
+    assert "kept apart" in caplog.text

@@ -124,6 +124,10 @@ def test_a_reference_that_is_not_understood_is_warned_of(path, caplog):
             [5, NAN, 7],
             "missing (1 of 3)",
         ),
+        ({"flag_values": [0, 1], "flag_meanings": "good good"}, [5, 6, 7], "flags as '3' are kept"),
+        ({"flag_values": [0, 1, 3], "flag_meanings": "ok ok no_signal"}, [5, 6, 7], "no_signal"),
+        ({"flag_values": [0, 1, 3], "flag_meanings": "ok ok below_good"}, [5, 6, 7], "below_good"),
+        ({}, [5, 6, 7], "not applied"),
         ({"standard_name": "status_flag"}, [5, 6, 7], "not applied"),
     ],
 )
@@ -137,7 +141,7 @@ def test_quality_flags(path, caplog, attributes, expected, warning):
     assert not caplog.text
     np.testing.assert_array_equal(read_observations(path, time="time").T, [expected])
     assert warning in caplog.text
-    assert list(ReaderSection(time="time").read(path, None, besides=["sd", "v"])) == ["v", "sd"]
+    assert list(ReaderSection(time="time").read(path, None, besides=["sd", "v"])[0]) == ["v", "sd"]
 
 
 @pytest.mark.parametrize("dimensions", ["time z", "z time", "time"])
@@ -260,3 +264,13 @@ def test_flags_as_letters_or_with_no_meanings(path, kind, meanings, caplog):
     np.testing.assert_array_equal(frame, [[5], [NAN if meanings else 99], [7]])
     assert ("taken as missing" if meanings else "are not applied") in caplog.text
     assert list(read_observations(path, time="time", where={"TEMP_QC": 1})["TEMP"]) == [5, 7]
+
+
+def test_flags_that_no_variable_claims_are_warned_of(path, caplog):
+    with netCDF4.Dataset(path, "w") as data:
+        add(data, "sst", "time", [5.0, 6, 7])
+        add(data, "level", "time", np.int8([2, 1, 2]), flag_values=[1, 2], flag_meanings="bad best")
+    assert list(read_observations(path, time="time", where={"level": 2}).sst) == [5, 7]
+    assert not caplog.text
+    assert len(read_observations(path, time="time", columns=["sst"])) == 3
+    assert "'level' are not applied" in caplog.text

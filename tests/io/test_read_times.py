@@ -195,3 +195,26 @@ def test_an_order_that_is_only_the_less_irregular_is_warned_of(read, caplog):
     days = "".join(f"{day:02}/01/{year},1\n" for year in (2019, 2020) for day in range(1, 11))
     read("t,y\n" + days, time="t")
     assert "read with the month first" in caplog.text
+
+
+@pytest.mark.parametrize("minutes", [7 * np.arange(12), 60 * (np.arange(12) % 9 < 3)])
+def test_monthly_dates_at_varying_hours_are_not_taken_for_days(read, minutes):
+    months = pd.date_range("2020-01-01 08:00", periods=12, freq="MS")
+    text = dated(months + pd.to_timedelta(minutes, unit="min"), "%d/%m/%Y %H:%M")
+    with pytest.raises(InputError, match="day_first"):
+        read(text, time="t")
+
+
+@pytest.mark.parametrize("mark", "-/")
+def test_financial_years_are_not_taken_for_months(read, mark):
+    text = "t,x\n" + "".join(f"200{k}{mark}0{k + 1},1\n" for k in range(1, 6))
+    with pytest.raises(InputError, match=f"a year that runs into the next.*%Y{mark}%m"):
+        read(text, time="t")
+    assert list(read(text, time="t", time_format=f"%Y{mark}%m").index.month) == [2, 3, 4, 5, 6]
+
+
+def test_each_iso_date_has_its_own_zone(read):
+    stamps = ["03:00+02:00", "03:00Z", "03:00-0230", "03:00:00.5-05"]
+    text = "t,x\n" + "".join(f"2021-06-01T{each},1\n" for each in stamps) + ",\n"
+    expected = ["01:00:00.0", "03:00:00.0", "05:30:00.0", "08:00:00.5"]
+    assert list(read(text, time="t").index) == [pd.Timestamp(f"2021-06-01 {t}") for t in expected]

@@ -132,3 +132,13 @@ def test_a_doubtful_header_is_warned_of_whichever_way_it_is_read(read, caplog):
     assert read("id,pop_2018,pop_2019,pop_2020\nA,1,2,3\n", where={"id": "A"}).shape == (1, 3)
     assert read("month,2019,2020,2021\nJan,1,2,3\nFeb,4,5,6\n").shape == (3, 2)
     assert caplog.text.count("are read as variables") == 2 and "are read as times" in caplog.text
+
+
+def test_a_named_column_of_times_is_not_passed_over_in_silence(read, caplog):
+    read("month,2011,2016,2030\nJan,1,2,3\nFeb,4,5,6\n", time="month")
+    assert "'month' holds no times that can be read" in caplog.text
+
+
+def test_a_comma_at_the_end_of_each_line_is_no_column(read, caplog):
+    frame = read("land,1990,1991,1992,\nChad,1.5,2,3,\nMali,4,5,6,\n", pivot="land")
+    assert frame.shape == (3, 2) and not caplog.text

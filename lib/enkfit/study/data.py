@@ -3,13 +3,16 @@
 import logging
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from enkfit.errors import InputError
 from enkfit.io.observations.reader import find_columns
+from enkfit.io.observations.scale import Zone
 from enkfit.labels import match
+from enkfit.study.clocks import Timed, better_zone, on_clock_of
 from enkfit.study.doubts import kept_doubts
 from enkfit.study.reading import ReaderSection
 from enkfit.study.schema import InputsSection, ObservationsSection, StudyFile
@@ -32,13 +35,22 @@ class Tables:
 def read_tables(study: StudyFile, study_path: Path, path: Path) -> Tables:
     """`path` is that of the observations."""
     section, forcing = study.observations, study.inputs
-    if forcing is None:
-        return Tables(*_read_observed(path, section, []))
-    inputs_path = locate(study_path, forcing.path) if forcing.path else path
+    inputs_path = locate(study_path, forcing.path) if forcing and forcing.path else path
     same_file = inputs_path.resolve() == path.resolve()
-    columns = [column or name for name, column in forcing.columns.items()]
-    inputs = _read_inputs(inputs_path, forcing, columns, section, same_file)
-    values, variances = _read_observed(path, section, columns if same_file else [])
+    columns = [column or name for name, column in forcing.columns.items()] if forcing else []
+
+    def read(zone: Zone | None) -> tuple[list[Timed], pd.DataFrame | None]:
+        given = forcing and _read_inputs(inputs_path, forcing, columns, section, same_file, zone)
+        observed, variances = _read_observed(path, section, columns if same_file else [], zone)
+        return [observed, given] if given else [observed], variances
+
+    files, variances = read(None)
+    if zone := better_zone(files, section.interval):
+        files, variances = read(zone)
+    values = files[0].table
+    if forcing is None:
+        return Tables(values, variances)
+    inputs = on_clock_of(*files)
     if same_file and study.forecast and section.rows is None:
         past = _up_to_last_value(values)  # the empty rows after it hold the inputs to come
         values, variances = values[past], None if variances is None else variances[past]
@@ -61,7 +73,7 @@ def _go_row_by_row(
 ) -> bool:
     """Whether there is an input for each row of the file. Then the reader must have moved none."""
     with kept_doubts():  # they have been given once
-        as_written = section.model_copy(update={"series": None}).read(path, list(values.columns))
+        as_written, _ = section.model_copy(update={"series": None}).read(path, list(values.columns))
     if len(inputs) not in (len(as_written), len(values)):
         return False
     written, read = (table.iloc[: len(values)].dropna(how="all") for table in (as_written, values))
@@ -93,10 +105,11 @@ def _past_and_future(
 
 
 def _read_observed(
-    path: Path, section: ObservationsSection, inputs: list[str]
-) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+    path: Path, section: ObservationsSection, inputs: list[str], zone: Zone | None
+) -> tuple[Timed, pd.DataFrame | None]:
     columns = section.columns and [*section.columns, *dict.fromkeys(section.variances or ())]
-    table = section.read(path, columns, section.rows, [*(section.variances or ()), *inputs])
+    besides = [*(section.variances or ()), *inputs]
+    table, scale = section.read(path, columns, section.rows, besides, zone)
     if (section.rows or 0) > len(table):
         raise InputError(
             f"{path} has {len(table)} rows, but `observations.rows` is {section.rows}."
@@ -115,7 +128,7 @@ def _read_observed(
             f"{path}: `observations.variances` names {len(known)} columns for {values.shape[1]} "
             "observed ones. Name one for each, in the same order."
         )
-    return values, table[known] if known else None
+    return Timed(path, values, scale), table[known] if known else None
 
 
 def _read_inputs(
@@ -124,7 +137,8 @@ def _read_inputs(
     columns: list[str],
     observed: ObservationsSection,
     same_file: bool,
-) -> pd.DataFrame:
+    zone: Zone | None,
+) -> Timed:
     keys = set(ReaderSection.model_fields)
     own = section.model_dump(include=keys, exclude_unset=True)
     if not same_file:
@@ -132,18 +146,39 @@ def _read_inputs(
         keys |= set() if isinstance(observed.fill_value, dict) else {"fill_value"}
     options = observed.model_dump(include=keys) | own
     try:
-        table = ReaderSection(**options).read(path, columns)
+        table, scale = ReaderSection(**options).read(path, columns, zone=zone)
     except InputError as error:
         if "series" in own or f"no column {observed.series!r}" not in str(error):
             raise
         del options["series"]  # one table serves every record
-        table = ReaderSection(**options).read(path, columns)
+        table, scale = ReaderSection(**options).read(path, columns, zone=zone)
     if table.shape[1] != len(columns):
         raise InputError(
             f"{path}: `inputs.columns` names {len(columns)} inputs, which come to "
             f"{table.shape[1]} columns. Name each column, as in {{rain: 'rain[0]'}}."
         )
-    return table.set_axis(list(section.columns), axis=1)
+    if not (same_file or "where" in own):
+        _warn_of_unselected(path, ReaderSection(**options), columns, observed.where, len(table))
+    return Timed(path, table.set_axis(list(section.columns), axis=1), scale)
+
+
+def _warn_of_unselected(
+    path: Path, section: ReaderSection, columns: list[str], where: Any, rows: int
+) -> None:
+    """Of inputs that may be another station's, though the observations are those of one."""
+    for name, values in (where or {}).items():
+        try:
+            with kept_doubts():  # they have been given once
+                chosen, _ = section.model_copy(update={"where": {name: values}}).read(path, columns)
+            differs = len(chosen) < rows
+        except InputError as error:
+            differs = f"no column {name!r}" not in str(error)
+        if differs:
+            _log.warning(
+                "%s has other values of %r than `observations.where` keeps, and all its rows are "
+                "read as inputs. Choose among them with `inputs.where`.",
+                *(path, name),
+            )
 
 
 def _records(table: pd.DataFrame) -> pd.Series:

@@ -11,6 +11,8 @@ from enkfit.study.sections import Section, finite_number
 if TYPE_CHECKING:
     import pandas as pd
 
+    from enkfit.io.observations.scale import Scale, Zone
+
 
 def _cell(value: Any) -> int | float | str:
     """A number or a word, as a table might hold it."""
@@ -69,19 +71,22 @@ class ReaderSection(Section):
         columns: Sequence[str] | None,
         rows: int | None = None,
         besides: Sequence[str] = (),
-    ) -> "pd.DataFrame":
+        zone: "Zone | None" = None,
+    ) -> "tuple[pd.DataFrame, Scale]":
         """The `columns` of the file at `path`, in the first `rows` rows by time.
 
         Without `columns`, those in `besides` are there too, though the file calls them ancillary.
         """
         from enkfit.io.observations.names import Names
-        from enkfit.io.observations.reader import read_observations  # it loads pandas
+        from enkfit.io.observations.reader import read_with_scale  # it loads pandas
+        from enkfit.io.observations.request import Request
 
         keys = set(ReaderSection.model_fields) - {"path"}
         options = self.model_dump(include=keys, exclude_defaults=True)
-        table = read_observations(path, columns=columns, rows=rows, **options)
+        request = Request.of(path, columns=columns, rows=rows, zone=zone, **options)
+        table, scale = read_with_scale(request)
         names = Names(path, list(table.columns))
         absent = [name for name in besides if not name.isdecimal() and not names.matches(name)]
         if absent and not columns:
-            return table.join(self.read(path, list(dict.fromkeys(absent)), rows))
-        return table
+            table = table.join(self.read(path, list(dict.fromkeys(absent)), rows, zone=zone)[0])
+        return table, scale

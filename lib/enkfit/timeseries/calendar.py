@@ -3,13 +3,14 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from datetime import MAXYEAR
 
 import numpy as np
 import pandas as pd
 
 from enkfit.errors import InputError
 from enkfit.numerics.arrays import Array
-from enkfit.timeseries.clock import CountedInterval
+from enkfit.timeseries.clock import CountedInterval, counts_rows
 from enkfit.timeseries.cycles import usual_gap
 
 BUSINESS_DAY = "business day"
@@ -23,7 +24,11 @@ _SECONDS_IN = {
     **dict.fromkeys(["day", "d"], _DAY),
     **dict.fromkeys(["week", "w"], 7 * _DAY),
 }
-_MEAN_MONTH = 365.2425 / 12 * _DAY
+_MEAN_SECONDS_IN = {
+    **_SECONDS_IN,
+    **{unit: months * 365.2425 / 12 * _DAY for unit, months in _MONTHS_IN.items()},
+    BUSINESS_DAY: 7 / 5 * _DAY,
+}
 _SPOKEN = ("day", "hour", "minute", "second")
 # Monthly means are stamped anywhere from the 14th to the 16th, and month ends from the 28th.
 _STAMP_SPREAD_DAYS = 3
@@ -41,7 +46,7 @@ class Calendar:
         """The default interval is the usual gap. With no gap either, there is no calendar."""
         is_local = _keep_their_hour(records)
         records = [_without_zone(dates, is_local) for dates in records]
-        by_month = all(map(_is_monthly, records))
+        by_month = all(map(is_monthly, records))
         words = interval or _usual_interval(records, by_month)
         return None if words is None else cls(CountedInterval(words), by_month, is_local)
 
@@ -51,8 +56,8 @@ class Calendar:
 
     def shared_with(self, dates: pd.DatetimeIndex) -> "Calendar":
         """Two tables match by their months only if both are monthly."""
-        is_monthly = _is_monthly(_without_zone(dates, self.is_local))
-        return replace(self, by_month=self.by_month and is_monthly)
+        by_month = self.by_month and is_monthly(_without_zone(dates, self.is_local))
+        return replace(self, by_month=by_month)
 
     def since(self, start: pd.Timestamp, dates: pd.DatetimeIndex) -> Array:
         """The intervals from `start` to each date. A weekend has no place among business days."""
@@ -73,8 +78,14 @@ class Calendar:
 
     def following(self, dates: pd.DatetimeIndex, count: int) -> pd.DatetimeIndex:
         """The ends of the next intervals. Months keep to the calendar, and to its month ends."""
-        (length, unit), steps, last = _parse(self.words), np.arange(1, count + 1), dates[-1]
-        wall = last.tz_localize(None)
+        (length, unit), last = _parse(self.words), dates[-1]
+        seconds = length * _MEAN_SECONDS_IN[unit]
+        if (year := last.year + count * seconds / _MEAN_SECONDS_IN["year"]) >= MAXYEAR:
+            raise InputError(
+                f"A forecast of {count:,} cycles would end in the year {year:,.0f}, and dates end "
+                f"in {MAXYEAR}. Forecast fewer cycles, or give the times as numbers."
+            )
+        steps, wall = np.arange(1, count + 1), last.tz_localize(None)
         if unit == BUSINESS_DAY:
             day = _days(dates[-1:].tz_localize(None))
             later = wall + pd.to_timedelta(np.busday_offset(day, steps * int(length)) - day)
@@ -82,7 +93,6 @@ class Calendar:
             later = pd.DatetimeIndex([wall + pd.DateOffset(months=int(k * months)) for k in steps])
             later = later + pd.offsets.MonthEnd(0) if dates.is_month_end.all() else later
         else:
-            seconds = length * (_SECONDS_IN.get(unit) or _MONTHS_IN[unit] * _MEAN_MONTH)
             spans = pd.to_timedelta(steps * seconds, unit="s").round("us")
             if not self.is_local or seconds % _DAY:
                 return pd.DatetimeIndex(last + spans)
@@ -93,15 +103,28 @@ class Calendar:
         )
 
 
+def counts_business_days(interval: object) -> bool:
+    return (
+        isinstance(interval, str)
+        and not counts_rows(interval)
+        and _parse(interval)[1] == BUSINESS_DAY
+    )
+
+
 def _keep_their_hour(records: Sequence[pd.DatetimeIndex]) -> bool:
     """Whether the dates are at most daily, and follow the wall clock at least as well as UTC."""
     if records[0].tz is None:
         return False
     if any((np.diff(_seconds(dates)) < 0.75 * _DAY).any() for dates in records):
         return False
-    both = [[_concentration(_without_zone(d, flag)) for flag in (True, False)] for d in records]
-    local, utc = np.average(both, axis=0, weights=list(map(len, records)))
-    return round(local, 9) >= max(round(utc, 9), _SAME_HOUR)
+    return follow_wall_clock([(_without_zone(d, True), _without_zone(d, False)) for d in records])
+
+
+def follow_wall_clock(records: Sequence[tuple[pd.DatetimeIndex, pd.DatetimeIndex]]) -> bool:
+    """Each record is given in local time and in UTC."""
+    both = [list(map(_concentration, pair)) for pair in records]
+    local, utc = np.average(both, axis=0, weights=[len(pair[0]) for pair in records])
+    return bool(round(local, 9) >= max(round(utc, 9), _SAME_HOUR))
 
 
 def _concentration(dates: pd.DatetimeIndex) -> float:
@@ -173,9 +196,9 @@ def _months(dates: pd.DatetimeIndex, are_whole: bool) -> Array:
     return whole + np.asarray((dates.day - 1 + _share_of_day(dates)) / dates.days_in_month)
 
 
-def _is_monthly(dates: pd.DatetimeIndex) -> bool:
+def is_monthly(dates: pd.DatetimeIndex, spread: int = _STAMP_SPREAD_DAYS) -> bool:
     """Whether each date stands for a month of its own, by lying at the same place in it."""
     dates = dates.unique()
     return bool((12 * dates.year + dates.month).is_unique) and (
-        np.ptp(dates.day) <= _STAMP_SPREAD_DAYS
+        min(np.ptp(dates.day), np.ptp(dates.days_in_month - dates.day)) <= spread
     )

@@ -80,7 +80,7 @@ def lengthened(table: Table, request: Request) -> tuple[Table, Request]:
     strays = [
         table.names[k]
         for k in others
-        if re.search(r"\d" if k > min(times) else _YEAR, table.names[k])
+        if k not in table.nameless and re.search(r"\d" if k > min(times) else _YEAR, table.names[k])
     ]
     if strays:
         _log.warning(
@@ -88,6 +88,12 @@ def lengthened(table: Table, request: Request) -> tuple[Table, Request]:
             "they should be, correct the header.",
             request.path,
             listing(strays),
+        )
+    if request.time and Names(request.path, table.names).matches(request.time[0]):
+        _log.warning(
+            "%s: the column %r holds no times that can be read, so those in the header are taken, "
+            "such as %r. If that is right, leave `time` out; if not, write the times in full.",
+            *(request.path, request.time[0], table.names[min(times)]),
         )
     if labels and not request.labels:
         request = replace(request, pivot=table.names[labels[0]])

@@ -6,6 +6,7 @@ from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
+import cftime
 import netCDF4
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ import pyarrow as pa
 
 from enkfit.errors import InputError
 from enkfit.io.observations.dates import parse_clock
+from enkfit.io.observations.scale import Scale
 from enkfit.io.observations.table import widened
 from enkfit.numerics.threads import ignoring_warnings
 
@@ -43,7 +45,8 @@ _BAD = re.compile(
     r"|outside valid|\bnot? (good|valid|pass|acceptable)"
 )
 _FINE = re.compile(
-    r"\b(good|best|acceptable)\b|^(pass|ok|valid|nominal|no (?!data)|none|not evaluated)"
+    r"^(?!.*\b(less|below|worse)\b).*\b(good|best|acceptable)\b"
+    r"|^(pass|ok|valid|nominal|none|not evaluated|no (qc|quality|error|flag|problem))"
 )
 _CHOOSE = "To choose for yourself, list the flag's values to keep in `where`."
 
@@ -115,10 +118,29 @@ def is_time(variable: Any) -> bool:
     return marked or bool(_SINCE.fullmatch(units)) or " as %y" in units
 
 
+def scale_of(variable: Any) -> Scale:
+    """That of times which stay numbers."""
+    units = "" if variable is None else str(attribute(variable, "units"))
+    return Scale(units, _calendar(variable)) if _SINCE.fullmatch(units) else Scale()
+
+
+def recounted(times: np.ndarray, old: Scale, new: Scale) -> np.ndarray:
+    """In other units. Raises ValueError if they are of another calendar, or are not exact."""
+    counts = filter(None, (_SINCE.fullmatch(each.units) for each in (old, new)))
+    meanings = [(each[1].lower().rstrip("s"), _origin(each[2], "standard")) for each in counts]
+    calendars = {cftime.datetime(1, 1, 1, calendar=each.calendar).calendar for each in (old, new)}
+    if len(calendars) > 1:
+        raise ValueError("the calendars differ")
+    if meanings[0] == meanings[1] and meanings[0][1] is not None:
+        return times
+    with ignoring_warnings():  # of years before 1
+        dates = cftime.num2date(times, old.units, old.calendar)
+        return np.asarray(cftime.date2num(dates, new.units, new.calendar), dtype=float)
+
+
 def decode_times(path: Path, variable: Any, values: np.ndarray) -> np.ndarray:
     """Dates where the unit and the calendar are those of the real world, and numbers otherwise."""
-    units = str(attribute(variable, "units"))
-    calendar = str(attribute(variable, "calendar")).strip().lower() or "standard"
+    units, calendar = str(attribute(variable, "units")), _calendar(variable)
     values = np.asarray(widened(pa.array(values)))
     known = np.isfinite(values)
     if units.startswith("day as %Y%m%d") and known.any():
@@ -152,9 +174,11 @@ def without_bad(
     if are_texts := marks.dtype == object:  # often digits
         marks = pd.to_numeric(marks.astype(str).ravel(), errors="coerce").reshape(marks.shape)
     if (are_texts and np.isnan(marks).all()) or not len(meanings) == len(codes) > 0:
-        _log.warning("%s: the flags %r of %r are not applied. %s", path, flag.name, name, _CHOOSE)
+        warn_of_unapplied(path, flag.name)
         return values
     bits = np.nan_to_num(marks).astype(np.int64)
+    unlisted = () if masks.size else np.setdiff1d(bits[~np.isnan(marks)], codes)[:1]
+    meanings, codes = [*meanings, *map(str, unlisted)], np.r_[codes, unlisted].astype(np.int64)
     for meaning, code, mask in zip_longest(meanings, codes, masks[: len(codes)]):
         words = meaning.lower().replace("_", " ")
         found = (bits & (mask or -1) == code) & ~np.isnan(marks) & ~np.isnan(values)
@@ -168,8 +192,24 @@ def without_bad(
     return values
 
 
+def can_mark_bad(flag: Any) -> bool:
+    meanings = "" if flag is None else str(attribute(flag, "flag_meanings"))
+    return any(_BAD.search(each.replace("_", " ")) for each in meanings.lower().split())
+
+
+def warn_of_unapplied(path: Path, flag: str) -> None:
+    _log.warning("%s: the flags %r are not applied. %s", path, flag, _CHOOSE)
+
+
+def _calendar(variable: Any) -> str:
+    return str(attribute(variable, "calendar")).strip().lower() or "standard"
+
+
 def _origin(reference: str, calendar: str) -> np.datetime64 | None:
-    """The reference of a unit of time, in UTC and the Gregorian calendar, if it is a date."""
+    """The reference of a unit of time, in UTC and the Gregorian calendar, if it is a date.
+
+    cftime drops a zone such as CF's own -6:00, and xarray a named one, both without a word.
+    """
     if not (match := _REFERENCE.fullmatch(reference.upper())):
         return None
     *parts, zone = match.groups()
@@ -199,8 +239,8 @@ def _from_absolute(path: Path, values: np.ndarray, calendar: str) -> np.ndarray:
 
 def _days_since_1970(*date: int, calendar: Any) -> int:
     with ignoring_warnings():  # of years before 1, as in Julian day numbers
-        day = netCDF4.num2date([0], "days since {}-{}-{}".format(*date), calendar)
-        return np.asarray(netCDF4.date2num(day, "days since 1970-01-01", calendar)).item()
+        day = cftime.num2date([0], "days since {}-{}-{}".format(*date), calendar)
+        return np.asarray(cftime.date2num(day, "days since 1970-01-01", calendar)).item()
 
 
 def _numbers(variable: Any, name: str) -> np.ndarray:

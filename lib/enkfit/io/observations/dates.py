@@ -20,8 +20,10 @@ from dateutil import parser
 
 from enkfit.errors import InputError
 from enkfit.io.observations.cells import is_missing
+from enkfit.io.observations.scale import Scale, Zone
 from enkfit.io.observations.table import Column
 from enkfit.numerics.arrays import Array
+from enkfit.timeseries.calendar import follow_wall_clock, is_monthly
 
 _log = logging.getLogger(__name__)
 
@@ -59,24 +61,37 @@ class Moments:
             ahead = np.where(np.isnat(other.ahead), self.ahead, other.ahead)
         return Moments(self.local + other.local, ahead)
 
-    def index(self, column: Column) -> pd.DatetimeIndex:
-        """Times with a zone become UTC, unless all are midnights and so stand for calendar days."""
-        stamps, known = self.local, ~np.isnat(self.local)
+    def index(self, column: Column, zone: Zone | None) -> tuple[pd.DatetimeIndex, Scale]:
+        """By default times with a zone become UTC, unless all are midnights."""
+        stamps, known, scale = self.local, ~np.isnat(self.local), Scale()
         if self.ahead is not None and not np.isnat(self.ahead[known]).all():
             naive = known & np.isnat(self.ahead)
             column.refuse(naive, "this time has no zone, but others do. Give one to all.")
-            if (stamps != stamps.astype("datetime64[D]"))[known].any():
+            scale = _zoned(stamps[known], self.ahead[known])
+            if zone == "UTC" or not (zone or scale.are_midnights):
                 stamps = stamps - self.ahead
         index = pd.DatetimeIndex(stamps, copy=False)
         if not (stamps.view(np.int64) % 1_000_000).any(where=known):
-            return index
+            return index, scale
         # Spreadsheets keep dates as fractions of a day, which turns 01:00 into 00:59:59.999997.
         rounded = index.round("s")
         near = abs(index - rounded).max() <= pd.Timedelta(milliseconds=1)
-        return rounded if near and rounded.nunique() == index.nunique() else index
+        return rounded if near and rounded.nunique() == index.nunique() else index, scale
 
 
 NO_SPAN = Moments(np.zeros(1, "timedelta64[us]"))
+
+
+def _zoned(local: np.ndarray, ahead: np.ndarray) -> Scale:
+    offsets = frozenset((pd.unique(ahead) // np.timedelta64(1, "m")).tolist())
+    days, utc = local.astype("datetime64[D]"), local - ahead
+    keep_their_hour = (
+        0 < max(offsets) - min(offsets) <= 60
+        and len(pd.unique(days)) == len(pd.unique(utc))
+        and follow_wall_clock([(pd.DatetimeIndex(local), pd.DatetimeIndex(utc))])
+    )
+    are_midnights = bool((local == days).all())
+    return Scale(offsets=offsets, are_midnights=are_midnights, keep_their_hour=keep_their_hour)
 
 
 def read_dates(column: Column, day_first: bool | None, clock: Moments = NO_SPAN) -> Moments:
@@ -91,6 +106,7 @@ def read_dates(column: Column, day_first: bool | None, clock: Moments = NO_SPAN)
     days = replace(column, cells=pc.coalesce(pc.struct_field(parts, "day"), column.cells))
     clocks = replace(column, cells=pc.struct_field(parts, "clock").fill_null("00:00"))
     texts, codes = days.distinct()
+    _refuse_spans(column, [text for text in texts if not is_missing(text)])
     clock = read_clocks(clocks) + clock
 
     def read(order: str) -> Moments:
@@ -149,18 +165,24 @@ def years_of(stamps: np.ndarray) -> Array:
 
 
 def _iso(column: Column) -> Moments | None:
-    start = column.cells[:50]
-    # Midnights with a zone may be calendar days, which shows only in the local time.
-    midnights = pc.all(pc.match_substring_regex(start, r"[T ]00:00(:00[.0]*)?[Z+-]|^\D*$")).as_py()
     missing = column.missing()
     cells = pc.if_else(missing, None, column.cells) if missing.any() else column.cells
-    for zone in (None,) if midnights else (None, "UTC"):
+    for zone in (None, "UTC"):
         try:
             cells[:50].cast(pa.timestamp("us", zone))  # to fail on every row takes long
-            return Moments(cells.cast(pa.timestamp("us", zone)).to_numpy())
+            stamps = cells.cast(pa.timestamp("us", zone)).to_numpy()
         except pa.ArrowInvalid:
             continue
+        if zone is None:
+            return Moments(stamps)
+        ends = replace(column, cells=pc.utf8_slice_codeunits(cells, -len("+00:00")))
+        zones = read_each(ends, *ends.distinct(), _final_zone, "timedelta64[us]")
+        return Moments(stamps + zones.ahead, zones.ahead)
     return None
+
+
+def _final_zone(text: str) -> Moment:
+    return parse_clock(re.findall(r"Z$|[+-][\d:]+$", text)[0])
 
 
 def read_each(
@@ -207,9 +229,8 @@ def _regular_share(stamps: np.ndarray) -> float:
     stamps = np.unique(stamps[~np.isnat(stamps)])
     if len(stamps) < 2:
         return 1
-    months = stamps.astype("datetime64[M]")
-    monthly = not np.ptp(stamps - months) or not np.ptp(months + 1 - stamps)
-    steps = np.diff(months if monthly else stamps).astype(float)
+    monthly = is_monthly(pd.DatetimeIndex(stamps), spread=0)
+    steps = np.diff(stamps.astype("datetime64[M]") if monthly else stamps).astype(float)
     usual = np.median(steps)
     slack = 0 if monthly else min(usual / 20, 3600e6)  # a logger's clock wanders
     return 1 - steps[abs(steps - usual) > slack].sum() / steps.sum()
@@ -254,6 +275,17 @@ def _in_likeliest_order(
             *(column.path, column.text(row), moments.local[row].astype("datetime64[D]")),
         )
     return moments
+
+
+def _refuse_spans(column: Column, texts: Sequence[str]) -> None:
+    """Financial years such as 2001-02 and 2002-03 would pass for months, 13 apart."""
+    spans = (re.fullmatch(r"\d\d(\d\d)[-/](\d\d)", text) for text in texts)
+    if texts[1:] and all(span and int(span[2]) == (int(span[1]) + 1) % 100 for span in spans):
+        raise column.error(
+            0,
+            f"is {texts[0]!r} a month, or a year that runs into the next? Write such a year as one "
+            f'number. For months, set `time_format` to "%Y{texts[0][4]}%m".',
+        )
 
 
 def _day(text: str, order: str) -> Moment:

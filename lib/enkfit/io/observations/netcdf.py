@@ -4,7 +4,7 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -48,8 +48,10 @@ class _Variable:
 
     @property
     def is_flag(self) -> bool:
-        is_named = self.attribute("standard_name").endswith("_flag")
-        return is_named or plain(self.name).endswith("_qc") or bool(self.attribute("flag_meanings"))
+        names = plain(f"{self.name} {self.attribute('standard_name')}")
+        return bool(
+            self.attribute("flag_meanings") or {"qc", "flag"} & set(re.split("[_ ]", names))
+        )
 
 
 @contextmanager
@@ -109,6 +111,7 @@ class _Dataset:
             elif name not in entries:
                 entries[name] = variable, None
                 optional.add(name)
+        self._warn_of_stray_flags(usable)
         names, sources = list(entries), list(entries.values())
         return Table(
             names,
@@ -209,6 +212,14 @@ class _Dataset:
         flags = [each for each in self._flag_variables if set(each.sizes) <= set(variable.sizes)]
         return [flag for name in names for flag in self._named(name, flags) if flag is not variable]
 
+    def _warn_of_stray_flags(self, usable: Sequence[_Variable]) -> None:
+        """Those that can mark a value as bad, but do not say whose."""
+        known = {flag for each in usable for flag in self._flags(each)}
+        known |= {flag for name in self._request.wanted for flag in self._named(name, usable)}
+        for flag in usable:
+            if flag not in known and cf.can_mark_bad(flag.source):
+                cf.warn_of_unapplied(self._path, flag.name)
+
     def _asked(
         self, name: str, usable: Sequence[_Variable], *, required: bool
     ) -> dict[str, tuple[_Variable, Site | None]]:
@@ -259,7 +270,12 @@ class _Dataset:
             values = series[variable, site or ()]
             if name in self._request.time and variable.is_numeric and not self._request.time_format:
                 values = cf.decode_times(self._path, variable.source, values)
-            columns.append(self._column(name, values, lines))
+            column = self._column(name, values, lines)
+            if values.dtype.kind == "M":
+                column = replace(column, cells=column.cells.cast(pa.timestamp("us", "UTC")))
+            elif name in self._request.time:
+                column = replace(column, scale=cf.scale_of(variable.source))
+            columns.append(column)
         return columns
 
     def _rows_needed(self) -> int:

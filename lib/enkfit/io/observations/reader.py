@@ -3,7 +3,6 @@
 import os
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -16,7 +15,8 @@ from enkfit.io.observations.formats import open_table
 from enkfit.io.observations.months import monthly
 from enkfit.io.observations.names import find_columns
 from enkfit.io.observations.numbers import decimal_mark, read_numbers
-from enkfit.io.observations.request import Request, cells_by_column, header_line, listed
+from enkfit.io.observations.request import Request
+from enkfit.io.observations.scale import Scale
 from enkfit.io.observations.selection import matching, respelt
 from enkfit.io.observations.table import Column, Rows, Table
 from enkfit.io.observations.times import read_times
@@ -66,24 +66,10 @@ def read_observations(
     The other options settle what a file leaves open. Where one is needed and not given, the
     InputError names it, with the file, line and column.
     """
-    fills = fill_value if isinstance(fill_value, Mapping) else {None: fill_value}
-    request = Request(
-        path=Path(path),
-        time=list(map(str, listed(time))),
-        columns=list(map(str, listed(columns))),
-        fills=cells_by_column("fill_value", fills),
-        where=cells_by_column("where", {} if where is None else where),
-        time_format=time_format,
-        header=header_line(header),
-        pivot=None if pivot is None else str(pivot),
-        series=None if series is None else str(series),
-        months=months,
-        day_first=day_first,
-        decimal=decimal,
-        encoding=encoding,
-        sheet=sheet,
-        rows=rows,
-    )
+    return read_with_scale(Request.of(**locals()))[0]
+
+
+def read_with_scale(request: Request) -> tuple[pd.DataFrame, Scale]:
     with open_table(request) as table:
         first, *others = across.readings(table, request)
         try:
@@ -97,27 +83,29 @@ def read_observations(
     raise refusal
 
 
-def _read(table: Table, request: Request, *, is_across: bool) -> pd.DataFrame:
+def _read(table: Table, request: Request, *, is_across: bool) -> tuple[pd.DataFrame, Scale]:
     if is_across:
         table, request = across.lengthened(table, request)
     request.check_time()
     choice = Choice(table, request)
     hints.warn_of_layout(table, request, choice.keys, choice.observed)
-    frame = _frame(choice, *choice.load())
+    frame, scale = _frame(choice, *choice.load())
     across.warn_if_variables(table, request)
     hints.warn_of_fills(frame, request)
-    return frame
+    return frame, scale
 
 
-def _frame(choice: Choice, columns: dict[int, Column], decimal: str | None) -> pd.DataFrame:
+def _frame(
+    choice: Choice, columns: dict[int, Column], decimal: str | None
+) -> tuple[pd.DataFrame, Scale]:
     request = choice.request
     columns = _selected(choice, columns)
     used = [columns[k] for k in (*choice.observed, *choice.time)]
     decimal = decimal or decimal_mark(used, choice.table.separator)
-    times = None
+    times, scale = None, Scale()
     if choice.time:
         clock = [columns[k] for k in choice.time]
-        times = read_times(clock, decimal, request)
+        times, scale = read_times(clock, decimal, request)
         if not any(":" in part.text(0) for part in clock):
             hints.warn_of_unused_hours(choice.table, request, choice.keys, times)
         if request.months:
@@ -146,7 +134,7 @@ def _frame(choice: Choice, columns: dict[int, Column], decimal: str | None) -> p
     name = request.time[0] if len(request.time) == 1 and not request.months else "time"
     name_of_times = name if request.timed else None
     frame.index.names = [request.series, name_of_times] if records else [name_of_times]
-    return frame.iloc[: request.rows]
+    return frame.iloc[: request.rows], scale
 
 
 def _selected(choice: Choice, columns: dict[int, Column]) -> dict[int, Column]:

@@ -1,5 +1,6 @@
 """The options of one reading, checked and brought into one form."""
 
+import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,6 +10,7 @@ from typing import Any
 
 from enkfit.errors import InputError
 from enkfit.io.observations.cells import Cell, is_missing, to_cell
+from enkfit.io.observations.scale import Zone
 
 
 @dataclass(frozen=True)
@@ -18,16 +20,34 @@ class Request:
     columns: list[str]
     fills: dict[str | None, list[Cell]]  # under None, those of every column
     where: dict[str, list[Cell]]
-    time_format: str | None
     header: int | None  # 0: the file has none
     pivot: str | None
     series: str | None
-    months: bool
-    day_first: bool | None
-    decimal: str | None
-    encoding: str | None
-    sheet: str | None
-    rows: int | None
+    time_format: str | None = None
+    months: bool = False
+    day_first: bool | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    rows: int | None = None
+    zone: Zone | None = None  # by default UTC, unless all the dates are midnights
+
+    @classmethod
+    def of(cls, path: str | os.PathLike[str], **options: Any) -> "Request":
+        """From the arguments of `read_observations`."""
+        fills, where = options.pop("fill_value", None), options.pop("where", None)
+        fills = fills if isinstance(fills, Mapping) else {None: fills}
+        for key in ("time", "columns"):
+            options[key] = list(map(str, listed(options.get(key))))
+        for key in ("pivot", "series"):
+            options[key] = None if options.get(key) is None else str(options[key])
+        return cls(
+            Path(path),
+            fills=_cells_by_column("fill_value", fills),
+            where=_cells_by_column("where", {} if where is None else where),
+            header=_header_line(options.pop("header", None)),
+            **options,
+        )
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
@@ -85,7 +105,7 @@ def listed(value: Any) -> list[Any]:
     return [] if value is None else [value]
 
 
-def cells_by_column(option: str, value: Any) -> dict[Any, list[Cell]]:
+def _cells_by_column(option: str, value: Any) -> dict[Any, list[Cell]]:
     if not isinstance(value, Mapping):
         raise InputError(f"`{option}` takes columns and their values, like {{'station': 'A'}}.")
     found = {name if name is None else str(name): listed(each) for name, each in value.items()}
@@ -95,7 +115,7 @@ def cells_by_column(option: str, value: Any) -> dict[Any, list[Cell]]:
     return {name: list(map(to_cell, entries)) for name, entries in found.items()}
 
 
-def header_line(header: Any) -> int | None:
+def _header_line(header: Any) -> int | None:
     if header is not None and header is not False and not _is_count(header):
         raise InputError(f"`header` is the number of a line, from 1, or false; not {header!r}.")
     return None if header is None else int(header)

@@ -17,6 +17,8 @@ from enkfit.labels import label_key
 
 _log = logging.getLogger(__name__)
 
+LONGEST_SYMBOL = 3  # letters
+
 
 def meant(texts: Sequence[str], value: Cell) -> list[int]:
     """The places of the texts that are spelt like the value, or else of those that mean it."""
@@ -47,7 +49,7 @@ def matching(column: Column, values: Sequence[Cell], *, loosely: bool = False) -
 def respelt(column: Column, clock: Sequence[Column], asked: Sequence[Cell]) -> Column:
     """With one spelling for labels that mean the same. All that look alike are warned of.
 
-    Labels such as mW and MW do differ. That shows where they share a time, or both are asked for.
+    They are kept apart where they share a time, or both are asked for.
     """
     texts, codes = column.distinct()
     groups = defaultdict(list)
@@ -61,7 +63,7 @@ def respelt(column: Column, clock: Sequence[Column], asked: Sequence[Cell]) -> C
         spelt = set(zip(*times, codes[rows], strict=True))
         shared = len({each[:-1] for each in spelt}) < len(spelt)
         outcome = "are kept apart. If they mean the same, spell them alike"
-        if clock and not shared and not named[1:] and len(set(map(label_key, alike))) == 1:
+        if clock and not shared and not named[1:] and _mean_the_same(alike):
             name = max(named or alike, key=lambda text: np.sum(codes[rows] == texts.index(text)))
             spellings = [name if text in alike else text for text in spellings]
             outcome = f"are joined as {name!r}. If they differ, rename one"
@@ -71,6 +73,13 @@ def respelt(column: Column, clock: Sequence[Column], asked: Sequence[Cell]) -> C
     if spellings == texts:
         return column
     return replace(column, cells=pa.chunked_array([pa.array(spellings).take(codes)]))
+
+
+def _mean_the_same(labels: Sequence[str]) -> bool:
+    """In symbols such as mW and MW, or AA and Aa, the case is part of the meaning."""
+    key, *others = set(map(label_key, labels))
+    cases = {tuple(letter.isupper() for letter in label if letter.isalpha()) for label in labels}
+    return not others and (len(key) > LONGEST_SYMBOL or len(cases) == 1)
 
 
 def _loose(label: str) -> str:

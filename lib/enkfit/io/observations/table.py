@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from enkfit.errors import InputError
 from enkfit.io.observations.cells import MISSING, Cell, is_missing, spell, to_cell
+from enkfit.io.observations.scale import Scale
 
 Rows = NDArray[np.intp]
 _MISSING = sorted({form for word in MISSING for form in (word, word.lower(), word.upper())})
@@ -25,6 +26,7 @@ class Column:
     cells: pa.ChunkedArray  # of text, numbers or timestamps
     lines: NDArray[np.integer]
     line_word: str = "line"
+    scale: Scale | None = None  # if they are times, and the file says what those count
 
     def __len__(self) -> int:
         return len(self.cells)

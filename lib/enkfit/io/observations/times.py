@@ -16,6 +16,7 @@ from enkfit.io.observations.dates import Moments
 from enkfit.io.observations.formatted import format_width, read_formatted
 from enkfit.io.observations.numbers import read_numbers
 from enkfit.io.observations.request import Request
+from enkfit.io.observations.scale import Scale
 from enkfit.io.observations.table import Column, widened
 from enkfit.labels import plain
 from enkfit.numerics.arrays import Array
@@ -48,26 +49,35 @@ _MICROSECONDS = {"day": 86_400e6, "hour": 3600e6, "minute": 60e6, "second": 1e6}
 _DOUBTFUL = "%Y%j %y%m%d %d%m%y %m%d%y %y%m%d%H %d%m%Y %m%d%Y %Y%j%H %Y.%m %G%V"
 
 
-def read_times(columns: Sequence[Column], decimal: str, request: Request) -> pd.Index:
+def read_times(columns: Sequence[Column], decimal: str, request: Request) -> tuple[pd.Index, Scale]:
     """Floats or dates, with NaN or NaT where a cell is empty."""
+    times = _numbers_or_moments(columns, decimal, request)
+    if isinstance(times, Moments):
+        return times.index(columns[0], request.zone)
+    return pd.Index(times, copy=False), columns[0].scale or Scale()
+
+
+def _numbers_or_moments(
+    columns: Sequence[Column], decimal: str, request: Request
+) -> Array | Moments:
     first, form = columns[0], request.time_format
     if form == "number" or request.months:
-        return pd.Index(_rounded(first, decimal))
+        return _rounded(first, decimal)
     if form:
-        return read_formatted(columns, form).index(first)
+        return read_formatted(columns, form)
     if len(columns) > 1:
-        return _from_parts(_by_role(columns), decimal, request.day_first).index(first)
+        return _from_parts(_by_role(columns), decimal, request.day_first)
     if not _holds_numbers(first):
-        return dates.read_dates(first, request.day_first).index(first)
+        return dates.read_dates(first, request.day_first)
     numbers = _rounded(first, decimal)
     if (moments := _from_digits(first, numbers)) is not None:
         if np.nanmax(numbers) < 1e6 and re.search(r"week|wk", plain(first.name)):
             raise first.error(
                 0, 'are these weeks or months? Set `time_format` to "%G%V" or to "%Y%m".'
             )
-        return moments.index(first)
+        return moments
     _warn_if_dates(first)
-    return pd.Index(numbers, copy=False)
+    return numbers
 
 
 def part_named(name: str) -> str | None:
