@@ -54,6 +54,7 @@ def assert_same(first, second):
     ],
     ids=str,
 )
+@pytest.mark.filterwarnings("ignore:This fit resumes")
 def test_resuming_gives_the_same_result_without_redoing_the_work(options, tmp_path):
     whole, resumed, path = Counting(), Counting(), tmp_path / "checkpoint"
     expected = run(whole, **options)
@@ -151,3 +152,10 @@ def test_two_fits_may_write_to_one_checkpoint(seed, tmp_path):
     assert_same(run(Counting(), path, method="nr", progress=other), expected)
     run(Counting(), tmp_path / "alone", method="nr", seed=seed)
     assert path.read_bytes() == (tmp_path / "alone").read_bytes()
+
+
+def test_an_online_fit_says_that_it_resumes_with_little_checked(tmp_path, recwarn):
+    run(Counting(), tmp_path / "journal", method="online")
+    assert not recwarn
+    with pytest.warns(UserWarning, match="journal, of which only the first and the latest"):
+        run(Counting(), tmp_path / "journal", method="online")

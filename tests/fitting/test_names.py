@@ -466,6 +466,13 @@ def test_records_that_differ_only_in_spelling_are_warned_of():
     assert topics(assimilate(PAIR, DATA, series=labels)) == [Topic.RECORDS_ALIKE]
 
 
+def test_an_index_with_the_time_first_is_told_to_swap_its_levels():
+    index = pd.MultiIndex.from_product([pd.date_range("2020", periods=20), ["north", "south"]])
+    with pytest.raises(InputError, match="swaplevel"):
+        assimilate(PAIR, DATA.set_axis(index))
+    assert np.isfinite(assimilate(PAIR, DATA.set_axis(index).swaplevel()).loglik)
+
+
 def test_a_parameter_keeps_the_name_x0_to_itself():
     problem = replace(PAIR, parameters={"x0": Parameter(mean=1)})
     assert assimilate(problem, DATA).names == ("x0 (state)", "x1", "x0")

@@ -173,6 +173,8 @@ def test_a_python_that_the_pins_serve_is_chosen(checkout, tmp_path, pythons, cho
         ("arm64", "13.6", "", "macOS 13.6"),
         ("x86_64", "15.1", "", "Intel Macs"),
         ("x86_64", "", "2.17", "glibc 2.17"),
+        ("x86_64", "", "", "Linux with glibc"),
+        ("ppc64le", "", "2.36", "x86-64 or ARM"),
     ],
 )
 def test_a_machine_without_wheels_is_named(checkout, tmp_path, machine, macos, glibc, obstacle):

@@ -6,7 +6,7 @@ import netCDF4
 import numpy as np
 import pytest
 
-from enkfit import InputError
+from enkfit import InputError, Problem, models
 from enkfit.models.external.statefiles import Restart
 
 STATE = np.array([[0.123456789], [-7.5], [1234.5678]])
@@ -74,12 +74,20 @@ def test_storage_that_rounds_is_refused_going_in_and_coming_out(restart, options
         Restart(restart(), ["u"]).read(lossy, (3, 1))
 
 
-@pytest.mark.parametrize("records", [{"step": None}, {"Time": 2}, {"ocean_time": 2}])
-def test_several_records_are_refused(restart, records):
+@pytest.mark.parametrize(
+    ("records", "clock"),
+    [
+        *(({name: 2}, None) for name in ("Time", "timestep", "time1")),
+        ({"step": None}, None),
+        ({"when": 2}, "when"),
+        ({"nt": 2}, "ocean_time"),
+    ],
+)
+def test_several_records_are_refused(restart, records, clock):
     template = restart(np.ones((2, 4)), records | {"x": 4})
-    if "ocean_time" in records:
+    if clock:
         with netCDF4.Dataset(template, "r+") as file:
-            file.createVariable("ocean_time", "f8", ("ocean_time",)).units = "days since 2000-1-1"
+            file.createVariable(clock, "f8", tuple(records)).units = "days since 2000-1-1"
     with pytest.raises(InputError, match="holds 2 records of 'u'"):
         Restart(template, ["u"])
 
@@ -108,3 +116,34 @@ def test_an_output_with_an_added_record_or_swapped_axes_is_refused(restart, tmp_
     swapped = restart(np.ones((1, 2, 2)), {"time": None, "x": 2, "y": 2}, name="swapped.nc")
     with pytest.raises(ValueError, match="along"):
         files.read(swapped, (4, 1))
+
+
+def test_an_unlimited_dimension_that_may_count_records_is_noted(restart):
+    files = Restart(restart(np.ones((2, 3)), {"particle": None, "xyz": 3}), ["u"])
+    assert files.size == 6 and "unlimited dimension particle" in files.notes()[0]
+    assert not Restart(restart(np.ones((1, 3)), {"n": None, "xyz": 3}), ["u"]).notes()
+
+
+def test_a_big_endian_variable_is_carried_or_refused(restart, tmp_path):
+    """Which of the two depends on the version of the library."""
+    try:
+        files = Restart(restart(kind=">f8", endian="big"), ["u"])
+    except InputError as error:
+        assert "byte order" in str(error)
+    else:
+        files.write(copy := tmp_path / "copy.nc", STATE)
+        with netCDF4.Dataset(copy) as file:
+            assert file["u"][:].compressed().tolist() == STATE[:, 0].tolist()
+
+
+def test_variables_in_another_order_than_those_of_the_file_are_refused(restart):
+    template = restart([1.0], {"x": 1})
+    with netCDF4.Dataset(template, "r+") as file:
+        file.createVariable("v", "f8", ("x",))[:] = 2
+    step = models.Command(
+        ["cat", "{input}"], format="netcdf", restart=template, variables=["u", "v"]
+    )
+    start = {"model": step, "initial_mean": [0, 0], "initial_covariance": 1}
+    assert list(Problem(variables=["U", "V"], **start).variables) == ["U", "V"]
+    with pytest.raises(InputError, match="those of the restart file are 'u', 'v'"):
+        Problem(variables=["v", "u"], **start)

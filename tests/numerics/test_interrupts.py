@@ -11,7 +11,7 @@ import psutil
 import pytest
 from numba.core.event import Listener, install_listener
 
-from enkfit import Parameter, Problem, fit
+from enkfit import Parameter, Problem, fit, models
 from enkfit.numerics.compilation import kernel
 from enkfit.numerics.interrupts import uninterrupted
 from enkfit.numerics.linalg import centre
@@ -100,3 +100,28 @@ def test_workers_that_are_still_starting_say_nothing(desk):
         time.sleep(0.01)
     os.killpg(process.pid, signal.SIGINT)
     assert process.communicate(timeout=60)[1].split() == ["Aborted!"]
+
+
+def untraceable(x, t, p):
+    return -x if x[0, 0] > 0 else x
+
+
+def test_a_tendency_that_numba_compiles_whole_loses_no_interrupt():
+    step, x, fired = models.RK4(untraceable, dt=0.5, compiled=True), np.ones((2, 5)), []
+    step(x, 0, 1)
+
+    def interrupt(*_):
+        fired.append(True)
+        raise KeyboardInterrupt
+
+    usual = signal.signal(signal.SIGVTALRM, interrupt)
+    try:
+        for _ in range(60):
+            fired.clear()
+            with pytest.raises(KeyboardInterrupt):
+                signal.setitimer(signal.ITIMER_VIRTUAL, 0.001)
+                while not fired:
+                    step(x, 0, 1)
+    finally:
+        signal.setitimer(signal.ITIMER_VIRTUAL, 0)
+        signal.signal(signal.SIGVTALRM, usual)

@@ -4,6 +4,7 @@ The filter runs over a short block of cycles, which is then smoothed and forgott
 number b, each covariance moves a share b^−0.6 of the way to that block's EM update.
 """
 
+import warnings
 from dataclasses import replace
 from functools import partial
 
@@ -30,6 +31,13 @@ def search(objective: Objective, options: SearchOptions) -> Stop:
     stride = BLOCK * -(-total // (BLOCK * TRACE_ROWS))
     state: Record = {"theta": objective.start, "ensemble": None, "loglik": 0.0}
     points, mean = objective.points, np.zeros(filter.size)
+    if objective.journal.is_replaying:  # a full check would cost all that the checkpoint saves
+        warnings.warn(
+            f"This fit resumes from {objective.journal.path}, of which only the first and the "
+            "latest stretch of cycles are checked. If anything that the model reads has changed "
+            "since, delete that file and fit again.",
+            stacklevel=1,
+        )
     for begin in range(0, total, stride):
         cycles = range(begin, min(begin + stride, total))
         advance = partial(_advance, filter, state, cycles, objective.prior, options.horizon)

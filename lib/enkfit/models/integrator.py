@@ -4,6 +4,7 @@ import copy
 import math
 from collections import namedtuple
 from collections.abc import Callable
+from contextlib import nullcontext
 from typing import Any, Self
 
 import numba
@@ -16,6 +17,7 @@ from enkfit.models.codegen.tracing import Formula, trace
 from enkfit.numerics.arrays import Array
 from enkfit.numerics.checks import check_number, checked_output
 from enkfit.numerics.compilation import OPTIONS
+from enkfit.numerics.interrupts import uninterrupted
 
 Tendency = Callable[[Array, float, Any], Array]
 Bounds = tuple[Array, Array]  # low and high, each (variables, 1)
@@ -116,10 +118,14 @@ def _compile_whole(tendency: Tendency, names: list[str], bounds: Bounds | None) 
         low, high = bounds
         guarded = numba.njit(lambda x, t, p: compiled(np.minimum(np.maximum(x, low), high), t, p))
 
+    # As an argument from Python, `guarded` would make numba lose any Ctrl-C that came meanwhile.
+    whole = numba.njit(**OPTIONS)(lambda x, t, h, steps, p: loop(guarded, x, t, h, steps, p))
+
     def integrate(x: Array, t: float, h: float, steps: int, values: dict[str, Any]) -> Array:
         p = parameters(*(values.values() or [0.0]))
         try:
-            return loop(guarded, np.ascontiguousarray(x, dtype=float), t, h, steps, p)
+            with nullcontext() if whole.signatures else uninterrupted():  # while it compiles
+                return whole(np.ascontiguousarray(x, dtype=float), t, h, steps, p)
         except NumbaError as error:
             lines = [line for line in str(error).splitlines() if "nopython mode" not in line]
             reason = " ".join(" ".join(lines).split())[:300]

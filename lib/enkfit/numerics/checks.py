@@ -3,6 +3,7 @@
 import keyword
 import math
 import numbers
+import sys
 from typing import Any
 
 import numpy as np
@@ -35,7 +36,8 @@ def checked_bounds(low: Any, high: Any, owner: str) -> tuple[Array, Array]:
 
 def check_number(value: Any, name: str, *, least: float = -np.inf, strict: bool = False) -> None:
     """Require a finite number of at least `least`, or above it if `strict`."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not (is_number and abs(value) <= sys.float_info.max):
         raise InputError(f"{name} must be a finite number, not {value!r}.")
     if float(value) < least or (strict and value == least):
         bound = "above" if strict else "at least"

@@ -181,7 +181,7 @@ def _depends_on_order(covariance: Any, order: Any) -> bool:
 
 def _parts(noise: Structure) -> dict[str, Any]:
     """Those that go by the order of the columns."""
-    arrays = {name: getattr(noise, name, None) for name in ("start", "matrix")}
+    arrays = {name: getattr(noise, name, 0) for name in ("start", "matrix")}
     parts = {name: value for name, value in arrays.items() if np.ndim(value)}
     if isinstance(noise, _RIGID):
         parts["layout"] = noise.function if isinstance(noise, Varying) else type(noise)

@@ -83,6 +83,11 @@ def index_parts(data: Any, name: str) -> tuple[Any, Any]:
         raise InputError(f"The index of {name} has more levels than a record and a time.")
     if index.nlevels == 2:
         labels, index = index.get_level_values(0), index.get_level_values(1)
+        if labels.dtype.kind == "M" and index.inferred_type == "string":
+            raise InputError(
+                f"The index of {name} must have the record first and the time second. Use "
+                "`swaplevel()`."
+            )
     if hasattr(index, "to_timestamp"):
         return labels, index.to_timestamp()
     if index.name is not None or index.dtype.kind not in "iu":

@@ -11,6 +11,8 @@ import numpy as np
 
 from enkfit.numerics.arrays import Array
 
+_TIME = re.compile(r"(?i)t|(\w+_)?(time|record|step|timestep)s?\d*(_counter)?")
+
 
 def open_file(path: Path, mode: Any) -> Any:
     import netCDF4  # slow to load, and few models need it
@@ -51,15 +53,25 @@ class Field:
         cells = np.asarray(np.isfinite(self._stored) & ~self._is_filler())
         if not cells.any():
             raise ValueError(f"holds no values of {self._name!r}; write a state into it")
-        for dimension, indices in zip(self._variable.get_dims(), np.argwhere(cells).T, strict=True):
-            if _counts_records(dimension, cells.ndim) and np.ptp(indices):
+        for dimension, count in self._extents(cells):
+            if _is_time(dimension):
                 raise ValueError(
-                    f"holds {len(np.unique(indices))} records of {self._name!r} along "
+                    f"holds {count} records of {self._name!r} along "
                     f"{dimension.name!r}. Keep only the one that the program starts from, as "
                     f"`ncks -d {dimension.name},-1` keeps the last. If they are all part of one "
-                    "state, give that dimension a fixed length and a name such as `level`"
+                    "state, give that dimension a name such as `level`, and no times"
                 )
         return cells
+
+    def unlimited_dimension(self, cells: Any) -> str | None:
+        """One along which there may be several records, or else particles, say."""
+        return next((each.name for each, _ in self._extents(cells) if each.isunlimited()), None)
+
+    def _extents(self, cells: Any) -> list[tuple[Any, int]]:
+        """The dimensions along which those cells lie at several places, and at how many."""
+        counts = (len(np.unique(indices)) for indices in np.argwhere(cells).T)
+        pairs = zip(self._variable.get_dims(), counts, strict=True)
+        return [(dimension, count) for dimension, count in pairs if count > 1]
 
     def count_invalid(self, cells: Any) -> int:
         """How many of those cells lie outside the variable's valid range."""
@@ -104,12 +116,17 @@ class Field:
         return np.isin(self._stored, marks.astype(variable.dtype))
 
 
-def _counts_records(dimension: Any, rank: int) -> bool:
-    """Is it time? The only dimension of a variable may be unlimited to hold particles, say."""
-    coordinate = dimension.group().variables.get(dimension.name)
-    return (
-        (dimension.isunlimited() and rank > 1)
-        or bool(re.fullmatch(r"t|(\w+_)?(time|record|step)s?(_counter)?", dimension.name.lower()))
-        or str(getattr(coordinate, "axis", "")) == "T"
-        or " since " in str(getattr(coordinate, "units", ""))
+def _is_time(dimension: Any) -> bool:
+    """By its name, or by a clock along it."""
+    clocks = (
+        each
+        for name, each in dimension.group().variables.items()
+        if each.dimensions == (dimension.name,)
+        and (name == dimension.name or _TIME.fullmatch(name))
+    )
+    return bool(_TIME.fullmatch(dimension.name)) or any(
+        " since " in str(getattr(each, "units", ""))
+        or str(getattr(each, "axis", "")) == "T"
+        or str(getattr(each, "standard_name", "")) == "time"
+        for each in clocks
     )

@@ -3,7 +3,9 @@
 import math
 import re
 import shutil
+import tempfile
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from itertools import chain
 from pathlib import Path
 from typing import Protocol
@@ -53,6 +55,8 @@ class Text:
 
 def _repeated(word: str) -> tuple[int, float]:
     """How often, and what."""
+    with suppress(ValueError):  # most are plain, and this is several times faster
+        return 1, float(word)
     count, number = _REPEAT.findall(word)[0]
     try:
         return int(count or 1), float(_FORTRAN_EXPONENT.sub("e", number))
@@ -102,6 +106,21 @@ class Restart:
         except ValueError as error:
             raise InputError(f"The restart file {template} {error}.") from None
         self.size = sum(int(cells.sum()) for cells in self._cells.values())
+        self._check_round_trip()
+
+    def _check_round_trip(self) -> None:
+        """Some storage changes what is written, as the library does to big-endian variables."""
+        state = 1 + np.sqrt(np.arange(self.size))[:, None] / 3
+        with tempfile.TemporaryDirectory(prefix="enkfit-") as folder:
+            self.write(copy := Path(folder, self.input), state)
+            with suppress(ValueError):
+                if np.array_equal(self.read(copy, state.shape), self.rounded(state)):
+                    return
+        raise InputError(
+            f"The restart file {self._template} does not give back a state that is written to "
+            "it. Store its variables in this machine's byte order and with no lossy filter, as "
+            "`nccopy -k cdf5` does."
+        )
 
     def write(self, path: Path, x: Array) -> None:
         shutil.copyfile(self._template, path)
@@ -134,6 +153,8 @@ class Restart:
                 field = Field(file, name)
                 if field.is_single:
                     notes.append(Note(Topic.RESTART_ROUNDS, name=name))
+                if dimension := field.unlimited_dimension(cells):
+                    notes.append(Note(Topic.RESTART_UNLIMITED, name=name, dimension=dimension))
                 if count := field.count_invalid(cells):
                     notes.append(Note(Topic.RESTART_OUT_OF_RANGE, name=name, count=count))
         return notes
