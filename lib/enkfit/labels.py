@@ -55,13 +55,14 @@ def misplaced(places: Sequence[int | None]) -> int | None:
 
 def are_crossed(labels: Sequence[Hashable], known: Sequence[Hashable]) -> bool:
     """Whether a label such as `flow_var` holds a known one, and not the one in its place."""
-    places = {label_key(label): k for k, label in enumerate(known)}
-    for k, label in enumerate(labels):
+    places = {label_key(label): k for k, label in enumerate(known) if not str(label).isdecimal()}
+    mentions = []
+    for label in labels:
         words = re.findall(r"[^\W_]+", plain(re.sub("(?<=[a-z])(?=[A-Z])", " ", str(label))))
         runs = {label_key(" ".join(words[i:j])) for i, j in combinations(range(len(words) + 1), 2)}
-        if (mentioned := {places[run] for run in runs if run in places}) and k not in mentioned:
-            return True
-    return False
+        mentions.append({places[run] for run in runs if run in places})
+    common = set.intersection(*mentions)  # as R is to R_1 and R_2
+    return any(each - common and k not in each for k, each in enumerate(mentions))
 
 
 def respellings(labels: Iterable[Hashable]) -> list[list[Hashable]]:

@@ -232,10 +232,10 @@ class Topic(Enum):
         "digits. That counts as model error, and can stall the search. If the program allows it, "
         "use double precision."
     )
-    RESTART_UNLIMITED = (
-        "In the restart file, {name} has several entries along the unlimited dimension "
-        "{dimension}, and all are taken as part of the state. If they are records of different "
-        "times, keep only the one that the program starts from."
+    RESTART_RECORDS = (
+        "In the restart file, {name} has several entries along {dimension}, and all are taken as "
+        "part of the state. If they are records of different times, keep only the one that the "
+        "program starts from."
     )
     RESTART_OUT_OF_RANGE = (
         "In the restart file, {count} of the values of {name} lie outside its valid range. They "

@@ -441,6 +441,34 @@ def test_without_variables_the_first_labels_name_the_state():
     assert assimilate(labelled, DATA).loglik == pytest.approx(expected)
 
 
+def test_a_new_initial_mean_names_the_state_anew():
+    first = replace(PAIR, initial_mean=pd.Series({"a": 1, "b": 2}), model_noise=Fixed(1.0))
+    for mean in ({"b": 2, "a": 1}, {"b": 2, "c": 3}, {"a": 1, "b": 2, "c": 3}):
+        changed = replace(first, initial_mean=pd.Series(mean), initial_covariance=1)
+        assert list(changed.initial_mean) == list(mean.values())
+
+
+def test_a_parameter_keeps_its_labels_when_it_is_changed():
+    k = replace(Parameter(mean=backwards(0.9, 0.2), per_site=True), sd=0.1)
+    assert replace(PAIR, variables=["a", "b"], parameters={"k": k}).parameters["k"].mean == (
+        0.9,
+        0.2,
+    )
+
+
+@pytest.mark.parametrize("noise", [Fixed(backwards(0.3, 20)), lambda t, p: backwards(0.3, 20)])
+def test_a_labelled_r_goes_by_the_variables_where_the_columns_have_no_names(noise):
+    named = replace(PAIR, variables=["a", "b"], observation_noise=noise)
+    assert assimilate(named, DATA.to_numpy()).loglik == pytest.approx(assimilate(PAIR, DATA).loglik)
+
+
+@pytest.mark.parametrize("columns", [[0, 1], ["I", "R"]])
+def test_known_variances_that_only_seem_to_name_a_column_go_by_position(columns):
+    data, known = DATA.set_axis(columns, axis=1), DATA.abs().set_axis(["R_1", "R_2"], axis=1)
+    expected = assimilate(PAIR, data, variances=known.to_numpy()).loglik
+    assert assimilate(PAIR, data, variances=known).loglik == expected
+
+
 def test_coordinates_go_by_their_labels():
     named = replace(PAIR, variables=["a", "b"], model=lambda x, t, dt, p: x[::-1] / 2)
     plain = Localization(half_width=1, coordinates=[0, 1], observation_coordinates=[0.2, 1.5])

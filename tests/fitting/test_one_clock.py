@@ -202,6 +202,19 @@ def test_a_daily_reading_keeps_its_local_hour(first):
     assert list(fit(WALK, dated(days[:5])).forecast(7).times) == list(days[5:])
 
 
+def test_hourly_cycles_between_daily_readings_skip_no_hour():
+    hours = pd.date_range("2021-03-25", "2021-04-01", freq="h", tz="Europe/Paris")
+    inputs, days = pd.DataFrame({"u": np.arange(len(hours))}, hours), hours[hours.hour == 9]
+    found = assimilate(replace(ECHO, interval="1 hour"), dated(days), inputs=inputs)
+    np.testing.assert_allclose(found.forecast.mean[:, 0], inputs.u[days])
+    assert list(np.diff(found.times)) == [24, 24, 23, 24, 24, 24]
+
+
+def test_a_forecast_of_nanosecond_dates_may_pass_2262():
+    years = pd.DatetimeIndex(["2260-01-01", "2261-01-01"]).as_unit("ns")
+    assert fit(WALK, dated(years)).forecast(3).times[-1] == pd.Timestamp("2264-01-01")
+
+
 def test_each_record_keeps_its_own_hour():
     days = [pd.date_range(f"2021-03-24 {h}:00", periods=8, tz="Europe/Paris") for h in (9, 15)]
     found = assimilate(WALK, dated(days[0].append(days[1])), series=np.repeat([1, 2], 8))
@@ -268,7 +281,7 @@ def tendency(x, t, p):
         ({"model": models.RK4(tendency, dt=0.5, compiled=True)}, {}),
         ({"model": ECHO.model}, {"workers": 2}),
         ({"model": lambda x, t, dt, p: x + getattr(p, "u", 1.0)}, {}),
-        ({"model": lambda x, t, dt, p: x + (p.u > 5)}, {}),
+        ({"model": lambda x, t, dt, p: x + (getattr(p, "u", 0) > 5)}, {}),
         ({"model_noise": lambda t, dt, p: p.u**2}, {}),
         ({"model_noise": lambda t, dt, p: [vars(p).get("u", 1.0)]}, {}),
         ({"model": models.Command([*COPY, "{p.u}"]), "model_noise": Fixed(0.0)}, {"members": 3}),

@@ -80,7 +80,6 @@ def test_storage_that_rounds_is_refused_going_in_and_coming_out(restart, options
         *(({name: 2}, None) for name in ("Time", "timestep", "time1")),
         ({"step": None}, None),
         ({"when": 2}, "when"),
-        ({"nt": 2}, "ocean_time"),
     ],
 )
 def test_several_records_are_refused(restart, records, clock):
@@ -118,9 +117,12 @@ def test_an_output_with_an_added_record_or_swapped_axes_is_refused(restart, tmp_
         files.read(swapped, (4, 1))
 
 
-def test_an_unlimited_dimension_that_may_count_records_is_noted(restart):
+def test_a_dimension_that_may_count_records_is_noted(restart):
     files = Restart(restart(np.ones((2, 3)), {"particle": None, "xyz": 3}), ["u"])
-    assert files.size == 6 and "unlimited dimension particle" in files.notes()[0]
+    assert files.size == 6 and "entries along particle" in files.notes()[0]
+    with netCDF4.Dataset(timed := restart(np.ones((2, 3)), {"n": 2, "xyz": 3}), "r+") as file:
+        file.createVariable("released", "f8", ("n",)).units = "days since 2000-1-1"
+    assert "entries along n" in Restart(timed, ["u"]).notes()[0]
     assert not Restart(restart(np.ones((1, 3)), {"n": None, "xyz": 3}), ["u"]).notes()
 
 

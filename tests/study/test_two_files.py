@@ -62,13 +62,45 @@ def test_business_days_are_those_of_the_local_clock(desk):
     np.testing.assert_array_equal(assert_inputs_are_found(path)[1].times, np.arange(1, 13))
 
 
-def test_a_zone_in_only_one_file_is_warned_of_where_the_hour_matters(desk):
-    def is_warned(observed):
-        found = desk.json("fit", study(desk, observed, U[:60].tz_localize(None)))
-        return any("have no zone" in each for each in found["warnings"])
+def test_a_monthly_value_stays_in_its_month(desk):
+    months = pd.date_range("2020-01-01", periods=12, freq="MS", name="time")
+    firsts = U[:12].set_axis(months.tz_localize("Europe/Berlin"))
+    middles = U[:12].set_axis(months.tz_localize("UTC") + pd.Timedelta(days=14.5))
+    assert_inputs_are_found(study(desk, firsts, middles))
+    assert_inputs_are_found(study(desk, middles, firsts))
 
-    assert is_warned(U[5:50])
-    assert not is_warned(U[5:50].tz_localize(None))
+
+def at(hour, zone):
+    days = pd.bdate_range(f"2021-11-08 {hour}:00", periods=10, normalize=False, name="time")
+    return U[:10].set_axis(days.tz_localize(zone))
+
+
+SYDNEY = at(9, "Australia/Sydney")
+
+
+@pytest.mark.parametrize(
+    ("observed", "inputs", "interval", "is_warned"),
+    [
+        (U[5:50], U[:60].tz_localize(None), None, True),
+        (U[5:50].tz_localize(None), U[:60].tz_localize(None), None, False),
+        (U[5:50].tz_convert("UTC"), U[:60].tz_localize(None), None, False),
+        (at(16, "America/Los_Angeles")[:4], at(0, None), None, True),
+        (at(9, "Europe/Berlin")[:4], at(9, None), None, False),
+        (SYDNEY[:4], SYDNEY[1:5].tz_convert("UTC"), "business days", True),
+        (SYDNEY, at(0, None), "business days", False),
+    ],
+)
+def test_zones_that_may_pair_the_wrong_rows_are_warned_of(
+    desk, observed, inputs, interval, is_warned
+):
+    found = desk.json("fit", study(desk, observed, inputs, observations={"interval": interval}))
+    assert any("the same zone" in each for each in found["warnings"]) == is_warned
+
+
+def test_compare_takes_one_file_on_two_clocks(desk):
+    hourly = study(desk, U[HOURS.hour == 9], U)
+    plain = desk.write("", name="plain", observations={"path": "study.csv", "time": "time"})
+    assert len(desk.json("compare", hourly, plain)["studies"]) == 2
 
 
 def netcdf_study(desk, observed, inputs):
@@ -101,6 +133,12 @@ def netcdf_study(desk, observed, inputs):
 )
 def test_times_in_a_model_calendar_are_counted_from_one_date(desk, inputs):
     observed = np.arange(10), "days since 2002-01-01", "noleap"
+    assert_inputs_are_found(netcdf_study(desk, observed, inputs))
+
+
+def test_the_two_gregorian_calendars_count_months_alike(desk):
+    observed = np.arange(365, 375), "months since 2000-01-01", "standard"
+    inputs = np.arange(400), "months since 2000-1-1", "proleptic_gregorian"
     assert_inputs_are_found(netcdf_study(desk, observed, inputs))
 
 

@@ -3,7 +3,6 @@
 import keyword
 import math
 import numbers
-import sys
 from typing import Any
 
 import numpy as np
@@ -37,11 +36,18 @@ def checked_bounds(low: Any, high: Any, owner: str) -> tuple[Array, Array]:
 def check_number(value: Any, name: str, *, least: float = -np.inf, strict: bool = False) -> None:
     """Require a finite number of at least `least`, or above it if `strict`."""
     is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
-    if not (is_number and abs(value) <= sys.float_info.max):
+    if not (is_number and _is_finite(value)):
         raise InputError(f"{name} must be a finite number, not {value!r}.")
     if float(value) < least or (strict and value == least):
         bound = "above" if strict else "at least"
         raise InputError(f"{name} must be {bound} {least:g}, not {value}.")
+
+
+def _is_finite(value: Any) -> bool:
+    try:
+        return math.isfinite(value)
+    except OverflowError:  # a whole number beyond any float
+        return False
 
 
 def check_count(value: Any, name: str, *, least: int, most: float = math.inf) -> None:

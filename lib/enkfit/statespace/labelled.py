@@ -19,15 +19,21 @@ def fields_in_order(problem: Any) -> dict[str, Any]:
     """New fields for a `Problem`, in which each pandas object has gone by its labels."""
     initial = {name: getattr(problem, name) for name in ("initial_mean", "initial_covariance")}
     noise, table = problem.model_noise, problem.observe
-    parts = [*initial.values(), *(getattr(noise, part, None) for part in ("start", "matrix"))]
+    parts = [problem.initial_covariance, *(getattr(noise, k, None) for k in ("start", "matrix"))]
     parts += [part for each in problem.parameters.values() for part in tables_of(each).values()]
-    labels = problem._labels or next(filter(None, map(row_names, parts)), ())
+    offered = [row_names(problem.initial_mean), problem._labels, *map(row_names, parts)]
+    size = None if problem.initial_mean is None else np.asarray(problem.initial_mean, object).size
+    labels = next((each for each in offered if each and size in (None, len(each))), ())
     names = tuple(problem.variables or labels)
 
     fields = {name: in_order(value, names, name) for name, value in initial.items()}
     fields["parameters"] = {k: _by_site(k, v, names) for k, v in problem.parameters.items()}
     if isinstance(noise, Structure):
         fields["model_noise"] = labelled_parts(noise, names, "Q")
+    errors = problem.observation_noise
+    if table is None and len(row_names(getattr(errors, "start", None))) == len(names) > 0:
+        # For observations whose columns have no names. Any that have will order it again.
+        fields["observation_noise"] = labelled_parts(errors, names, "R")
     if is_pandas(table) and table.ndim == 2:
         if table.shape[1] == len(names):  # a wider one is to be refused, and not cut
             table = in_order(table, names, "observe", axes=[1])

@@ -11,6 +11,12 @@ from enkfit.numerics.checks import check_number, checked_bounds, finite_array
 from enkfit.timeseries.tables import is_pandas
 
 
+class _Labelled(tuple[float, ...]):
+    """Entries that remember the pandas object from which they came."""
+
+    table: Any
+
+
 @dataclass(frozen=True, kw_only=True)
 class Parameter:
     """A number, vector or matrix that the model reads as `p.name`, with a last axis of members.
@@ -44,9 +50,6 @@ class Parameter:
     high: Any = None
 
     def __post_init__(self) -> None:
-        labelled = {name: value.copy() for name, value in vars(self).items() if is_pandas(value)}
-        if labelled and self.per_site:
-            object.__setattr__(self, "_tables", labelled)
         self._check_entries()
         for name in ("walk", "amplitude", "memory", "scale"):
             if (value := getattr(self, name)) is not None:
@@ -75,7 +78,12 @@ class Parameter:
                 array = finite_array(value, what, infinite=name in ("low", "high"))
                 if not array.size:
                     raise InputError(f"{what} is empty; give at least one number.")
-                object.__setattr__(self, name, as_field(array))
+                table = value.copy() if is_pandas(value) else getattr(value, "table", None)
+                entries = as_field(array)
+                if self.per_site and table is not None:
+                    entries = _Labelled(entries)
+                    entries.table = table
+                object.__setattr__(self, name, entries)
                 if array.shape != np.shape(self.mean):
                     raise InputError(
                         f"{what} has shape {array.shape}, but its mean {np.shape(self.mean)}. "
@@ -96,7 +104,7 @@ class Parameter:
 
 def tables_of(parameter: Parameter) -> dict[str, Any]:
     """The fields of a per-site parameter that came with labels, which only a problem can match."""
-    return getattr(parameter, "_tables", {})
+    return {name: each.table for name, each in vars(parameter).items() if type(each) is _Labelled}
 
 
 def as_field(array: Array) -> Any:

@@ -56,7 +56,7 @@ def call(who: str, function: Callable[..., Any], *arguments: Any) -> Any:
 
 
 def call_without(lack: Lack | None, who: str, run: Callable[[Any], Any], p: Any) -> Any:
-    """The result, if it is the same with the absent inputs left out of `p` and with NaN for them.
+    """The result, if it is the same with the absent inputs left out of `p` and with them infinite.
 
     Leaving them out is not enough, since a function may then fall back on a default. This works
     for a compiled model, a program and a worker too, each of which fails in its own way.
@@ -64,7 +64,7 @@ def call_without(lack: Lack | None, who: str, run: Callable[[Any], Any], p: Any)
     if lack is None:
         return run(p)
     rest = {name: value for name, value in vars(p).items() if name not in lack.names}
-    unknown = {name: np.nan * getattr(p, name) for name in lack.names}
+    unknown = {name: np.inf + getattr(p, name) for name in lack.names}
     try:
         result = deepcopy(run(type(p)(**rest)))  # a function may fill the same array each time
         if _are_equal(result, run(type(p)(**vars(p) | unknown))):

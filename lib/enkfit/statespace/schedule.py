@@ -41,7 +41,11 @@ class Schedule:
         self._unknowns, self._timeline, self._layout = unknowns, timeline, unknowns.layout
         at, problem = slice(cycles.start, cycles.stop), unknowns.problem
         starts, lengths = timeline.starts[at], timeline.shares[at] * timeline.interval
-        self._names = {"Q": state_names(problem), "R": unknowns.columns}
+        names = state_names(problem)
+        self._names = {
+            "Q": names,
+            "R": unknowns.columns or (names if problem.observe is None else ()),
+        }
         self.Q = self._evaluated(
             "Q", problem.model_noise, self._layout.variables, lengths > 0, starts, lengths
         )

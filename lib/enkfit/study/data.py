@@ -50,7 +50,7 @@ def read_tables(study: StudyFile, study_path: Path, path: Path) -> Tables:
     values = files[0].table
     if forcing is None:
         return Tables(values, variances)
-    inputs = on_clock_of(*files)
+    inputs = on_clock_of(files[0], files[1], zone)
     if same_file and study.forecast and section.rows is None:
         past = _up_to_last_value(values)  # the empty rows after it hold the inputs to come
         values, variances = values[past], None if variances is None else variances[past]

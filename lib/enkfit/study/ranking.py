@@ -27,7 +27,9 @@ def compare_studies(
             raise InputError(f"{study.path} is listed twice. Name each study once.")
         if study.window is not None:
             raise InputError(f"{study.path}: a comparison fits the whole record. Remove `window`.")
-        if difference := _difference(studies[0].observations, study.observations):
+        # One file's dates may be read in UTC for one study, and in local time for another.
+        same_times = _source_of_times(studies[0]) == _source_of_times(study)
+        if difference := _difference(studies[0].observations, study.observations, same_times):
             raise InputError(
                 f"The observations of {studies[0].path} and {study.path} differ: {difference}. "
                 "Likelihoods can be compared only on the same observations."
@@ -74,7 +76,12 @@ def comparison_summary(comparison: Comparison) -> str:
     return "\n".join([table.to_string(), "", fill(legend, WIDTH), "", *verdicts, *notes])
 
 
-def _difference(one: pd.DataFrame, other: pd.DataFrame) -> str | None:
+def _source_of_times(study: Study) -> list[object]:
+    keys = ("time", "time_format", "day_first", "where", "sheet")
+    return [study.files[1].resolve(), *map(study.settings["observations"].get, keys)]
+
+
+def _difference(one: pd.DataFrame, other: pd.DataFrame, same_times: bool) -> str | None:
     """How two tables differ, beyond the names and the order of their columns."""
     if one.shape != other.shape:
         return "{} rows of {} columns against {} of {}".format(*one.shape, *other.shape)
@@ -85,7 +92,7 @@ def _difference(one: pd.DataFrame, other: pd.DataFrame) -> str | None:
         if level < one.index.nlevels - 1:
             if list(map(label_key, ones)) != list(map(label_key, others)):
                 return "their series are not the same, or not in the same order"
-        elif ones.name and others.name and list(ones) != list(others):
+        elif not same_times and ones.name and others.name and list(ones) != list(others):
             return "their times are not the same"
     if None not in (places := match(one, other)):
         other = other.iloc[:, places]

@@ -44,7 +44,7 @@ class Calendar:
     @classmethod
     def of(cls, records: Sequence[pd.DatetimeIndex], interval: str | None) -> "Calendar | None":
         """The default interval is the usual gap. With no gap either, there is no calendar."""
-        is_local = _keep_their_hour(records)
+        is_local = lasts_a_day(interval) and _keep_their_hour(records)
         records = [_without_zone(dates, is_local) for dates in records]
         by_month = all(map(is_monthly, records))
         words = interval or _usual_interval(records, by_month)
@@ -78,7 +78,10 @@ class Calendar:
 
     def following(self, dates: pd.DatetimeIndex, count: int) -> pd.DatetimeIndex:
         """The ends of the next intervals. Months keep to the calendar, and to its month ends."""
-        (length, unit), last = _parse(self.words), dates[-1]
+        (length, unit), last = (
+            _parse(self.words),
+            dates[-1].as_unit("us"),
+        )  # nanoseconds end in 2262
         seconds = length * _MEAN_SECONDS_IN[unit]
         if (year := last.year + count * seconds / _MEAN_SECONDS_IN["year"]) >= MAXYEAR:
             raise InputError(
@@ -93,7 +96,7 @@ class Calendar:
             later = pd.DatetimeIndex([wall + pd.DateOffset(months=int(k * months)) for k in steps])
             later = later + pd.offsets.MonthEnd(0) if dates.is_month_end.all() else later
         else:
-            spans = pd.to_timedelta(steps * seconds, unit="s").round("us")
+            spans = pd.TimedeltaIndex(np.round(steps * seconds * 1e6).astype("timedelta64[us]"))
             if not self.is_local or seconds % _DAY:
                 return pd.DatetimeIndex(last + spans)
             later = wall + spans
@@ -109,6 +112,14 @@ def counts_business_days(interval: object) -> bool:
         and not counts_rows(interval)
         and _parse(interval)[1] == BUSINESS_DAY
     )
+
+
+def lasts_a_day(interval: object) -> bool:
+    """False of a stated one that is shorter, whose cycles would meet the hour that clocks skip."""
+    if not isinstance(interval, str) or counts_rows(interval):
+        return True
+    length, unit = _parse(interval)
+    return length * _MEAN_SECONDS_IN[unit] >= _DAY
 
 
 def _keep_their_hour(records: Sequence[pd.DatetimeIndex]) -> bool:

@@ -46,7 +46,7 @@ _BAD = re.compile(
 )
 _FINE = re.compile(
     r"^(?!.*\b(less|below|worse)\b).*\b(good|best|acceptable)\b"
-    r"|^(pass|ok|valid|nominal|none|not evaluated|no (qc|quality|error|flag|problem))"
+    r"|^(pass|ok|valid|nominal|none|not evaluated|no (?!data|value|signal|obs|measure))"
 )
 _CHOOSE = "To choose for yourself, list the flag's values to keep in `where`."
 
@@ -129,7 +129,7 @@ def recounted(times: np.ndarray, old: Scale, new: Scale) -> np.ndarray:
     counts = filter(None, (_SINCE.fullmatch(each.units) for each in (old, new)))
     meanings = [(each[1].lower().rstrip("s"), _origin(each[2], "standard")) for each in counts]
     calendars = {cftime.datetime(1, 1, 1, calendar=each.calendar).calendar for each in (old, new)}
-    if len(calendars) > 1:
+    if len(calendars) > 1 and not calendars <= set(_REAL_CALENDARS):
         raise ValueError("the calendars differ")
     if meanings[0] == meanings[1] and meanings[0][1] is not None:
         return times
@@ -176,12 +176,13 @@ def without_bad(
     if (are_texts and np.isnan(marks).all()) or not len(meanings) == len(codes) > 0:
         warn_of_unapplied(path, flag.name)
         return values
-    bits = np.nan_to_num(marks).astype(np.int64)
-    unlisted = () if masks.size else np.setdiff1d(bits[~np.isnan(marks)], codes)[:1]
+    bits, is_there = np.nan_to_num(marks).astype(np.int64), ~np.isnan(marks) & ~np.isnan(values)
+    present = np.broadcast_to(bits, is_there.shape)[is_there]
+    unlisted = () if masks.size else np.setdiff1d(present, codes)[:1]
     meanings, codes = [*meanings, *map(str, unlisted)], np.r_[codes, unlisted].astype(np.int64)
     for meaning, code, mask in zip_longest(meanings, codes, masks[: len(codes)]):
         words = meaning.lower().replace("_", " ")
-        found = (bits & (mask or -1) == code) & ~np.isnan(marks) & ~np.isnan(values)
+        found = (bits & (mask or -1) == code) & is_there
         if found.any() and ((bad := _BAD.search(words)) or not _FINE.search(words)):
             values = np.where(found, np.nan, values) if bad else values
             _log.warning(

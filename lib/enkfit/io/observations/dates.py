@@ -90,8 +90,12 @@ def _zoned(local: np.ndarray, ahead: np.ndarray) -> Scale:
         and len(pd.unique(days)) == len(pd.unique(utc))
         and follow_wall_clock([(pd.DatetimeIndex(local), pd.DatetimeIndex(utc))])
     )
-    are_midnights = bool((local == days).all())
-    return Scale(offsets=offsets, are_midnights=are_midnights, keep_their_hour=keep_their_hour)
+    return Scale(
+        offsets=offsets,
+        are_midnights=bool((local == days).all()),
+        differ_in_day=bool((utc.astype(days.dtype) != days).any()),
+        keep_their_hour=keep_their_hour,
+    )
 
 
 def read_dates(column: Column, day_first: bool | None, clock: Moments = NO_SPAN) -> Moments:

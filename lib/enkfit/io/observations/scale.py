@@ -12,4 +12,5 @@ class Scale:
     calendar: str = ""
     offsets: frozenset[int] = frozenset()  # of dates with a zone, in minutes ahead of UTC
     are_midnights: bool = False  # on their own clock, so that they stand for calendar days
+    differ_in_day: bool = False  # whether any has another date in UTC
     keep_their_hour: bool = False  # daily readings, while the clocks change

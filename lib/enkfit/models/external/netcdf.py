@@ -63,9 +63,9 @@ class Field:
                 )
         return cells
 
-    def unlimited_dimension(self, cells: Any) -> str | None:
-        """One along which there may be several records, or else particles, say."""
-        return next((each.name for each, _ in self._extents(cells) if each.isunlimited()), None)
+    def doubtful_dimension(self, cells: Any) -> str | None:
+        """One along which those cells may be several records."""
+        return next((each.name for each, _ in self._extents(cells) if _may_be_time(each)), None)
 
     def _extents(self, cells: Any) -> list[tuple[Any, int]]:
         """The dimensions along which those cells lie at several places, and at how many."""
@@ -117,16 +117,16 @@ class Field:
 
 
 def _is_time(dimension: Any) -> bool:
-    """By its name, or by a clock along it."""
-    clocks = (
-        each
-        for name, each in dimension.group().variables.items()
-        if each.dimensions == (dimension.name,)
-        and (name == dimension.name or _TIME.fullmatch(name))
-    )
-    return bool(_TIME.fullmatch(dimension.name)) or any(
-        " since " in str(getattr(each, "units", ""))
-        or str(getattr(each, "axis", "")) == "T"
-        or str(getattr(each, "standard_name", "")) == "time"
-        for each in clocks
-    )
+    coordinate = dimension.group().variables.get(dimension.name)
+    return bool(_TIME.fullmatch(dimension.name)) or _is_clock(coordinate)
+
+
+def _may_be_time(dimension: Any) -> bool:
+    """Particles too may lie along an unlimited dimension, each with its time of release."""
+    along = (v for v in dimension.group().variables.values() if v.dimensions == (dimension.name,))
+    return dimension.isunlimited() or any(map(_is_clock, along))
+
+
+def _is_clock(variable: Any) -> bool:
+    units, axis, name = (str(getattr(variable, k, "")) for k in ("units", "axis", "standard_name"))
+    return " since " in units or axis == "T" or name == "time"

@@ -153,8 +153,8 @@ class Restart:
                 field = Field(file, name)
                 if field.is_single:
                     notes.append(Note(Topic.RESTART_ROUNDS, name=name))
-                if dimension := field.unlimited_dimension(cells):
-                    notes.append(Note(Topic.RESTART_UNLIMITED, name=name, dimension=dimension))
+                if dimension := field.doubtful_dimension(cells):
+                    notes.append(Note(Topic.RESTART_RECORDS, name=name, dimension=dimension))
                 if count := field.count_invalid(cells):
                     notes.append(Note(Topic.RESTART_OUT_OF_RANGE, name=name, count=count))
         return notes
