@@ -78,10 +78,8 @@ class Calendar:
 
     def following(self, dates: pd.DatetimeIndex, count: int) -> pd.DatetimeIndex:
         """The ends of the next intervals. Months keep to the calendar, and to its month ends."""
-        (length, unit), last = (
-            _parse(self.words),
-            dates[-1].as_unit("us"),
-        )  # nanoseconds end in 2262
+        length, unit = _parse(self.words)
+        last = dates[-1].as_unit("us")  # nanoseconds end in 2262
         seconds = length * _MEAN_SECONDS_IN[unit]
         if (year := last.year + count * seconds / _MEAN_SECONDS_IN["year"]) >= MAXYEAR:
             raise InputError(
